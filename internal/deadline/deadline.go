@@ -1,0 +1,111 @@
+// Package deadline orders the things that wait for a time. Throughout the
+// library the zero time stands for "no deadline".
+package deadline
+
+import (
+	"container/heap"
+	"time"
+)
+
+// Earliest returns the earlier of two deadlines.
+func Earliest(a, b time.Time) time.Time {
+	if a.IsZero() || (!b.IsZero() && b.Before(a)) {
+		return b
+	}
+	return a
+}
+
+// Due reports whether there is a deadline and it has come.
+func Due(deadline, now time.Time) bool {
+	return !deadline.IsZero() && !now.Before(deadline)
+}
+
+// Queue holds keys by their deadlines. Keys with equal deadlines leave in the
+// order in which they were set. The zero value is empty.
+type Queue[K comparable] struct {
+	heap    entries[K]
+	byKey   map[K]*entry[K]
+	counter uint64
+}
+
+// Set gives a key its deadline, replacing any earlier one.
+func (q *Queue[K]) Set(key K, at time.Time) {
+	q.counter++
+	if e, ok := q.byKey[key]; ok {
+		e.at, e.order = at, q.counter
+		heap.Fix(&q.heap, e.index)
+		return
+	}
+	if q.byKey == nil {
+		q.byKey = make(map[K]*entry[K])
+	}
+	e := &entry[K]{key: key, at: at, order: q.counter}
+	q.byKey[key] = e
+	heap.Push(&q.heap, e)
+}
+
+// Remove takes a key out, if it is there.
+func (q *Queue[K]) Remove(key K) {
+	if e, ok := q.byKey[key]; ok {
+		delete(q.byKey, key)
+		heap.Remove(&q.heap, e.index)
+	}
+}
+
+// Len returns the number of keys.
+func (q *Queue[K]) Len() int { return len(q.heap) }
+
+// Next returns the earliest deadline, or the zero time.
+func (q *Queue[K]) Next() time.Time {
+	if len(q.heap) == 0 {
+		return time.Time{}
+	}
+	return q.heap[0].at
+}
+
+// Pop removes and returns the first key whose deadline has come.
+func (q *Queue[K]) Pop(now time.Time) (key K, at time.Time, ok bool) {
+	if len(q.heap) == 0 || now.Before(q.heap[0].at) {
+		return key, at, false
+	}
+	first := q.heap[0]
+	q.Remove(first.key)
+	return first.key, first.at, true
+}
+
+type entry[K comparable] struct {
+	key   K
+	at    time.Time
+	order uint64
+	index int
+}
+
+type entries[K comparable] []*entry[K]
+
+func (h entries[K]) Len() int { return len(h) }
+
+func (h entries[K]) Less(i, j int) bool {
+	if c := h[i].at.Compare(h[j].at); c != 0 {
+		return c < 0
+	}
+	return h[i].order < h[j].order
+}
+
+func (h entries[K]) Swap(i, j int) {
+	h[i], h[j] = h[j], h[i]
+	h[i].index, h[j].index = i, j
+}
+
+func (h *entries[K]) Push(x any) {
+	e := x.(*entry[K])
+	e.index = len(*h)
+	*h = append(*h, e)
+}
+
+func (h *entries[K]) Pop() any {
+	last := len(*h) - 1
+	e := (*h)[last]
+	(*h)[last] = nil
+	*h = (*h)[:last]
+	return e
+}

@@ -1,0 +1,35 @@
+package unicast
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/go-mbms/mbms/internal/limit"
+)
+
+var (
+	// ErrURL means that a URL is malformed, is not http or https, leads from
+	// https to http, or was refused by [Config.Allow].
+	ErrURL = errors.New("URL refused")
+	// ErrDown ends the requests in flight when the link goes down. No server is
+	// to blame for it.
+	ErrDown = errors.New("unicast is down")
+	// ErrSilence is for the host to give when [Request.Silence] has passed.
+	ErrSilence = errors.New("the server went silent")
+	// ErrLimit means that a limit was exceeded. The message names it.
+	ErrLimit = limit.Err
+)
+
+// StatusError is a response with a status other than 2xx.
+type StatusError struct {
+	Status int
+	// Text is the first line of a plain-text body, such as "0001 File not found".
+	Text string
+}
+
+func (e *StatusError) Error() string {
+	if e.Text == "" {
+		return fmt.Sprintf("HTTP status %d", e.Status)
+	}
+	return fmt.Sprintf("HTTP status %d %q", e.Status, e.Text)
+}

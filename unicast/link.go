@@ -1,0 +1,180 @@
+package unicast
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/net/http/httpguts"
+)
+
+// Config configures a [Link]. The zero value works.
+type Config struct {
+	// Allow is the host's URL policy. It sees every http and https URL before a
+	// request goes there, redirects included. Nil allows all of them.
+	Allow func(*url.URL) bool
+	// MaxRedirects limits the redirects in a row. The default is 5.
+	MaxRedirects int
+	// Silence is copied into each request. The default is 30 seconds.
+	Silence time.Duration
+}
+
+// Handler is how a procedure receives the pieces of an answer. By the piece
+// with the outcome, the request is no longer in flight.
+type Handler func(now time.Time, piece Piece)
+
+// Link is a device's unicast access, as the procedures see it. It numbers
+// their requests, applies the URL policy, and routes answers back. It is not
+// safe for concurrent use.
+type Link struct {
+	config         Config
+	down           bool
+	lastID         ID
+	lastConnection int64
+	inFlight       map[ID]Handler
+	send           []*Request
+	cancel         []ID
+}
+
+// NewLink returns a link that is up.
+func NewLink(config Config) *Link {
+	config.MaxRedirects = cmp.Or(config.MaxRedirects, 5)
+	config.Silence = cmp.Or(config.Silence, 30*time.Second)
+	return &Link{config: config, inFlight: make(map[ID]Handler)}
+}
+
+// Take returns the requests that the host should send and those that it should
+// abandon, each once.
+func (l *Link) Take() (send []*Request, cancel []ID) {
+	send, cancel, l.send, l.cancel = l.send, l.cancel, nil, nil
+	return send, cancel
+}
+
+// Deliver hands a piece of an answer to the procedure that asked for it. It
+// reports false, and does nothing, if the request has ended or was cancelled.
+func (l *Link) Deliver(now time.Time, piece Piece) bool {
+	handler, ok := l.inFlight[piece.ID]
+	if !ok {
+		return false
+	}
+	if piece.Outcome != nil {
+		delete(l.inFlight, piece.ID)
+	}
+	handler(now, piece)
+	return true
+}
+
+// InFlight returns how many requests await their outcome.
+func (l *Link) InFlight() int { return len(l.inFlight) }
+
+// Up reports whether requests can be sent.
+func (l *Link) Up() bool { return !l.down }
+
+// SetUp says whether unicast is available. Going down cancels every request in
+// flight and ends it with [ErrDown]. After coming up, call Resume on each
+// procedure, so that it draws its back-off afresh.
+func (l *Link) SetUp(now time.Time, up bool) {
+	l.down = !up
+	if up {
+		return
+	}
+	for _, id := range slices.Sorted(maps.Keys(l.inFlight)) {
+		if handler, ok := l.inFlight[id]; ok {
+			l.Cancel(id)
+			handler(now, Piece{ID: id, Outcome: &Outcome{Err: ErrDown}})
+		}
+	}
+}
+
+// NewConnection returns an unused value for [Request.Connection].
+func (l *Link) NewConnection() int64 {
+	l.lastConnection++
+	return l.lastConnection
+}
+
+// Send issues a copy of a procedure's request, with its ID filled in. The
+// error wraps [ErrURL] or [ErrDown], or names a header that HTTP cannot carry.
+func (l *Link) Send(request Request, handler Handler) (*Request, error) {
+	if l.down {
+		return nil, ErrDown
+	}
+	target, err := l.check(request.URL)
+	if err != nil {
+		return nil, err
+	}
+	for name, values := range request.Header {
+		if !httpguts.ValidHeaderFieldName(name) || slices.ContainsFunc(values, isInvalidHeaderValue) {
+			return nil, fmt.Errorf("header %s cannot carry %q", name, values)
+		}
+	}
+	l.lastID++
+	request.ID, request.parsed, request.URL = l.lastID, target, target.String()
+	request.Method = cmp.Or(request.Method, http.MethodGet)
+	request.Silence = l.config.Silence
+	if request.Connection == 0 {
+		request.Connection = l.NewConnection()
+	}
+	l.inFlight[request.ID] = handler
+	l.send = append(l.send, &request)
+	return &request, nil
+}
+
+func isInvalidHeaderValue(value string) bool { return !httpguts.ValidHeaderFieldValue(value) }
+
+func (l *Link) check(rawURL string) (*url.URL, error) {
+	target, err := url.Parse(rawURL)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrURL, err)
+	}
+	if (target.Scheme != "http" && target.Scheme != "https") || target.Hostname() == "" {
+		return nil, fmt.Errorf("%w: %q is not an http or https URL", ErrURL, rawURL)
+	}
+	target.Fragment, target.RawFragment = "", ""
+	// net/url passes a query through as it is, and a space would end the request target.
+	target.RawQuery = strings.ReplaceAll(target.RawQuery, " ", "%20")
+	if shown := *target; l.config.Allow != nil && !l.config.Allow(&shown) {
+		return nil, fmt.Errorf("%w: the host's policy does not allow %s://%s", ErrURL, target.Scheme, target.Host)
+	}
+	return target, nil
+}
+
+// Redirect returns the request that follows a redirect, ready for [Link.Send].
+// It keeps the method and the body, and a GET its query if the new URL has none. The
+// error wraps [ErrURL] or [ErrLimit].
+func (l *Link) Redirect(from *Request, outcome *Outcome) (Request, error) {
+	if from.redirects >= l.config.MaxRedirects {
+		return Request{}, fmt.Errorf("%w: more than %d redirects in a row (MaxRedirects)", ErrLimit, l.config.MaxRedirects)
+	}
+	target, err := from.parsed.Parse(strings.TrimSpace(outcome.Header.Get("Location")))
+	if err != nil {
+		return Request{}, fmt.Errorf("%w: redirect: %w", ErrURL, err)
+	}
+	if from.parsed.Scheme == "https" && target.Scheme != "https" {
+		return Request{}, fmt.Errorf("%w: redirect from https to %s", ErrURL, target.Scheme)
+	}
+	if target.RawQuery == "" && from.Method == http.MethodGet {
+		target.RawQuery = from.parsed.RawQuery
+	}
+	next := *from
+	next.URL = target.String()
+	next.redirects++
+	return next, nil
+}
+
+// Cancel abandons a request. Its handler is not called again.
+func (l *Link) Cancel(id ID) {
+	if _, ok := l.inFlight[id]; !ok {
+		return
+	}
+	delete(l.inFlight, id)
+	if i := slices.IndexFunc(l.send, func(r *Request) bool { return r.ID == id }); i >= 0 {
+		l.send = slices.Delete(l.send, i, i+1)
+	} else {
+		l.cancel = append(l.cancel, id)
+	}
+}
