@@ -1,0 +1,174 @@
+package raptor
+
+import (
+	"bytes"
+	"crypto/md5"
+	"fmt"
+	"math/rand/v2"
+	"testing"
+)
+
+const (
+	benchSymbolSize = 1024
+	benchPatterns   = 16
+)
+
+func seeded(seed int) *rand.Rand { return rand.New(rand.NewPCG(5053, uint64(seed))) }
+
+// lossy returns the IDs of all but lost of the source symbols, and of the first
+// repairs repair symbols.
+func lossy(rng *rand.Rand, k, lost, repairs int) []uint16 {
+	gone := make([]bool, k+repairs)
+	for _, esi := range rng.Perm(k)[:lost] {
+		gone[esi] = true
+	}
+	var esis []uint16
+	for esi := range gone {
+		if !gone[esi] {
+			esis = append(esis, uint16(esi))
+		}
+	}
+	return esis
+}
+
+// decodable is lossy, with further repair symbols where it does not decode.
+func decodable(rng *rand.Rand, k, lost, repairs int) []uint16 {
+	esis := lossy(rng, k, lost, repairs)
+	var s System
+	s.Reset(k, esis)
+	for next := uint16(k + repairs); s.Deficit() > 0; next++ {
+		s.Add(next)
+		esis = append(esis, next)
+	}
+	return esis
+}
+
+// A block is random source data with its encoder.
+type block struct {
+	k, size int
+	source  []byte
+	*Encoder
+}
+
+func newBlock(t testing.TB, k, size int) block {
+	t.Helper()
+	source := make([]byte, k*size)
+	rand.NewChaCha8([32]byte{byte(k), byte(size)}).Read(source)
+	e, err := NewEncoder(k, source, size)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return block{k, size, source, e}
+}
+
+// receive returns the source with garbage in place of the symbols that are not
+// among esis, and the repair symbols that are.
+func (b block) receive(esis []uint16) (damaged []byte, repair func(uint16) []byte) {
+	damaged = bytes.Repeat([]byte{0xa5}, len(b.source))
+	repairs := map[uint16][]byte{}
+	for _, esi := range esis {
+		if at := int(esi) * b.size; int(esi) < b.k {
+			copy(damaged[at:], b.source[at:at+b.size])
+		} else {
+			repairs[esi] = b.AppendSymbol(nil, esi)
+		}
+	}
+	return damaged, func(esi uint16) []byte { return repairs[esi] }
+}
+
+// benchmarkDecode loses 10% of the source symbols, and supplies repair symbols
+// for those plus surplus. Each decode starts from the IDs alone.
+func benchmarkDecode(b *testing.B, k, surplus int) {
+	blk, rng := newBlock(b, k, benchSymbolSize), seeded(k)
+	var d Decoder
+	var patterns [benchPatterns][]uint16
+	var all []uint16
+	for i := range patterns {
+		patterns[i] = decodable(rng, k, k/10, k/10+surplus)
+		all = append(all, patterns[i]...)
+	}
+	source, repair := blk.receive(all)
+	decode := func(esis []uint16, source []byte) {
+		if err := d.Prepare(k, esis); err != nil {
+			b.Fatal(err)
+		}
+		d.Decode(source, blk.size, repair)
+	}
+	for i, esis := range patterns {
+		source, _ = blk.receive(esis)
+		if decode(esis, source); !bytes.Equal(source, blk.source) {
+			b.Fatalf("pattern %d decodes wrongly", i)
+		}
+	}
+	b.SetBytes(int64(len(source)))
+	b.ReportAllocs()
+	for i := 0; b.Loop(); i++ {
+		decode(patterns[i%benchPatterns], source)
+	}
+}
+
+func BenchmarkDecode(b *testing.B) {
+	for _, k := range []int{100, 1000, MaxK} {
+		b.Run(fmt.Sprintf("K=%d", k), func(b *testing.B) { benchmarkDecode(b, k, (k*2+99)/100) })
+	}
+}
+
+// BenchmarkMD5 is the yardstick: the other speeds are read as ratios to it.
+func BenchmarkMD5(b *testing.B) {
+	data := make([]byte, 1<<20)
+	b.SetBytes(int64(len(data)))
+	for b.Loop() {
+		md5.Sum(data)
+	}
+}
+
+// BenchmarkSurplus decodes K=8192 from as few symbols as will do, and from
+// thousands too many.
+func BenchmarkSurplus(b *testing.B) {
+	for _, surplus := range []int{0, 20000} {
+		b.Run(fmt.Sprintf("extra=%d", surplus), func(b *testing.B) { benchmarkDecode(b, MaxK, surplus) })
+	}
+}
+
+// BenchmarkNeeded works out the smallest request for K=8192 from the IDs, to be
+// compared with BenchmarkDecode/K=8192.
+func BenchmarkNeeded(b *testing.B) {
+	const k = MaxK
+	for _, c := range []struct {
+		name          string
+		lost, repairs int
+	}{
+		{"short=5", k / 10, k/10 - 5},
+		{"short=3%", k / 10, k/10 - k*3/100},
+		{"short=50%", k * 55 / 100, k * 5 / 100},
+		{"short=50%,mostly-repair", k * 90 / 100, k * 40 / 100},
+		{"short=95%", k * 96 / 100, k / 100},
+	} {
+		b.Run(c.name, func(b *testing.B) {
+			rng := seeded(c.lost)
+			var patterns [benchPatterns][]uint16
+			for i := range patterns {
+				patterns[i] = lossy(rng, k, c.lost, c.repairs)
+			}
+			var s System
+			b.ReportAllocs()
+			for i := 0; b.Loop(); i++ {
+				s.Reset(k, patterns[i%benchPatterns])
+				s.Needed()
+			}
+		})
+	}
+}
+
+// BenchmarkAdd takes K=8192 from nothing to full rank, one symbol at a time.
+func BenchmarkAdd(b *testing.B) {
+	esis := decodable(seeded(0), MaxK, MaxK/2, MaxK/2)
+	var s System
+	for b.Loop() {
+		s.Reset(MaxK, nil)
+		for _, esi := range esis {
+			s.Add(esi)
+		}
+	}
+	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*len(esis)), "ns/symbol")
+}

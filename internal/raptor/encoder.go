@@ -1,0 +1,47 @@
+package raptor
+
+import (
+	"crypto/subtle"
+	"fmt"
+)
+
+// An Encoder makes the encoding symbols of one block. It is safe for concurrent
+// use.
+type Encoder struct {
+	code         code
+	size         int
+	intermediate []byte
+}
+
+// NewEncoder returns an Encoder for source, which is k symbols of size bytes.
+// It neither changes nor keeps source.
+func NewEncoder(k int, source []byte, size int) (*Encoder, error) {
+	if err := checkK(k); err != nil {
+		return nil, err
+	}
+	if size < 1 || int64(len(source)) != int64(k)*int64(size) || size > len(source) {
+		return nil, fmt.Errorf("raptor: a source block of %d bytes is not %d symbols of %d bytes", len(source), k, size)
+	}
+	// J(K) gives the source symbols full rank (5.7), and decoding them yields the
+	// intermediate symbols (5.4.2.4.2).
+	var plan planner
+	plan.solver.eliminate(k, appendMissing(nil, k, nil))
+	plan.planAll()
+	work := make([]byte, plan.slots*size)
+	plan.run(&strip{source: source, size: size, end: size}, work)
+	return &Encoder{code: plan.solver.code, size: size, intermediate: work}, nil
+}
+
+// AppendSymbol appends the encoding symbol esi to dst: a source symbol below k,
+// and a repair symbol from there on (5.4.3).
+func (e *Encoder) AppendSymbol(dst []byte, esi uint16) []byte {
+	at := func(column uint16) []byte { return e.intermediate[int(column)*e.size:][:e.size] }
+	var buf [maxDegree]uint16
+	columns := e.code.appendLT(buf[:0], esi)
+	dst = append(dst, at(columns[0])...)
+	symbol := dst[len(dst)-e.size:]
+	for _, column := range columns[1:] {
+		subtle.XORBytes(symbol, symbol, at(column))
+	}
+	return dst
+}
