@@ -1,0 +1,38 @@
+// Package urlquery writes the queries of TS 26.346, whose grammars (7.4.2,
+// 9.3.6.1) differ from the form encoding of net/url.
+package urlquery
+
+import "strings"
+
+// Escape percent-encodes text so that it stays one value and decodes to itself.
+// ":" and "/" stay, as in the standard's examples.
+func Escape(text string) string { return escape(text, "-._~:/") }
+
+// EscapeBase64 leaves base64 as it is, and escapes whatever else is in text.
+func EscapeBase64(text string) string { return escape(text, "+/=") }
+
+func escape(text, kept string) string {
+	const hex = "0123456789ABCDEF"
+	var out strings.Builder
+	out.Grow(len(text))
+	for _, c := range []byte(text) {
+		if 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9' || strings.IndexByte(kept, c) >= 0 {
+			out.WriteByte(c)
+		} else {
+			out.Write([]byte{'%', hex[c>>4], hex[c&15]})
+		}
+	}
+	return out.String()
+}
+
+// Join appends a query to a URI, which may have one of its own.
+func Join(uri, query string) string {
+	uri, _, _ = strings.Cut(uri, "#")
+	switch {
+	case !strings.Contains(uri, "?"):
+		uri += "?"
+	case !strings.HasSuffix(uri, "?") && !strings.HasSuffix(uri, "&"):
+		uri += "&"
+	}
+	return uri + query
+}

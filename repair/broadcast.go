@@ -1,0 +1,94 @@
+package repair
+
+import (
+	"bytes"
+	"hash/crc32"
+	"mime"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/go-mbms/mbms/unicast"
+)
+
+const (
+	// maxBroadcasts is how often one file may be sent to wait for a broadcast.
+	maxBroadcasts = 3
+	// announcedAgain is how soon bmFileRepair is looked at again. A recurring
+	// service keeps the URI and changes the SDP behind it.
+	announcedAgain = time.Hour
+)
+
+// broadcast is the state of repair by broadcast (9.3.7.3).
+type broadcast struct {
+	Waiting bool `json:"waiting,omitzero"`
+	// Announced is when the session that bmFileRepair names was last tried.
+	Announced time.Time `json:"announced,omitzero"`
+	// Spent is the checksum of the last SDP that was offered.
+	Spent uint32 `json:"spent,omitzero"`
+}
+
+// EndBroadcast lets unicast go on. If the host took part in the broadcast, what
+// is still missing gets a new back-off, since all devices see its end at once.
+func (p *Procedure) EndBroadcast(now time.Time, tookPart bool) {
+	if !p.broadcast.Waiting {
+		return
+	}
+	p.broadcast.Waiting = false
+	if tookPart {
+		for _, b := range p.sortedBatches() {
+			p.due.Set(b, now)
+		}
+		p.Resume(now)
+	}
+}
+
+func (p *Procedure) announcedIsUntried(now time.Time) bool {
+	tried := p.broadcast.Announced
+	return p.settings.broadcastURI() != "" && p.hooks.Broadcast != nil &&
+		(tried.IsZero() || now.Sub(tried).Abs() >= announcedAgain)
+}
+
+// offerAnnounced does not wait for the back-off, since it sends nothing.
+func (p *Procedure) offerAnnounced(now time.Time) {
+	if p.pending > len(p.judged) && p.exchange == nil && !p.broadcast.Waiting &&
+		p.settings.BroadcastSDP != nil && p.announcedIsUntried(now) {
+		p.broadcast.Announced = now
+		p.offer(now, p.settings.BroadcastSDP)
+	}
+}
+
+// offer reports whether unicast now waits. A session is offered once.
+func (p *Procedure) offer(now time.Time, sdp []byte) bool {
+	sum := crc32.ChecksumIEEE(sdp)
+	if p.hooks.Broadcast == nil || sum == p.broadcast.Spent {
+		return false
+	}
+	p.broadcast.Spent = sum
+	p.broadcast.Waiting = true
+	if !p.hooks.Broadcast(now, sdp) {
+		p.broadcast.Waiting = false
+		return false
+	}
+	return true
+}
+
+func isSDPType(contentType string) bool {
+	mediaType, _, _ := mime.ParseMediaType(contentType)
+	return mediaType == "application/sdp"
+}
+
+func carriesSDP(outcome *unicast.Outcome) bool {
+	body := bytes.TrimSpace(outcome.Body)
+	return len(body) > 0 && (isSDPType(outcome.Header.Get("Content-Type")) || bytes.HasPrefix(body, []byte("v=0")))
+}
+
+func namesSDP(uri string) bool {
+	parsed, err := url.Parse(uri)
+	return err == nil && strings.HasSuffix(strings.ToLower(parsed.Path), ".sdp")
+}
+
+// isSDP guards a file that is itself an SDP from being taken for an offer.
+func (f *File) isSDP() bool {
+	return f.Description != nil && (isSDPType(f.Description.ContentType) || namesSDP(f.Description.URI))
+}

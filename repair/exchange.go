@@ -1,0 +1,270 @@
+package repair
+
+import (
+	"cmp"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/unicast"
+)
+
+// purpose is what a request is for.
+type purpose int
+
+const (
+	forData purpose = iota
+	forFDT
+	forADPD
+	forAnnouncedSDP
+	forRedirectSDP
+)
+
+// exchange is the request in flight, and what its answer has done so far.
+type exchange struct {
+	purpose purpose
+	file    *File // the head of the queue, on whose behalf it was sent
+	request *unicast.Request
+	whole   bool // it asks for a whole file
+
+	members  map[string]*File // of a set, by URI
+	target   *File            // the file that the body is now about
+	progress bool
+	sdp      []byte
+}
+
+// step sends a request for the head of the queue, or takes it off.
+func (p *Procedure) step(now time.Time, file *File) {
+	switch {
+	case file.errand != nil && file.errand.FDT != "":
+		p.fetch(now, file, forFDT, file.errand.FDT)
+	case file.complete():
+		p.complete(now, file, Result{Size: file.Symbols.Layout().Size()})
+	case p.announcedIsUntried(now):
+		p.broadcast.Announced = now
+		if p.settings.BroadcastSDP != nil {
+			p.offer(now, p.settings.BroadcastSDP)
+		} else {
+			p.fetch(now, file, forAnnouncedSDP, p.settings.broadcastURI())
+		}
+	case p.chooseServer(now, file):
+		p.ask(now, file)
+	case p.shouldRefresh(now):
+		p.servers.Refreshed = true
+		p.fetch(now, file, forADPD, p.settings.ADPDURI)
+	default:
+		cause := ErrNoServer
+		if last := cmp.Or(file.cause, p.servers.cause); last != nil {
+			cause = fmt.Errorf("%w: %w", ErrNoServer, last)
+		}
+		p.fail(now, file, cause)
+	}
+}
+
+// ask sends the next request for data to the file's server.
+func (p *Procedure) ask(now time.Time, file *File) {
+	a := &file.Attempt
+	x := &exchange{file: file, target: file}
+	answer := expectation{
+		ranges: a.Ranges, anyVersion: a.IfRange, etag: a.ETag, mayBeSDP: !file.isSDP(),
+		maxBytes: file.byteBudget(p.config.MaxFileSize) - a.Bytes, maxFileSize: p.config.MaxFileSize,
+	}
+	x.whole = a.Whole || file.untouched() || (a.Ranges && !allowsRanges(file.Description))
+	if file.errand != nil {
+		x.target = nil
+		p.expectSet(x, &answer)
+	} else {
+		answer.file = expect(file)
+	}
+	if a.Requests++; a.Requests > file.requestBudget() || answer.maxBytes <= 0 {
+		p.ruleOut(now, file, fmt.Errorf("%w: %d requests and %d bytes did not complete the file",
+			unicast.ErrLimit, a.Requests-1, a.Bytes))
+		return
+	}
+
+	build := p.symbolRequest
+	if a.Ranges {
+		build = p.rangeRequest
+	}
+	request, err := build(file, x.whole)
+	if err == nil {
+		request.Decode = answer.decode
+		err = p.send(x, request)
+	}
+	if err != nil {
+		p.ruleOut(now, file, err)
+	}
+}
+
+func (p *Procedure) expectSet(x *exchange, answer *expectation) {
+	answer.isSet, x.members = true, make(map[string]*File)
+	if x.file.errand.members == nil {
+		return
+	}
+	answer.members, answer.maxBytes = make(map[string]expected), -x.file.Attempt.Bytes
+	for _, member := range x.file.errand.members {
+		x.members[member.Description.URI], answer.members[member.Description.URI] = member, expect(member)
+		answer.maxBytes += member.byteBudget(p.config.MaxFileSize)
+	}
+}
+
+func (p *Procedure) fetch(now time.Time, file *File, why purpose, url string) {
+	x := &exchange{purpose: why, file: file}
+	if err := p.send(x, unicast.Request{URL: url, MaxBody: p.config.MaxDocumentSize}); err != nil {
+		p.fetched(now, x, nil, err)
+	}
+}
+
+func (p *Procedure) send(x *exchange, request unicast.Request) (err error) {
+	request.Procedure, request.Method, request.Connection = unicast.Repair, http.MethodGet, p.connection
+	if x.request, err = p.config.Link.Send(request, p.receive); err == nil {
+		p.exchange = x
+	}
+	return err
+}
+
+func (p *Procedure) receive(now time.Time, piece unicast.Piece) {
+	x := p.exchange
+	if piece.Outcome != nil {
+		p.exchange = nil
+		p.conclude(now, x, piece.Outcome)
+		return
+	}
+	switch content := piece.Content.(type) {
+	case bodySize:
+		x.file.Attempt.Bytes += int64(content)
+	case servedTag:
+		x.file.Attempt.ETag = string(content)
+	case sdpBody:
+		x.sdp = content
+	case memberStart:
+		x.target = p.member(now, x, content.description)
+	default:
+		if x.target != nil && x.target.phase == queued {
+			p.apply(now, x, content)
+		}
+	}
+}
+
+// member returns the file that a part of a set's answer is for, or nil.
+func (p *Procedure) member(now time.Time, x *exchange, description fdt.File) *File {
+	if known, ok := x.members[description.URI]; ok || x.file.errand.members != nil {
+		return known
+	}
+	file := &File{Description: &description}
+	if p.hooks.Member == nil || !p.hooks.Member(now, file) {
+		return nil
+	}
+	// If its part breaks off, the file is in the queue to be asked for alone.
+	p.pending++
+	p.enqueue(file)
+	x.members[description.URI] = file
+	return file
+}
+
+// apply takes in what a body holds for the target file.
+func (p *Procedure) apply(now time.Time, x *exchange, content any) {
+	file := x.target
+	switch content := content.(type) {
+	case []Data:
+		for _, data := range content {
+			if file.phase == queued && p.write(now, file, data) {
+				x.progress = true
+			}
+		}
+	case copyStart:
+		p.discard(now, file)
+		file.replacing = true
+	case copyEnd:
+		// The request goes on, so that its connection is kept.
+		x.progress = true
+		p.complete(now, file, Result(content))
+	case copyVoid:
+		x.progress = false
+		p.discard(now, file)
+	}
+}
+
+// write reports whether the data was new.
+func (p *Procedure) write(now time.Time, file *File, data Data) bool {
+	if data.IsSymbol && (file.Symbols == nil || !file.Symbols.Wants(data.SBN, data.ESI)) {
+		return false
+	}
+	if p.hooks.Write != nil {
+		if err := p.hooks.Write(now, file, data); err != nil {
+			p.fail(now, file, err)
+			return false
+		}
+	}
+	switch {
+	case file.replacing || file.Symbols == nil:
+		return false
+	case data.IsSymbol:
+		return file.Symbols.Add(data.SBN, data.ESI)
+	}
+	return file.Symbols.AddBytes(fdt.Span{Start: data.Offset, End: data.Offset + int64(len(data.Bytes))}) > 0
+}
+
+func (p *Procedure) discard(now time.Time, file *File) {
+	if file.Symbols != nil {
+		*file.Symbols = *fdt.NewSymbols(*file.Symbols.Layout())
+	}
+	file.replacing, file.Attempt.firstGap = false, 0
+	if p.hooks.Discard != nil {
+		p.hooks.Discard(now, file)
+	}
+}
+
+func (p *Procedure) complete(now time.Time, file *File, result Result) {
+	if p.exchange != nil && p.exchange.file == file {
+		// What is left of the answer no longer concerns the file, whatever its verdict.
+		p.exchange.file, p.exchange.target = &File{}, nil
+	}
+	file.phase, file.replacing = judged, false
+	p.judged[file] = struct{}{}
+	if p.hooks.Complete != nil {
+		p.hooks.Complete(now, file, result)
+	} else {
+		p.Remove(file)
+	}
+}
+
+func (p *Procedure) fail(now time.Time, file *File, cause error) {
+	if file.phase == idle {
+		return
+	}
+	p.Remove(file)
+	switch errand := file.errand; {
+	case errand == nil:
+		if p.hooks.Fail != nil {
+			p.hooks.Fail(now, file, cause)
+		}
+	case errand.FDT != "":
+		p.handOverFDT(now, errand.FDT, nil, cause)
+	default:
+		p.endSet(now, file, cause)
+	}
+}
+
+// endSet needs to tell no one about missed files, which go on singly.
+func (p *Procedure) endSet(now time.Time, set *File, cause error) {
+	p.Remove(set)
+	if set.errand.members == nil && p.hooks.SetDone != nil {
+		p.hooks.SetDone(now, *set.errand.Set, cause)
+	}
+}
+
+func (p *Procedure) handOverFDT(now time.Time, url string, document []byte, err error) {
+	if p.hooks.FDT != nil {
+		p.addAtOnce = true
+		p.hooks.FDT(now, url, document, err)
+		p.addAtOnce = false
+	}
+}
+
+func (p *Procedure) warn(now time.Time, cause error) {
+	if p.hooks.Warn != nil {
+		p.hooks.Warn(now, cause)
+	}
+}

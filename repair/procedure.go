@@ -1,0 +1,362 @@
+package repair
+
+import (
+	"bytes"
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/go-mbms/mbms/adpd"
+	"github.com/go-mbms/mbms/backoff"
+	"github.com/go-mbms/mbms/internal/deadline"
+)
+
+// Procedure repairs the files of one download session. It has one request in
+// flight at a time, and is not safe for concurrent use.
+type Procedure struct {
+	config   Config
+	hooks    *Hooks
+	settings Settings
+	polled   time.Time
+
+	batches   map[*batch]struct{}
+	due       deadline.Queue[*batch]
+	latest    *batch
+	batchesID int64
+
+	running    bool
+	connection int64
+	queue      []*File // entries no longer in phase queued are skipped
+	judged     map[*File]struct{}
+	pending    int
+	exchange   *exchange
+	addAtOnce  bool
+
+	servers   servers
+	broadcast broadcast
+}
+
+// batch is the files whose transmission ended together, and their one timer.
+type batch struct {
+	id    int64
+	ended time.Time
+	timer backoff.Timer
+	files []*File // entries that point to another batch are skipped
+	live  int
+}
+
+// New returns a procedure that offers no repair until [Procedure.Update].
+func New(config Config) *Procedure {
+	if config.Random == nil {
+		config.Random = backoff.NewRandom()
+	}
+	config.MaxRequestSize = cmp.Or(config.MaxRequestSize, 2048)
+	config.MaxFileSize = cmp.Or(config.MaxFileSize, 16<<30)
+	config.MaxDocumentSize = cmp.Or(config.MaxDocumentSize, 16<<20)
+	p := &Procedure{config: config, batches: make(map[*batch]struct{}), judged: make(map[*File]struct{})}
+	p.hooks = &p.config.Hooks
+	return p
+}
+
+// Update applies new settings. Running timers start again if their parameters
+// have changed (9.3.4.4). If repair is no longer offered, every file fails.
+func (p *Procedure) Update(now time.Time, settings Settings) {
+	old := p.settings
+	p.settings = settings
+	if settings.broadcastURI() != old.broadcastURI() || !bytes.Equal(settings.BroadcastSDP, old.BroadcastSDP) {
+		p.broadcast.Announced = time.Time{}
+	}
+	if !settings.offered() {
+		for _, file := range p.files() {
+			p.fail(now, file, ErrNotOffered)
+		}
+		return
+	}
+	for _, b := range p.sortedBatches() {
+		if b.timer.Update(now, settings.window(), settings.SessionEnd, p.config.Random) {
+			p.due.Set(b, b.timer.Deadline())
+		}
+	}
+}
+
+func (s *Settings) unicast() *adpd.FileRepair {
+	if s.ADPD == nil {
+		return nil
+	}
+	return s.ADPD.FileRepair
+}
+
+func (s *Settings) broadcastURI() string {
+	if s.ADPD == nil || s.ADPD.BroadcastRepair == nil {
+		return ""
+	}
+	return s.ADPD.BroadcastRepair.SessionDescriptionURI
+}
+
+func (s *Settings) offered() bool { return s.unicast() != nil || s.broadcastURI() != "" }
+
+func (s *Settings) window() backoff.Window {
+	if repair := s.unicast(); repair != nil {
+		return backoff.Window{Offset: repair.OffsetTime, Period: repair.RandomTimePeriod}
+	}
+	return backoff.Window{}
+}
+
+// Add starts the back-off for a file whose transmission ended at the given time,
+// and returns when it will run out. Files that end together share one draw. The
+// error is [ErrNotOffered].
+func (p *Procedure) Add(ended time.Time, file *File) (due time.Time, err error) {
+	if !p.settings.offered() {
+		return due, ErrNotOffered
+	}
+	p.Remove(file)
+	file.history = history{Suspect: file.Suspect, Broadcasts: file.Broadcasts}
+	p.pending++
+	if p.addAtOnce {
+		p.enqueue(file)
+		return ended, nil
+	}
+	if p.latest == nil || !p.latest.ended.Equal(ended) {
+		p.latest = p.newBatch(ended)
+	}
+	p.latest.add(file)
+	return p.latest.timer.Deadline(), nil
+}
+
+// FetchFDT gets an FDT instance after the back-off (9.3.9.3).
+func (p *Procedure) FetchFDT(ended time.Time, url string) error {
+	_, err := p.Add(ended, &File{errand: &errand{FDT: url}})
+	return err
+}
+
+// CancelFDT withdraws [Procedure.FetchFDT], without a call to the FDT hook.
+func (p *Procedure) CancelFDT(url string) {
+	for _, file := range p.files() {
+		if file.errand != nil && file.errand.FDT == url {
+			p.Remove(file)
+		}
+	}
+}
+
+// FetchSet gets every file of an FDT instance or a group after the back-off,
+// without knowing beforehand which they are (9.3.6.1).
+func (p *Procedure) FetchSet(now time.Time, set Set) error {
+	_, err := p.Add(now, &File{errand: &errand{Set: &set}})
+	return err
+}
+
+// Remove ends the repair of a file, because it is good or no longer wanted. Its
+// timer stops, and a request for it alone is cancelled.
+func (p *Procedure) Remove(file *File) {
+	switch file.phase {
+	case idle:
+		return
+	case waiting:
+		if file.batch.live--; file.batch.live == 0 {
+			p.dropBatch(file.batch)
+		}
+	case judged:
+		delete(p.judged, file)
+	}
+	if p.exchange != nil && p.exchange.file == file {
+		p.config.Link.Cancel(p.exchange.request.ID)
+		p.exchange = nil
+	}
+	file.phase, file.batch, file.replacing = idle, nil, false
+	p.pending--
+}
+
+// Reject says that a file has failed verification, during repair or before it.
+// The file is discarded, and fetched whole from each server once.
+func (p *Procedure) Reject(now time.Time, file *File, cause error) {
+	p.discard(now, file)
+	if file.phase == judged {
+		if file.Suspect && file.Attempt.Server != "" {
+			p.ruleOut(now, file, cause)
+		}
+		file.Attempt.Requests, file.Attempt.Bytes, file.Attempt.ETag = 0, 0, ""
+		delete(p.judged, file)
+		p.enqueue(file)
+	}
+	file.Suspect, file.cause = true, cause
+}
+
+// Pending reports whether anything awaits or undergoes repair.
+func (p *Procedure) Pending() bool { return p.pending > 0 || p.running }
+
+// Resume is for when unicast returns, and for after [Restore]. Whatever was due
+// draws its back-off afresh, so that devices that return together do not ask
+// together.
+func (p *Procedure) Resume(now time.Time) {
+	if p.exchange != nil {
+		return
+	}
+	p.takeDue(now)
+	var fresh *batch
+	for _, file := range p.queue {
+		if file.phase != queued {
+			continue
+		}
+		if file.errand != nil && file.errand.members != nil {
+			p.Remove(file) // made again when its members are due
+			continue
+		}
+		if fresh == nil {
+			fresh = p.newBatch(now)
+		}
+		fresh.add(file)
+	}
+	p.queue = nil
+}
+
+// Poll sends the request that is due, if any, and returns when to poll again.
+// The zero time means that no timer is running.
+func (p *Procedure) Poll(now time.Time) (next time.Time) {
+	if now.Before(p.polled) {
+		for _, b := range p.sortedBatches() {
+			b.timer.Rewind(now)
+			p.due.Set(b, b.timer.Deadline())
+		}
+	}
+	p.polled = now
+	p.offerAnnounced(now)
+	if p.canSend() {
+		p.takeDue(now)
+	}
+	for p.exchange == nil && p.canSend() {
+		file := p.head()
+		if file == nil {
+			break
+		}
+		p.start(now)
+		p.step(now, file)
+	}
+	if p.running && p.exchange == nil && len(p.judged) == 0 {
+		p.finish(now)
+	}
+	if !p.canSend() {
+		return time.Time{}
+	}
+	return p.due.Next()
+}
+
+func (p *Procedure) canSend() bool { return p.config.Link.Up() && !p.broadcast.Waiting }
+
+func (p *Procedure) start(now time.Time) {
+	if p.running {
+		return
+	}
+	p.running, p.connection = true, p.config.Link.NewConnection()
+	if p.hooks.Started != nil {
+		p.hooks.Started(now)
+	}
+}
+
+func (p *Procedure) finish(now time.Time) {
+	p.running = false
+	if p.head() == nil {
+		p.servers.endSession(now)
+	}
+	if p.hooks.Finished != nil {
+		p.hooks.Finished(now, p.connection)
+	}
+}
+
+func (p *Procedure) head() *File {
+	for len(p.queue) > 0 && p.queue[0].phase != queued {
+		p.queue[0] = nil
+		p.queue = p.queue[1:]
+	}
+	if len(p.queue) == 0 {
+		return nil
+	}
+	return p.queue[0]
+}
+
+func (p *Procedure) enqueue(file *File) {
+	file.phase, file.batch = queued, nil
+	p.queue = append(p.queue, file)
+}
+
+func (p *Procedure) takeDue(now time.Time) {
+	var files []*File
+	for {
+		b, _, ok := p.due.Pop(now)
+		if !ok {
+			break
+		}
+		p.dropBatch(b)
+		files = append(files, b.members()...)
+	}
+	for _, set := range p.missedSets(files) {
+		p.pending++
+		p.enqueue(set)
+	}
+	for _, file := range files {
+		p.enqueue(file)
+	}
+}
+
+func (p *Procedure) newBatch(ended time.Time) *batch {
+	b := &batch{ended: ended}
+	b.timer.Start(ended, p.settings.window(), p.settings.SessionEnd, p.config.Random)
+	p.insertBatch(b)
+	return b
+}
+
+func (p *Procedure) insertBatch(b *batch) {
+	p.batchesID++
+	b.id = p.batchesID
+	p.batches[b] = struct{}{}
+	p.due.Set(b, b.timer.Deadline())
+}
+
+func (p *Procedure) dropBatch(b *batch) {
+	delete(p.batches, b)
+	p.due.Remove(b)
+	if p.latest == b {
+		p.latest = nil
+	}
+}
+
+func (p *Procedure) sortedBatches() []*batch {
+	if len(p.batches) == 0 {
+		return nil
+	}
+	return slices.SortedFunc(maps.Keys(p.batches), func(a, b *batch) int { return cmp.Compare(a.id, b.id) })
+}
+
+func (b *batch) add(file *File) {
+	file.phase, file.batch = waiting, b
+	b.files = append(b.files, file)
+	b.live++
+}
+
+func (b *batch) members() []*File {
+	return distinct(b.files, func(file *File) bool { return file.batch == b })
+}
+
+// files returns everything that is queued or waiting.
+func (p *Procedure) files() []*File {
+	files := p.queued()
+	for _, b := range p.sortedBatches() {
+		files = append(files, b.members()...)
+	}
+	return files
+}
+
+func (p *Procedure) queued() []*File {
+	return distinct(p.queue, func(file *File) bool { return file.phase == queued })
+}
+
+// distinct filters a list in which a file that left and came back stands twice.
+func distinct(list []*File, keep func(*File) bool) (files []*File) {
+	seen := make(map[*File]bool)
+	for _, file := range list {
+		if keep(file) && !seen[file] {
+			files, seen[file] = append(files, file), true
+		}
+	}
+	return files
+}

@@ -1,0 +1,156 @@
+package repair
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"mime"
+	"net/http"
+	"strings"
+
+	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/unicast"
+)
+
+// pieceSize is the most payload in one piece of an answer, but for a longer symbol.
+const pieceSize = 32 << 10
+
+// What a body decodes to, besides []Data.
+type (
+	bodySize    int64                          // how many bytes were read
+	servedTag   string                         // the ETag of a byte-range server's copy
+	sdpBody     []byte                         // a broadcast repair session, in place of data
+	memberStart struct{ description fdt.File } // what follows is for this file of a set
+	copyStart   struct{}                       // a whole copy replaces what is held
+	copyEnd     Result                         // that copy is complete, and confirmed
+	copyVoid    struct{}                       // what was written has proved to be of another file
+)
+
+// errStopped ends decoding when the host has stopped reading.
+var errStopped = errors.New("stopped")
+
+var errOtherTag = fmt.Errorf("%w: another entity tag", ErrMismatch)
+
+// expected is a copy of what is known about a file, since a body is decoded
+// apart from the procedure's state.
+type expected struct {
+	description fdt.File
+	layout      fdt.Layout
+	hasLayout   bool
+}
+
+func expect(file *File) expected {
+	e := expected{description: *file.Description}
+	if file.Symbols != nil {
+		e.layout, e.hasLayout = *file.Symbols.Layout(), true
+	}
+	return e
+}
+
+// expectation decodes the answer to one request.
+type expectation struct {
+	file    expected
+	isSet   bool
+	members map[string]expected // nil if any file may come
+
+	ranges     bool   // from a byte-range server
+	anyVersion bool   // the request had If-Range
+	etag       string // what this server called its copy before
+	mayBeSDP   bool
+
+	maxBytes    int64
+	maxFileSize int64
+}
+
+// decoder is an expectation at work on one body.
+type decoder struct {
+	*expectation
+	yield func(any) bool
+}
+
+func (d decoder) emit(content any) error {
+	if !d.yield(content) {
+		return errStopped
+	}
+	return nil
+}
+
+func (e *expectation) decode(response *http.Response, yield func(any) bool) error {
+	body := &boundedReader{reader: response.Body, limit: e.maxBytes}
+	err := decoder{e, yield}.body(response, body)
+	yield(bodySize(body.read))
+	return err
+}
+
+func (d decoder) body(response *http.Response, body io.Reader) error {
+	header := response.Header
+	mediaType, parameters, _ := mime.ParseMediaType(header.Get("Content-Type"))
+	if mediaType == "application/sdp" && d.mayBeSDP {
+		sdp, err := io.ReadAll(io.LimitReader(body, peekSize))
+		if err != nil {
+			return err
+		}
+		return d.emit(sdpBody(sdp))
+	}
+	whole := wholeCopy{expected: d.file, length: response.ContentLength, encoding: header.Get("Content-Encoding")}
+	if whole.length == 0 && header.Get("Content-Length") == "" {
+		whole.length = -1 // a response that was built by hand
+	}
+	switch {
+	case d.ranges:
+		return d.fromWebServer(response, body, whole, mediaType, parameters["boundary"])
+	case mediaType == "application/simplesymbolcontainer" && !d.isSet:
+		return d.container(body)
+	case strings.HasPrefix(mediaType, "multipart/") && parameters["boundary"] != "":
+		return d.related(body, parameters["boundary"])
+	case d.isSet:
+		return fmt.Errorf("a set of files came as %q, not multipart/related", mediaType)
+	}
+	return d.whole(body, whole)
+}
+
+// boundedReader fails a body that goes on for too long.
+type boundedReader struct {
+	reader      io.Reader
+	limit, read int64
+}
+
+func (b *boundedReader) Read(p []byte) (int, error) {
+	if b.read >= b.limit {
+		return 0, fmt.Errorf("%w: the server sent %d bytes, far more than the file needs", unicast.ErrLimit, b.read)
+	}
+	n, err := b.reader.Read(p[:min(int64(len(p)), b.limit-b.read)])
+	b.read += int64(n)
+	return n, err
+}
+
+// fill reads until p is full. Unlike io.ReadFull, it tells a clean end, which is
+// io.EOF, from a body that was cut off.
+func fill(r io.Reader, p []byte) (n int, err error) {
+	for n < len(p) && err == nil {
+		var more int
+		more, err = r.Read(p[n:])
+		n += more
+	}
+	if n == len(p) {
+		return n, nil
+	}
+	return n, err
+}
+
+// stream yields up to a span's worth of bytes, and returns where it got to. A
+// clean end before the span's is no error.
+func (d decoder) stream(r io.Reader, span fdt.Span) (end int64, err error) {
+	for end = span.Start; end < span.End && err == nil; {
+		buffer := make([]byte, min(span.End-end, pieceSize))
+		var n int
+		if n, err = fill(r, buffer); n > 0 && !d.yield([]Data{{Offset: end, Bytes: buffer[:n]}}) {
+			return end, errStopped
+		}
+		end += int64(n)
+	}
+	if err == io.EOF {
+		err = nil
+	}
+	return end, err
+}

@@ -1,0 +1,105 @@
+package repair
+
+import (
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+
+	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/urlquery"
+	"github.com/go-mbms/mbms/unicast"
+)
+
+// identity keeps HTTP stacks from asking for, and undoing, an encoding of their own.
+func identity() http.Header { return http.Header{"Accept-Encoding": {"identity"}} }
+
+// symbolRequest asks for as much of what is missing as fits (9.3.6.1).
+func (p *Procedure) symbolRequest(file *File, whole bool) (unicast.Request, error) {
+	var query Query
+	if file.errand != nil {
+		query = Query{ServiceID: p.settings.ServiceID, Set: *file.errand.Set}
+	} else {
+		query = Query{FileURI: file.Description.URI, MD5: file.Description.MD5}
+	}
+	address := urlquery.Join(file.Attempt.Server, query.String())
+	parsed, err := url.Parse(address)
+	if err != nil {
+		return unicast.Request{}, fmt.Errorf("%w: %w", unicast.ErrURL, err)
+	}
+	room := p.config.MaxRequestSize - len(parsed.RequestURI())
+	if room < 0 {
+		return unicast.Request{}, p.tooLong()
+	}
+	if !whole {
+		// If not even one symbol fits, this is the request for the whole file.
+		address += string(missingArguments(file.Symbols, file.firstGap(), room, p.config.ByCount))
+	}
+	return unicast.Request{URL: address, Header: identity()}, nil
+}
+
+func (p *Procedure) tooLong() error {
+	return fmt.Errorf("%w: the request is longer than %d bytes (MaxRequestSize)", unicast.ErrLimit, p.config.MaxRequestSize)
+}
+
+// firstGap keeps the work of a split request in proportion to that request.
+func (f *File) firstGap() int {
+	for f.Attempt.firstGap < f.Symbols.Layout().Blocks() && f.Symbols.BlockComplete(f.Attempt.firstGap) {
+		f.Attempt.firstGap++
+	}
+	return f.Attempt.firstGap
+}
+
+// missingArguments writes SBN arguments in their shortest form, within room.
+func missingArguments(symbols *fdt.Symbols, sbn, room int, byCount bool) (text []byte) {
+	layout := symbols.Layout()
+	for ; sbn < layout.Blocks(); sbn++ {
+		blocks := Blocks{SBN: Range{sbn, sbn}}
+		if symbols.Received(sbn) == 0 {
+			for sbn+1 < layout.Blocks() && symbols.Received(sbn+1) == 0 {
+				sbn++
+			}
+			blocks.SBN.Last = sbn
+		} else if needed := symbols.Needed(sbn); len(needed) == 0 {
+			continue
+		} else if next, ok := firstFresh(symbols, sbn, len(needed), byCount); ok {
+			blocks.ESI, blocks.Count = []Range{{next, next}}, len(needed)
+		} else {
+			blocks.ESI = runs(needed)
+		}
+
+		start := len(text)
+		if text = blocks.appendTo(text); len(text) <= room {
+			continue
+		}
+		// End with the last ESI or range of ESIs that fits.
+		for end := room; end > start; end-- {
+			if text[end] == ',' {
+				return text[:end]
+			}
+		}
+		return text[:start]
+	}
+	return text
+}
+
+// firstFresh returns the ESI after the highest that a Raptor block holds.
+func firstFresh(symbols *fdt.Symbols, sbn, count int, byCount bool) (esi int, ok bool) {
+	layout := symbols.Layout()
+	if !byCount || !layout.Valid(sbn, layout.BlockLength(sbn)) {
+		return 0, false
+	}
+	esi = int(slices.Max(symbols.Held(sbn))) + 1
+	return esi, layout.Valid(sbn, esi+count-1)
+}
+
+func runs(sorted []uint16) (ranges []Range) {
+	for _, esi := range sorted {
+		if last := len(ranges) - 1; last >= 0 && ranges[last].Last == int(esi)-1 {
+			ranges[last].Last++
+		} else {
+			ranges = append(ranges, Range{int(esi), int(esi)})
+		}
+	}
+	return ranges
+}
