@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"crypto/md5"
 	"fmt"
-	"math/rand/v2"
 	"testing"
 )
 
@@ -12,69 +11,6 @@ const (
 	benchSymbolSize = 1024
 	benchPatterns   = 16
 )
-
-func seeded(seed int) *rand.Rand { return rand.New(rand.NewPCG(5053, uint64(seed))) }
-
-// lossy returns the IDs of all but lost of the source symbols, and of the first
-// repairs repair symbols.
-func lossy(rng *rand.Rand, k, lost, repairs int) []uint16 {
-	gone := make([]bool, k+repairs)
-	for _, esi := range rng.Perm(k)[:lost] {
-		gone[esi] = true
-	}
-	var esis []uint16
-	for esi := range gone {
-		if !gone[esi] {
-			esis = append(esis, uint16(esi))
-		}
-	}
-	return esis
-}
-
-// decodable is lossy, with further repair symbols where it does not decode.
-func decodable(rng *rand.Rand, k, lost, repairs int) []uint16 {
-	esis := lossy(rng, k, lost, repairs)
-	var s System
-	s.Reset(k, esis)
-	for next := uint16(k + repairs); s.Deficit() > 0; next++ {
-		s.Add(next)
-		esis = append(esis, next)
-	}
-	return esis
-}
-
-// A block is random source data with its encoder.
-type block struct {
-	k, size int
-	source  []byte
-	*Encoder
-}
-
-func newBlock(t testing.TB, k, size int) block {
-	t.Helper()
-	source := make([]byte, k*size)
-	rand.NewChaCha8([32]byte{byte(k), byte(size)}).Read(source)
-	e, err := NewEncoder(k, source, size)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return block{k, size, source, e}
-}
-
-// receive returns the source with garbage in place of the symbols that are not
-// among esis, and the repair symbols that are.
-func (b block) receive(esis []uint16) (damaged []byte, repair func(uint16) []byte) {
-	damaged = bytes.Repeat([]byte{0xa5}, len(b.source))
-	repairs := map[uint16][]byte{}
-	for _, esi := range esis {
-		if at := int(esi) * b.size; int(esi) < b.k {
-			copy(damaged[at:], b.source[at:at+b.size])
-		} else {
-			repairs[esi] = b.AppendSymbol(nil, esi)
-		}
-	}
-	return damaged, func(esi uint16) []byte { return repairs[esi] }
-}
 
 // benchmarkDecode loses 10% of the source symbols, and supplies repair symbols
 // for those plus surplus. Each decode starts from the IDs alone.
