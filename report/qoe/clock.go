@@ -1,0 +1,140 @@
+package qoe
+
+import (
+	"time"
+
+	"github.com/go-mbms/mbms/internal/xmldoc"
+)
+
+const (
+	year = 365 * 24 * time.Hour
+	// horizon bounds times in a session, so that sums of two cannot overflow.
+	horizon = 100 * year
+
+	// A step beyond these is a clock being set, rather than time passing or
+	// observations arriving out of turn.
+	longestStep     = year
+	longestStepBack = time.Minute
+)
+
+// clock turns the host's times into a time since the start that never falls.
+type clock struct {
+	Start   time.Time     `json:"start"`
+	Latest  time.Time     `json:"latest"`
+	Elapsed time.Duration `json:"elapsed"`
+}
+
+func newClock(start time.Time) clock {
+	return clock{Start: wall(start), Latest: wall(start)}
+}
+
+// wall returns t as it will be after saving and restoring.
+func wall(t time.Time) time.Time { return xmldoc.Unix(t.Unix(), int64(t.Nanosecond())) }
+
+// step returns how much time has passed by now.
+func (c *clock) step(now time.Time) time.Duration {
+	d := wall(now).Sub(c.Latest)
+	if d < 0 || d > longestStep {
+		return 0
+	}
+	return min(d, horizon-c.Elapsed)
+}
+
+// followBack adopts a clock that was set back, for which time would otherwise
+// stand still until it had caught up.
+func (c *clock) followBack(now time.Time) {
+	if now = wall(now); c.Latest.Sub(now) > longestStepBack {
+		c.Latest = now
+	}
+}
+
+// at returns the host's time for a time since the start, but none before it.
+func (c *clock) at(elapsed time.Duration) time.Time {
+	if t := c.Latest.Add(elapsed - c.Elapsed); t.After(c.Start) {
+		return t
+	}
+	return c.Start
+}
+
+func (m *Meter) advance(now time.Time) {
+	if now = wall(now); m.Stopped || !now.After(m.Clock.Latest) {
+		return
+	}
+	d := m.Clock.step(now)
+	m.Clock.Latest = now.Add(-d)
+	m.pass(d)
+}
+
+// pass lets time go by in which nothing was observed: ranges begin and end,
+// and the metrics that sum time grow.
+func (m *Meter) pass(d time.Duration) {
+	from, to := m.Clock.Elapsed, m.Clock.Elapsed+d
+	for t, s := range m.all {
+		if s.Ended || s.Done {
+			continue
+		}
+		begins, ends := m.timeTo(s.spec.scope)
+		if !s.Begun {
+			if ends <= 0 {
+				s.Done = true // the range was over before the meter came to it
+			}
+			if ends <= 0 || begins > d {
+				continue
+			}
+			s.Begun, s.From = true, from+max(begins, 0)
+		}
+		until := to
+		if ends <= d {
+			until = from + max(ends, 0)
+		}
+		if full := s.startOf(sum(s.Taken, m.config.maxPeriods())); until > full && !s.metric.single() {
+			until, s.Full, m.Overflow = full, true, true
+		}
+		if ends <= d || s.Full {
+			s.end(until)
+		}
+		if since := max(from, s.From); since < until && m.accrues(t, s, since, until-since) {
+			s.addTime(since, until)
+		}
+	}
+	m.Playback.pass(d)
+	m.Clock.Elapsed, m.Clock.Latest = to, m.Clock.Latest.Add(d)
+}
+
+// timeTo returns how long it is until a range begins and until it ends, if
+// nothing changes.
+func (m *Meter) timeTo(s scope) (begins, ends time.Duration) {
+	if s.kind == wholeSession {
+		return 0, never
+	}
+	place, moving := m.Playback.Position, m.Playback.moving()
+	if s.kind == byClock {
+		place, moving = sinceEpoch(m.Clock.Latest), true
+	}
+	until := func(mark time.Duration) time.Duration {
+		if mark == never || mark > place && !moving {
+			return never
+		}
+		return mark - place
+	}
+	return until(s.from), until(s.to)
+}
+
+// accrues reports whether a stretch of time adds to a series, and notes it
+// where the metric keeps an account of its own.
+func (m *Meter) accrues(t *track, s *series, since, d time.Duration) bool {
+	p := &m.Playback
+	switch s.metric {
+	case rebuffering:
+		return p.Begun && p.Stalled
+	case framerate, framerateDeviation:
+		return !p.Paused
+	case codecBitrate:
+		return p.Begun && p.moving() && !t.Playout.Timed
+	case corruption:
+		return p.moving() && t.Corruption.goesOn(s, since, d)
+	case syncLoss:
+		return p.moving() && t.Sync.goesOn(s, since)
+	}
+	return false
+}

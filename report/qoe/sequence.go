@@ -1,0 +1,145 @@
+package qoe
+
+import (
+	"slices"
+	"time"
+)
+
+const (
+	// maxDropout is the largest jump forward that one packet is believed for
+	// (RFC 3550, A.1).
+	maxDropout = 3000
+	// maxMisorder is how far behind a packet may be and still fill its gap. It
+	// is generous because FEC hands over a block's lost packets at its end.
+	maxMisorder = 3000
+)
+
+// sequence finds runs of lost RTP packets (8.4.2.4). A run is counted as soon
+// as it shows, and corrected if one of its packets turns up. Sequence numbers
+// are extended past 16 bits.
+type sequence struct {
+	Known   bool          `json:"known,omitempty"`
+	SSRC    uint32        `json:"ssrc,omitempty"`
+	Lowest  int64         `json:"lowest,omitempty"`
+	Highest int64         `json:"highest,omitempty"`
+	At      time.Duration `json:"at,omitempty"` // when Highest arrived
+	// Gaps are the runs that a late packet could still fill, in order.
+	Gaps []gap `json:"gaps,omitempty"`
+	// Stray is the last packet, if it was too far off to be believed alone.
+	HasStray bool   `json:"hasStray,omitempty"`
+	Stray    uint16 `json:"stray,omitempty"`
+}
+
+// gap is a run of lost packets, taken to have been due at even steps so that a
+// long outage is shared among its periods.
+type gap struct {
+	First int64         `json:"first"`
+	Count int64         `json:"count"`
+	Due   time.Duration `json:"due"` // of the first
+	Step  time.Duration `json:"step"`
+	// Reported marks a run that was taken, in part at least, and so stands.
+	Reported bool `json:"reported,omitempty"`
+}
+
+func (o RTPPacket) apply(m *Meter) error {
+	t, err := m.track(o.Media)
+	if err != nil {
+		return err
+	}
+	m.packetArrived()
+	if s := t.Series.get(successiveLoss); s.open(m.Clock.Elapsed) && !m.Playback.Paused {
+		t.Sequence.receive(s, m.Clock.Elapsed, o)
+	}
+	return nil
+}
+
+func (q *sequence) receive(s *series, now time.Duration, p RTPPacket) {
+	ahead := int64(int16(p.Sequence - uint16(q.Highest)))
+	number := q.Highest + ahead
+	confirms := q.HasStray && p.Sequence != q.Stray && p.Sequence-q.Stray <= maxDropout
+	q.HasStray = false
+	switch {
+	case !q.Known || p.SSRC != q.SSRC:
+		q.restart(s, now, p.SSRC, p.Sequence)
+	case ahead > maxDropout || ahead < -maxMisorder:
+		if !confirms {
+			q.HasStray, q.Stray = true, p.Sequence
+			return
+		}
+		// Two packets agree: there was an outage, or the sender started again.
+		if jump := int64(int16(q.Stray - uint16(q.Highest))); jump > 0 {
+			q.extend(s, now, q.Highest+jump)
+		} else {
+			q.restart(s, now, p.SSRC, q.Stray)
+		}
+		q.receive(s, now, p)
+	case ahead > 0:
+		q.extend(s, now, number)
+	case number < q.Lowest: // overtaken by the first to arrive
+		s.record(now, tally{Count: 1})
+		q.insert(s, 0, gap{First: number + 1, Count: q.Lowest - number - 1, Due: now})
+		q.Lowest = number
+	default:
+		q.fill(s, now, number)
+	}
+}
+
+func (q *sequence) restart(s *series, now time.Duration, ssrc uint32, number uint16) {
+	*q = sequence{Known: true, SSRC: ssrc, Lowest: int64(number), Highest: int64(number), At: now}
+	s.record(now, tally{Count: 1})
+}
+
+// extend takes a packet beyond all the others.
+func (q *sequence) extend(s *series, now time.Duration, number int64) {
+	s.record(now, tally{Count: 1})
+	since := min(max(q.At, s.startOf(s.Taken)), now)
+	step := (now - since) / time.Duration(number-q.Highest)
+	q.insert(s, len(q.Gaps), gap{First: q.Highest + 1, Count: number - q.Highest - 1, Due: since + step, Step: step})
+	q.Highest, q.At = number, now
+	for len(q.Gaps) > 0 && q.Gaps[0].First+q.Gaps[0].Count <= number-maxMisorder {
+		q.Gaps = q.Gaps[1:]
+	}
+}
+
+// fill takes a packet that is late, or else a duplicate.
+func (q *sequence) fill(s *series, now time.Duration, number int64) {
+	i := slices.IndexFunc(q.Gaps, func(g gap) bool { return g.First <= number && number < g.First+g.Count })
+	if i < 0 {
+		return
+	}
+	s.record(now, tally{Count: 1})
+	g := q.Gaps[i]
+	g.Reported = g.Reported || g.Due < s.startOf(s.Taken)
+	g.book(s, -1)
+	q.Gaps = slices.Delete(q.Gaps, i, i+1)
+
+	before, after := g, g
+	before.Count = number - g.First
+	after.First, after.Count = number+1, g.Count-before.Count-1
+	after.Due += g.Step * time.Duration(before.Count+1)
+	q.insert(s, i, after)
+	q.insert(s, i, before)
+}
+
+func (q *sequence) insert(s *series, i int, g gap) {
+	if g.Count > 0 {
+		q.Gaps = slices.Insert(q.Gaps, i, g)
+		g.book(s, +1)
+	}
+}
+
+// book adds a run to its periods, or with a sign of -1 takes it out again.
+func (g gap) book(s *series, sign int64) {
+	if g.Reported {
+		return
+	}
+	s.add(g.Due, tally{Events: sign})
+	for due, left := g.Due, g.Count; left > 0; {
+		n := left
+		if g.Step > 0 {
+			n = min(left, int64((s.startOf(s.period(due)+1)-due-1)/g.Step)+1)
+		}
+		s.add(due, tally{Lost: sign * n})
+		due, left = due+g.Step*time.Duration(n), left-n
+	}
+}
