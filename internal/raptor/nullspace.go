@@ -51,19 +51,9 @@ func (n *nullSpace) find(s *solver) {
 	n.reset(min(s.deficit(), maxNullVectors), s.l)
 	seeds := denseNullVectors(s, n.rows)
 	for first := 0; first < n.rows; first += laneCount {
-		lanes := zeroed(s.lanes, s.l)
 		seeds.toLanes(first, s.inactiveLanes)
-		for i, column := range s.triangle.inactive {
-			lanes[column] = s.inactiveLanes[i]
-		}
-		for _, p := range s.triangle.pivots {
-			var sum uint64
-			for _, column := range s.sparse.row(p.row) {
-				sum ^= lanes[column]
-			}
-			lanes[p.column] = sum
-		}
-		n.fromLanes(first, lanes)
+		s.substituteLanes()
+		n.fromLanes(first, s.lanes)
 	}
 }
 

@@ -9,58 +9,109 @@ import (
 type use uint8
 
 const (
-	forDense  use = 1 << iota // its partial value goes into the dense system
-	forResult                 // its true value is wanted
+	partialValue use = 1 << iota // as if the inactive symbols were zero
+	trueValue
 )
 
-// A planner writes the schedule for a system of full rank:
+// secondPassCost is about how many XORs a second substitution takes, for each
+// intermediate symbol.
+const secondPassCost = 5
+
+// A planner writes the schedule for a system of full rank. Every schedule starts
+// by substituting down the triangle for partial values, and adding those up into
+// the right-hand sides of the dense system: the sums. Any symbol is then its
+// partial value plus some of the sums, and there are two ways to finish:
 //
-//  1. Substitute down the triangle as if the inactive symbols were zero, which
-//     gives each pivot a partial value.
-//  2. Add up the rows of the dense system from those, and multiply by its
-//     inverse, which gives the inactive symbols.
-//  3. Substitute down the triangle again, which now gives the true values.
-//  4. Encode the missing source symbols.
+//   - Correct each missing source symbol directly. This is dense, but the work is
+//     in proportion to the loss.
+//   - Correct only the inactive symbols, substitute again for the true values,
+//     and encode the missing symbols from those. This is sparse.
 //
-// Substituting twice keeps the rows sparse. Each pass leaves out the symbols
-// that nothing after it reads.
+// Substitution leaves out the symbols that nothing after it reads.
 type planner struct {
 	schedule
 	solver solver
 	uses   []use // by column
+	sums   slot  // the first of them
+
+	holeRows    sparseMatrix
+	corrections bitMatrix // for each symbol to correct, the sums that it takes
+	tables      []slot    // for each group of sums, the slot of each subset
 }
 
 // planHoles writes a schedule that fills in the given source symbols.
 func (p *planner) planHoles(holes []uint16) {
-	var buf [maxDegree]uint16
-	p.uses = zeroed(p.uses, p.solver.l)
-	for _, esi := range holes {
-		p.mark(p.solver.appendLT(buf[:0], esi), forResult)
+	s := &p.solver
+	p.uses = zeroed(p.uses, s.l)
+	_, direct := bestGroup(len(holes), s.dense.rank())
+	_, twoPass := bestGroup(s.dense.rank(), s.dense.rank())
+	twoPass += secondPassCost * s.l
+
+	wanted := partialValue
+	if twoPass < direct {
+		wanted = trueValue
 	}
-	p.planIntermediates()
-	for _, esi := range holes {
-		p.add(step{target: esi, isHole: true}, p.solver.appendLT(buf[:0], esi)...)
+	p.holeRows.setLT(&s.code, holes)
+	p.mark(p.holeRows.entries, wanted)
+	p.planSums()
+
+	encode := func(i int) step {
+		return p.withColumns(step{target: holes[i], isHole: true}, p.holeRows.row(uint16(i)), wanted)
+	}
+	if wanted == partialValue {
+		p.findHoleCorrections()
+		p.correct(encode)
+		return
+	}
+	p.planTrueValues()
+	for i := range holes {
+		p.steps = append(p.steps, encode(i))
 	}
 }
 
 // planAll writes a schedule that leaves every intermediate symbol in its slot.
 func (p *planner) planAll() {
-	p.uses = slices.Repeat([]use{forResult}, p.solver.l)
-	p.planIntermediates()
+	p.uses = slices.Repeat([]use{trueValue}, p.solver.l)
+	p.planSums()
+	p.planTrueValues()
 }
 
-func (p *planner) planIntermediates() {
+func (p *planner) planSums() {
 	s := &p.solver
 	p.k, p.slots = s.k, s.l
-	p.steps = resize(p.steps, 3*s.l)[:0]
-	p.terms = resize(p.terms, 2*cap(s.sparse.entries))[:0]
+	p.steps = resize(p.steps, 2*s.l)[:0]
+	p.terms = resize(p.terms, 3*cap(s.sparse.entries)/2)[:0]
 
 	p.markUses()
-	p.substitute(forDense)
-	sums := p.newSlots(len(s.accepted))
-	p.sumDenseRows(sums)
-	p.invertDense(sums)
-	p.substitute(forResult)
+	p.substitute(partialValue)
+	p.sums = p.newSlots(len(s.accepted))
+	p.sumDenseRows()
+}
+
+func (p *planner) planTrueValues() {
+	dense := &p.solver.dense
+	p.corrections.reset(dense.rank(), dense.rank())
+	for row := range dense.lead {
+		copy(p.corrections.row(row), dense.history(row))
+	}
+	p.correct(func(row int) step { return step{target: p.solver.triangle.inactive[dense.lead[row]]} })
+	p.substitute(trueValue)
+}
+
+// findHoleCorrections follows the sums, 64 at a time, from the inactive symbols
+// down the triangle and into the holes.
+func (p *planner) findHoleCorrections() {
+	s := &p.solver
+	p.corrections.reset(p.holeRows.rows(), s.dense.rank())
+	for word := range p.corrections.width {
+		for row, lead := range s.dense.lead {
+			s.inactiveLanes[lead] = s.dense.history(row)[word]
+		}
+		s.substituteLanes()
+		for i := range p.corrections.rows {
+			p.corrections.row(i)[word] = s.sumLanes(p.holeRows.row(uint16(i)))
+		}
+	}
 }
 
 // newSlots returns the first of n more slots.
@@ -95,11 +146,11 @@ func (p *planner) markUses() {
 	s := &p.solver
 	for _, row := range s.accepted {
 		if _, isHalf := s.halfOf(row); !isHalf {
-			p.mark(s.sparse.row(row), forDense)
+			p.mark(s.sparse.row(row), partialValue)
 			continue
 		}
 		for column := range p.uses {
-			p.uses[column] |= forDense
+			p.uses[column] |= partialValue
 		}
 		break // only Half rows follow
 	}
@@ -109,7 +160,7 @@ func (p *planner) markUses() {
 		}
 	}
 	for _, column := range s.triangle.inactive {
-		p.uses[column] = forResult // its partial value is zero
+		p.uses[column] = trueValue // its partial value is zero
 	}
 }
 
@@ -122,31 +173,45 @@ func (p *planner) substitute(u use) {
 	}
 }
 
-// sumRow sets target to the XOR of a sparse row's symbol and those of its other
-// columns that have the given use.
+// sumRow sets target to the XOR of a sparse row's symbol and its other columns.
 func (p *planner) sumRow(target slot, row uint16, u use) {
 	st := step{target: target}
 	st.esi, st.hasESI = p.solver.esiOf(row)
-	for _, column := range p.solver.sparse.row(row) {
-		if column != target && p.uses[column]&u != 0 {
-			p.terms = append(p.terms, column)
-			st.terms++
-		}
-	}
-	p.steps = append(p.steps, st)
+	p.steps = append(p.steps, p.withColumns(st, p.solver.sparse.row(row), u))
 }
 
-// sumDenseRows computes the right-hand sides of the dense system, into the slots
-// from sums on.
-func (p *planner) sumDenseRows(sums slot) {
+// withColumns gives a step, as its terms, those of columns that have the given
+// use and are not its target.
+func (p *planner) withColumns(st step, columns []uint16, u use) step {
+	start := len(p.terms)
+	terms, uses := slices.Grow(p.terms, len(columns))[:start+len(columns)], p.uses
+	own, end := int(st.target), start
+	if st.isHole {
+		own = -1
+	}
+	// Each column is written and then kept or not, which needs no branch.
+	for _, column := range columns {
+		terms[end] = column
+		keep := uses[column] & u
+		if int(column) == own {
+			keep = 0
+		}
+		end += int(keep|keep>>1) & 1
+	}
+	p.terms, st.terms = terms[:end], uint16(end-start)
+	return st
+}
+
+// sumDenseRows computes the right-hand sides of the dense system.
+func (p *planner) sumDenseRows() {
 	var halves uint16
 	var halfSlots [16]slot
 	for i, row := range p.solver.accepted {
 		if h, isHalf := p.solver.halfOf(row); isHalf {
 			halves |= 1 << h
-			halfSlots[h] = sums + slot(i)
+			halfSlots[h] = p.sums + slot(i)
 		} else {
-			p.sumRow(sums+slot(i), row, forDense)
+			p.sumRow(p.sums+slot(i), row, partialValue)
 		}
 	}
 	if halves != 0 {
@@ -176,55 +241,9 @@ func (p *planner) sumHalves(halves uint16, targets *[16]slot) {
 			turn(mask)
 			p.terms = append(p.terms, total)
 		}
-		if p.uses[column]&forDense != 0 {
+		if p.uses[column]&partialValue != 0 {
 			p.terms = append(p.terms, slot(column))
 		}
 	}
 	turn(0)
-}
-
-// maxGroup bounds the table of invertDense, at 2^maxGroup slots.
-const maxGroup = 7
-
-// invertDense computes the inactive symbols from the sums, by the method of the
-// Four Russians: it takes the sums in groups, and makes each combination of a
-// group once for all the symbols that need it.
-func (p *planner) invertDense(sums slot) {
-	dense := &p.solver.dense
-	n := dense.rank()
-	group := min(max(bits.Len(uint(n))-2, 1), maxGroup)
-	table := combinations{planner: p, spare: p.newSlots(1 << group)}
-	for first := 0; first < n; first += group {
-		table.reset(sums+slot(first), group)
-		for row, lead := range dense.lead {
-			history := dense.history(row)
-			if which := history.field(first, group); which != 0 {
-				target := p.solver.triangle.inactive[lead]
-				p.accumulate(target, table.slotOf(which), history.first() < first)
-			}
-		}
-	}
-}
-
-// combinations makes the XORs of subsets of a few slots, on demand.
-type combinations struct {
-	planner *planner
-	spare   slot                // the first of the slots to make them in
-	made    [1 << maxGroup]slot // by subset; 0 if not made
-}
-
-func (c *combinations) reset(first slot, n int) {
-	clear(c.made[:])
-	for i := range n {
-		c.made[1<<i] = first + slot(i)
-	}
-}
-
-func (c *combinations) slotOf(subset int) slot {
-	if c.made[subset] == 0 {
-		lowest := subset & -subset
-		c.made[subset] = c.spare + slot(subset)
-		c.planner.add(step{target: c.made[subset]}, c.slotOf(subset^lowest), c.made[lowest])
-	}
-	return c.made[subset]
 }

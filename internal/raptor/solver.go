@@ -134,6 +134,25 @@ func (s *solver) cancelPivots() {
 	}
 }
 
+// substituteLanes gives every column the lanes that follow from inactiveLanes
+// when each row of the triangle adds up to zero.
+func (s *solver) substituteLanes() {
+	s.lanes = zeroed(s.lanes, s.l)
+	for i, column := range s.triangle.inactive {
+		s.lanes[column] = s.inactiveLanes[i]
+	}
+	for _, p := range s.triangle.pivots {
+		s.lanes[p.column] = s.sumLanes(s.sparse.row(p.row))
+	}
+}
+
+func (s *solver) sumLanes(columns []uint16) (sum uint64) {
+	for _, column := range columns {
+		sum ^= s.lanes[column]
+	}
+	return sum
+}
+
 // appendUseful appends at most L of the IDs, which determine as much as all.
 func (s *solver) appendUseful(dst []uint16) []uint16 {
 	dst = slices.Grow(dst, min(len(s.esis), s.l))

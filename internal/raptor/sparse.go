@@ -2,6 +2,9 @@ package raptor
 
 import "slices"
 
+// meanDegree sizes buffers: the mean of Table 1 in 5.4.4.2 is 4.63.
+const meanDegree = 5
+
 // A sparseMatrix lists, for each row, the columns that hold a one.
 type sparseMatrix struct {
 	entries []uint16
@@ -18,7 +21,6 @@ func (m *sparseMatrix) row(i uint16) []uint16 {
 // LDPC equations, then one for each of esis. If m already holds the LDPC
 // equations of c, they are kept.
 func (m *sparseMatrix) setEquations(c *code, esis []uint16, keepLDPC bool) {
-	const meanDegree = 5 // 4.63, rounded up
 	if !keepLDPC {
 		m.entries = resize(m.entries, 3*c.k+c.s+meanDegree*len(esis)+maxDegree)[:0]
 		m.bounds = append(resize(m.bounds, 1+c.s+len(esis))[:0], 0)
@@ -27,7 +29,18 @@ func (m *sparseMatrix) setEquations(c *code, esis []uint16, keepLDPC bool) {
 			m.bounds = append(m.bounds, int32(len(m.entries)))
 		}
 	}
-	entries, bounds := m.entries[:m.bounds[c.s]], slices.Grow(m.bounds[:c.s+1], len(esis))
+	m.entries, m.bounds = m.entries[:m.bounds[c.s]], m.bounds[:c.s+1]
+	m.appendLT(c, esis)
+}
+
+// setLT fills m with a row for each of esis.
+func (m *sparseMatrix) setLT(c *code, esis []uint16) {
+	m.entries, m.bounds = m.entries[:0], append(m.bounds[:0], 0)
+	m.appendLT(c, esis)
+}
+
+func (m *sparseMatrix) appendLT(c *code, esis []uint16) {
+	entries, bounds := slices.Grow(m.entries, meanDegree*len(esis)), slices.Grow(m.bounds, len(esis))
 	for _, esi := range esis {
 		entries = c.appendLT(entries, esi)
 		bounds = append(bounds, int32(len(entries)))
