@@ -1,16 +1,15 @@
 package raptor
 
 import (
-	"crypto/subtle"
 	"fmt"
+	"slices"
 )
 
 // An Encoder makes the encoding symbols of one block. It is safe for concurrent
 // use.
 type Encoder struct {
 	code         code
-	size         int
-	intermediate []byte
+	intermediate symbols
 }
 
 // NewEncoder returns an Encoder for source, which is k symbols of size bytes.
@@ -29,19 +28,16 @@ func NewEncoder(k int, source []byte, size int) (*Encoder, error) {
 	plan.planAll()
 	work := make([]byte, plan.slots*size)
 	plan.run(&strip{source: source, size: size, end: size}, work)
-	return &Encoder{code: plan.solver.code, size: size, intermediate: work}, nil
+	return &Encoder{code: plan.solver.code, intermediate: symbols{work, size}}, nil
 }
 
 // AppendSymbol appends the encoding symbol esi to dst: a source symbol below k,
 // and a repair symbol from there on (5.4.3).
 func (e *Encoder) AppendSymbol(dst []byte, esi uint16) []byte {
-	at := func(column uint16) []byte { return e.intermediate[int(column)*e.size:][:e.size] }
 	var buf [maxDegree]uint16
 	columns := e.code.appendLT(buf[:0], esi)
-	dst = append(dst, at(columns[0])...)
-	symbol := dst[len(dst)-e.size:]
-	for _, column := range columns[1:] {
-		subtle.XORBytes(symbol, symbol, at(column))
-	}
+	start, size := len(dst), e.intermediate.width
+	dst = slices.Grow(dst, size)[:start+size]
+	e.intermediate.sum(dst[start:], e.intermediate.at(columns[0]), columns[1:])
 	return dst
 }

@@ -81,7 +81,7 @@ func TestEveryKIsSystematic(t *testing.T) {
 		for i, row := range newPlainCode(k).precode {
 			var sum uint64
 			for column := range row.BitLen() {
-				sum ^= uint64(row.Bit(column)) * binary.BigEndian.Uint64(b.intermediate[column*size:])
+				sum ^= uint64(row.Bit(column)) * binary.BigEndian.Uint64(b.intermediate.at(slot(column)))
 			}
 			if sum != 0 {
 				t.Fatalf("K=%d: pre-coding relationship %d does not hold", k, i)

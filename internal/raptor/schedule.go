@@ -1,7 +1,5 @@
 package raptor
 
-import "crypto/subtle"
-
 // A slot is a symbol of working memory. The first L are the intermediate
 // symbols.
 type slot = uint16
@@ -39,36 +37,29 @@ func (s *strip) ofSource(esi uint16) []byte {
 
 // run carries out the schedule on one strip, with room for each slot in work.
 func (s *schedule) run(in *strip, work []byte) {
-	width := in.end - in.start
-	at := func(i slot) []byte { return work[int(i)*width:][:width] }
+	slots := symbols{work, in.end - in.start}
 	rest := s.terms
 	for _, step := range s.steps {
 		terms := rest[:step.terms]
 		rest = rest[step.terms:]
 
-		var target, sum []byte
+		var target, first []byte
 		if step.isHole {
 			target = in.ofSource(step.target)
 		} else {
-			target = at(step.target)
+			target = slots.at(step.target)
 		}
 		switch {
 		case step.hasESI && int(step.esi) < s.k:
-			sum = in.ofSource(step.esi)
+			first = in.ofSource(step.esi)
 		case step.hasESI:
-			sum = in.repair(step.esi)[in.start:in.end]
+			first = in.repair(step.esi)[in.start:in.end]
 		case len(terms) > 0:
-			sum, terms = at(terms[0]), terms[1:]
+			first, terms = slots.at(terms[0]), terms[1:]
 		default:
 			clear(target)
 			continue
 		}
-		if len(terms) == 0 {
-			copy(target, sum)
-		}
-		for _, term := range terms {
-			subtle.XORBytes(target, sum, at(term))
-			sum = target
-		}
+		slots.sum(target, first, terms)
 	}
 }
