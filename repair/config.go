@@ -71,9 +71,9 @@ type Hooks struct {
 	// Warn names a server or document that failed, where no file fails with it yet.
 	Warn func(now time.Time, cause error)
 
-	// Started and Finished frame a repair session. Finished names its connection,
-	// which reception reports may use (9.4.4).
-	Started  func(now time.Time)
+	// Started and Finished frame a repair session. They name its connection, which
+	// reception reports may use (9.4.4).
+	Started  func(now time.Time, connection int64)
 	Finished func(now time.Time, connection int64)
 
 	// Broadcast offers a broadcast repair session (9.3.7.3). If it returns true,

@@ -244,12 +244,12 @@ func (p *Procedure) Poll(now time.Time) (next time.Time) {
 func (p *Procedure) canSend() bool { return p.config.Link.Up() && !p.broadcast.Waiting }
 
 func (p *Procedure) start(now time.Time) {
-	if p.running {
+	if p.running && p.connection != 0 { // a restored session has lost its connection
 		return
 	}
 	p.running, p.connection = true, p.config.Link.NewConnection()
 	if p.hooks.Started != nil {
-		p.hooks.Started(now)
+		p.hooks.Started(now, p.connection)
 	}
 }
 
