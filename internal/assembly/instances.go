@@ -1,0 +1,216 @@
+package assembly
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/lct"
+	"github.com/go-mbms/mbms/internal/limit"
+)
+
+const (
+	// maxPartial is how many instances may be under way at once.
+	maxPartial = 16
+	// maxRemembered is how many finished instances are known by their checksum.
+	maxRemembered = 1024
+	// partialAge is how long an instance waits for its next packet. IDs are reused.
+	partialAge = 10 * time.Minute
+)
+
+// Why a packet of an FDT instance cannot be used.
+var (
+	ErrNoInstanceID = errors.New("it has TOI 0 and no EXT_FDT")
+	ErrNoFTI        = errors.New("it is of an FDT instance, and has no usable EXT_FTI")
+	ErrEncoding     = errors.New("its EXT_CENC is not null, zlib, deflate or gzip")
+)
+
+// Instances assembles FDT instances in memory. The zero value is ready.
+type Instances struct {
+	memory   memory
+	workshop Workshop
+	partial  []*partialInstance // least recently heard first
+	finished map[uint32]checksums
+	order    []uint32 // of finished, oldest first
+	scratch  []byte
+}
+
+type partialInstance struct {
+	id       uint32
+	encoding uint8
+	heard    time.Time
+	symbols  *fdt.Symbols
+	object   Object
+}
+
+// checksums tell a carousel's repeat from new bytes under an old ID.
+type checksums struct {
+	size         int64
+	first, whole uint32
+}
+
+// Add takes a packet with TOI 0. It returns the instance's XML when the packet
+// completes one, unless its ID had the same bytes before. The result is valid
+// until the next call.
+func (in *Instances) Add(now time.Time, p *lct.Packet, maxBytes int) (document []byte, err error) {
+	if !p.HasInstance {
+		return nil, ErrNoInstanceID
+	}
+	in.workshop.Store = &in.memory
+	partial, err := in.find(now, p, maxBytes)
+	if err != nil {
+		return nil, err
+	}
+	layout := partial.symbols.Layout()
+	for esi, payload := p.ESI, p.Symbols; len(payload) > 0; esi++ {
+		var symbol []byte
+		if symbol, payload, err = NextSymbol(layout, p.SBN, esi, payload); err != nil {
+			break
+		}
+		if in.contradicts(partial, p.SBN, esi, symbol) {
+			partial.object.Discard(&in.workshop)
+			*partial.symbols = *fdt.NewSymbols(*layout)
+		}
+		if partial.symbols.Wants(p.SBN, esi) {
+			partial.object.WriteSymbol(&in.workshop, layout, p.SBN, esi, symbol)
+			partial.symbols.Add(p.SBN, esi)
+		}
+	}
+	if partial.symbols.Complete() {
+		return in.finish(partial, maxBytes)
+	}
+	// Together, the unfinished instances may take what two of the largest could.
+	for in.memory.size > 2*int64(maxBytes)+maxPartial*pageSize {
+		in.drop(in.partial[0])
+	}
+	return nil, err
+}
+
+// Reconsider makes the next copy of an instance count, even with the same bytes.
+func (in *Instances) Reconsider(id uint32) {
+	if _, ok := in.finished[id]; ok {
+		in.finished[id] = checksums{}
+	}
+}
+
+func (in *Instances) find(now time.Time, p *lct.Packet, maxBytes int) (*partialInstance, error) {
+	var partial *partialInstance
+	if i := slices.IndexFunc(in.partial, func(other *partialInstance) bool { return other.id == p.Instance }); i >= 0 {
+		partial = in.partial[i]
+		in.partial = append(slices.Delete(in.partial, i, i+1), partial)
+	}
+	size, fec, hasFTI := p.Transmission()
+	if !hasFTI && partial != nil {
+		partial.heard = now
+		return partial, nil
+	}
+	if size > int64(maxBytes) {
+		return nil, fmt.Errorf("%w: FDT instance %d has %d bytes, more than %d (MaxDocumentSize)", limit.Err, p.Instance, size, maxBytes)
+	}
+	layout, err := (&fdt.File{TransferLength: size, ContentLength: -1, FEC: fec}).Layout()
+	if err != nil {
+		return nil, ErrNoFTI
+	}
+	if partial != nil && (*partial.symbols.Layout() != layout || now.Sub(partial.heard) > partialAge) {
+		in.drop(partial)
+		partial = nil
+	}
+	if partial == nil {
+		if len(in.partial) == maxPartial {
+			in.drop(in.partial[0])
+		}
+		partial = &partialInstance{id: p.Instance, symbols: fdt.NewSymbols(layout)}
+		in.partial = append(in.partial, partial)
+	}
+	partial.heard, partial.encoding = now, max(partial.encoding, p.Encoding)
+	return partial, nil
+}
+
+// contradicts reports whether a source symbol shows that the sender has put new
+// bytes under this ID, so that what is held is of the old ones.
+func (in *Instances) contradicts(partial *partialInstance, sbn, esi int, symbol []byte) bool {
+	layout := partial.symbols.Layout()
+	if esi >= layout.BlockLength(sbn) || partial.symbols.Empty() {
+		return false
+	}
+	span := layout.SubSymbol(sbn, esi, 0)
+	symbol = symbol[:max(min(span.End, layout.Size())-span.Start, 0)]
+	if !partial.symbols.Wants(sbn, esi) {
+		in.scratch = sized(in.scratch, len(symbol))
+		in.memory.ReadAt(partial.object.Part, in.scratch, span.Start)
+		return !bytes.Equal(in.scratch, symbol)
+	}
+	if last, ok := in.finished[partial.id]; ok && last.size > 0 && span.Start == 0 && crc32.ChecksumIEEE(symbol) != last.first {
+		// Once only: what comes from here on is of the new bytes.
+		in.finished[partial.id] = checksums{}
+		return true
+	}
+	return false
+}
+
+func (in *Instances) finish(partial *partialInstance, maxBytes int) ([]byte, error) {
+	defer in.drop(partial)
+	budget := int64(math.MaxInt64)
+	if err := partial.object.Advance(&in.workshop, partial.symbols, &budget); err != nil {
+		return nil, err
+	}
+	in.workshop.Rest()
+	layout := partial.symbols.Layout()
+	in.scratch = sized(in.scratch, int(layout.Size()))
+	document := in.scratch
+	in.memory.ReadAt(partial.object.Part, document, 0)
+	if len(document) > 1<<20 {
+		in.scratch = nil
+	}
+
+	first := document[:min(layout.SubSymbol(0, 0, 0).End, layout.Size())]
+	sums := checksums{layout.Size(), crc32.ChecksumIEEE(first), crc32.ChecksumIEEE(document)}
+	if last, known := in.finished[partial.id]; known && last == sums {
+		return nil, nil
+	} else if !known {
+		in.remember(partial.id)
+	}
+	in.finished[partial.id] = sums
+	return expand(document, partial.encoding, maxBytes)
+}
+
+func (in *Instances) remember(id uint32) {
+	if in.finished == nil {
+		in.finished = make(map[uint32]checksums)
+	}
+	if in.order = append(in.order, id); len(in.order) > maxRemembered {
+		delete(in.finished, in.order[0])
+		in.order = in.order[1:]
+	}
+}
+
+func (in *Instances) drop(partial *partialInstance) {
+	partial.object.Discard(&in.workshop)
+	in.partial = slices.DeleteFunc(in.partial, func(other *partialInstance) bool { return other == partial })
+}
+
+// expand undoes EXT_CENC (RFC 3926 3.4.3).
+func expand(document []byte, encoding uint8, maxBytes int) ([]byte, error) {
+	names := [...]string{1: "zlib", 2: "deflate", 3: "gzip"}
+	if encoding == 0 {
+		return document, nil
+	} else if int(encoding) >= len(names) {
+		return nil, ErrEncoding
+	}
+	reader, err := decompress(bufio.NewReader(bytes.NewReader(document)), names[encoding])
+	if err == nil {
+		// One byte too many lets the parser name the limit.
+		document, err = io.ReadAll(io.LimitReader(reader, int64(maxBytes)+1))
+	}
+	if err != nil {
+		return nil, fmt.Errorf("FDT: bad %s data: %w", names[encoding], err)
+	}
+	return document, nil
+}
