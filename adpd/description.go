@@ -1,6 +1,10 @@
 package adpd
 
-import "time"
+import (
+	"encoding/json"
+	"fmt"
+	"time"
+)
 
 // MediaType is the Content-Type of an ADPD (Annex C.7).
 const MediaType = "application/mbms-associated-procedure-description+xml"
@@ -8,56 +12,57 @@ const MediaType = "application/mbms-associated-procedure-description+xml"
 // Description is an Associated Delivery Procedure Description (9.5.1). A nil
 // procedure is one that the network does not ask for.
 type Description struct {
-	FileRepair        *FileRepair
-	BroadcastRepair   *BroadcastRepair
-	ReceptionReport   *ReceptionReport
-	ConsumptionReport *ConsumptionReport
-	DASHQoE           *DASHQoE
+	FileRepair        *FileRepair        `json:"fileRepair,omitzero"`
+	BroadcastRepair   *BroadcastRepair   `json:"broadcastRepair,omitzero"`
+	ReceptionReport   *ReceptionReport   `json:"receptionReport,omitzero"`
+	ConsumptionReport *ConsumptionReport `json:"consumptionReport,omitzero"`
+	DASHQoE           *DASHQoE           `json:"dashQoE,omitzero"`
 	// SchemaVersion is zero for a document that has none, as in Release 6.
-	SchemaVersion int
+	SchemaVersion int `json:"schemaVersion,omitzero"`
 }
 
-// FileRepair is the postFileRepair element (9.3).
+// FileRepair is the postFileRepair element (9.3). With no ServiceURIs, it only
+// times requests to the byte-range servers that an FDT names.
 type FileRepair struct {
-	OffsetTime       time.Duration
-	RandomTimePeriod time.Duration
-	ServiceURIs      []string
+	OffsetTime       time.Duration `json:"offsetTime,omitzero"`
+	RandomTimePeriod time.Duration `json:"randomTimePeriod,omitzero"`
+	ServiceURIs      []string      `json:"serviceURIs,omitzero"`
 }
 
 // BroadcastRepair is the bmFileRepair element (9.3.7.3).
 type BroadcastRepair struct {
-	SessionDescriptionURI string
+	SessionDescriptionURI string `json:"sessionDescriptionURI,omitzero"`
 }
 
 // ReceptionReport is the postReceptionReport element (9.4).
 type ReceptionReport struct {
-	OffsetTime       time.Duration
-	RandomTimePeriod time.Duration
-	ServiceURIs      []string
-	Type             ReportType
+	OffsetTime       time.Duration `json:"offsetTime,omitzero"`
+	RandomTimePeriod time.Duration `json:"randomTimePeriod,omitzero"`
+	ServiceURIs      []string      `json:"serviceURIs,omitzero"`
+	Type             ReportType    `json:"type,omitzero"`
 	// SamplePercentage does not apply to RAck (9.4.3).
-	SamplePercentage      Percentage
-	ForceTimeIndependence bool
+	SamplePercentage      Percentage `json:"samplePercentage,omitzero"`
+	ForceTimeIndependence bool       `json:"forceTimeIndependence,omitzero"`
 	// ReportInterval is zero if reports are not periodic.
-	ReportInterval time.Duration
+	ReportInterval time.Duration `json:"reportInterval,omitzero"`
 }
 
 // ConsumptionReport is the r12:consumptionReport element (9.4A).
 type ConsumptionReport struct {
-	OffsetTime       time.Duration
-	RandomTimePeriod time.Duration
-	ServiceURIs      []string
-	Location         LocationType
-	SamplePercentage Percentage
+	OffsetTime       time.Duration `json:"offsetTime,omitzero"`
+	RandomTimePeriod time.Duration `json:"randomTimePeriod,omitzero"`
+	ServiceURIs      []string      `json:"serviceURIs,omitzero"`
+	Location         LocationType  `json:"location,omitzero"`
+	SamplePercentage Percentage    `json:"samplePercentage,omitzero"`
 	// ReportInterval is zero if ongoing consumption is not reported.
-	ReportInterval time.Duration
-	ReportClientID bool
+	ReportInterval time.Duration `json:"reportInterval,omitzero"`
+	ReportClientID bool          `json:"reportClientId,omitzero"`
 }
 
 // DASHQoE is the r13:DASHQoEProcedure element (9.4.8).
 type DASHQoE struct {
-	Metrics          []string
-	SamplePercentage Percentage
+	Metrics          []string   `json:"metrics,omitzero"`
+	SamplePercentage Percentage `json:"samplePercentage,omitzero"`
 }
 
 // ReportType says what a reception report holds (9.4.3).
@@ -81,3 +86,40 @@ const (
 	ECGI
 	SAI
 )
+
+// The names of the two enumerations, as the schema spells them.
+func reportTypes() []string   { return []string{"RAck", "StaR", "StaR-all", "StaR-only"} }
+func locationTypes() []string { return []string{"none", "CGI", "ECGI", "MBMS SAI"} }
+
+// String returns the value of the reportType attribute.
+func (t ReportType) String() string { return nameOf(t, reportTypes()) }
+
+// String returns the text of the location element, or "none".
+func (t LocationType) String() string { return nameOf(t, locationTypes()) }
+
+// UnmarshalJSON refuses a number that is no report type.
+func (t *ReportType) UnmarshalJSON(data []byte) error { return restore(t, data, reportTypes()) }
+
+// UnmarshalJSON refuses a number that is no location type.
+func (t *LocationType) UnmarshalJSON(data []byte) error { return restore(t, data, locationTypes()) }
+
+func known[T ~int](value T, names []string) bool { return value >= 0 && int(value) < len(names) }
+
+func nameOf[T ~int](value T, names []string) string {
+	if !known(value, names) {
+		return fmt.Sprintf("%T(%d)", value, int(value))
+	}
+	return names[value]
+}
+
+func restore[T ~int](value *T, data []byte, names []string) error {
+	n := int(*value)
+	if err := json.Unmarshal(data, &n); err != nil {
+		return err
+	}
+	if !known(n, names) {
+		return fmt.Errorf("%d is no %T", n, *value)
+	}
+	*value = T(n)
+	return nil
+}

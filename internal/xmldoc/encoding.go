@@ -33,13 +33,7 @@ const (
 // Where it does not help either, stray bytes are read as Windows-1252, as
 // browsers read them.
 func Decode(data []byte) ([]byte, error) {
-	text := data
-	if width, order := wideEncoding(data); width > 0 {
-		text = decodeWide(data, width, order)
-	}
-	for bytes.HasPrefix(text, []byte(byteOrderMark)) {
-		text = text[len(byteOrderMark):]
-	}
+	text := Narrow(data)
 	// ISO 2022 is valid UTF-8, but has escapes, which XML does not allow.
 	if !utf8.Valid(text) || bytes.IndexByte(text, escape) >= 0 {
 		var err error
@@ -48,6 +42,19 @@ func Decode(data []byte) ([]byte, error) {
 		}
 	}
 	return bytes.TrimRight(text, padding), nil
+}
+
+// Narrow is the part of Decode that is safe for a container whose parts have
+// encodings of their own: it undoes UTF-16 and UTF-32, and drops a byte-order
+// mark.
+func Narrow(data []byte) []byte {
+	if width, order := wideEncoding(data); width > 0 {
+		data = decodeWide(data, width, order)
+	}
+	for bytes.HasPrefix(data, []byte(byteOrderMark)) {
+		data = data[len(byteOrderMark):]
+	}
+	return data
 }
 
 // wideEncoding detects UTF-16 and UTF-32 by a byte-order mark, or by the zeros

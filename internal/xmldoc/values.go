@@ -60,9 +60,16 @@ var dateTime = regexp.MustCompile(`^(?i)(-?\d{4,})-(\d\d)-(\d\d)[T ](\d\d):(\d\d
 // ParseDateTime reads an xs:dateTime, and the forms of ISO 8601 close to it. A
 // time with no zone is UTC. The result is as from Unix.
 func ParseDateTime(s string) (time.Time, error) {
+	t, _, err := ParseZonedDateTime(s)
+	return t, err
+}
+
+// ParseZonedDateTime is ParseDateTime, and also says how far ahead of UTC the
+// time was written.
+func ParseZonedDateTime(s string) (t time.Time, offset time.Duration, err error) {
 	m := dateTime.FindStringSubmatch(strings.TrimSpace(s))
 	if m == nil {
-		return time.Time{}, errDateTime
+		return time.Time{}, 0, errDateTime
 	}
 	number := func(i int) int {
 		n, _ := strconv.Atoi(m[i]) // zero if absent, and saturated if large
@@ -76,13 +83,13 @@ func ParseDateTime(s string) (time.Time, error) {
 	date := time.Date(year, month, day, 0, 0, 0, 0, time.UTC)
 	endOfDay := hour == 24 && minute == 0 && second == 0 && nanoseconds == 0
 	if date.Month() != month || (hour > 23 && !endOfDay) || minute > 59 || second > 60 || zoneHour > 14 || zoneMinute > 59 {
-		return time.Time{}, errDateTime
+		return time.Time{}, 0, errDateTime
 	}
 	zone := zoneHour*3600 + zoneMinute*60
 	if m[8] == "-" {
 		zone = -zone
 	}
-	return Unix(date.Unix()+int64(hour*3600+minute*60+second-zone), int64(nanoseconds)), nil
+	return Unix(date.Unix()+int64(hour*3600+minute*60+second-zone), int64(nanoseconds)), time.Duration(zone) * time.Second, nil
 }
 
 const amount = `(\d+(?:[.,]\d*)?|[.,]\d+)`
