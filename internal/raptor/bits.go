@@ -16,13 +16,6 @@ func (v vector) set(i int)        { v[i>>6] |= 1 << (i & 63) }
 
 func (v vector) xor(w vector) {
 	w = w[:len(v)]
-	for len(v) >= 4 && len(w) >= 4 {
-		v[0] ^= w[0]
-		v[1] ^= w[1]
-		v[2] ^= w[2]
-		v[3] ^= w[3]
-		v, w = v[4:], w[4:]
-	}
 	for i := range v {
 		v[i] ^= w[i]
 	}

@@ -18,14 +18,14 @@ func NewEncoder(k int, source []byte, size int) (*Encoder, error) {
 	if err := checkK(k); err != nil {
 		return nil, err
 	}
-	if size < 1 || int64(len(source)) != int64(k)*int64(size) || size > len(source) {
+	if size < 1 || len(source)%k != 0 || len(source)/k != size {
 		return nil, fmt.Errorf("raptor: a source block of %d bytes is not %d symbols of %d bytes", len(source), k, size)
 	}
 	// J(K) gives the source symbols full rank (5.7), and decoding them yields the
 	// intermediate symbols (5.4.2.4.2).
 	var plan planner
 	plan.solver.eliminate(k, appendMissing(nil, k, nil))
-	plan.planAll()
+	plan.planIntermediate()
 	work := make([]byte, plan.slots*size)
 	plan.run(&strip{source: source, size: size, end: size}, work)
 	return &Encoder{code: plan.solver.code, intermediate: symbols{work, size}}, nil

@@ -1,16 +1,13 @@
 package raptor
 
-import (
-	"math/bits"
-	"slices"
-)
+import "math/bits"
 
-// A use is a set of reasons to compute an intermediate symbol.
-type use uint8
+// A pass says which value of the intermediate symbols their slots hold.
+type pass bool
 
 const (
-	partialValue use = 1 << iota // as if the inactive symbols were zero
-	trueValue
+	partialValues pass = false // as if the inactive symbols were zero
+	trueValues    pass = true
 )
 
 // secondPassCost is about how many XORs a second substitution takes, for each
@@ -25,14 +22,12 @@ const secondPassCost = 5
 //   - Correct each missing source symbol directly. This is dense, but the work is
 //     in proportion to the loss.
 //   - Correct only the inactive symbols, substitute again for the true values,
-//     and encode the missing symbols from those. This is sparse.
-//
-// Substitution leaves out the symbols that nothing after it reads.
+//     and encode the missing symbols from those. This is sparse, and the cheaper
+//     way when most of a large block is lost.
 type planner struct {
 	schedule
 	solver solver
-	uses   []use // by column
-	sums   slot  // the first of them
+	sums   slot // the first of them
 
 	holeRows    sparseMatrix
 	corrections bitMatrix // for each symbol to correct, the sums that it takes
@@ -42,60 +37,48 @@ type planner struct {
 // planHoles writes a schedule that fills in the given source symbols.
 func (p *planner) planHoles(holes []uint16) {
 	s := &p.solver
-	p.uses = zeroed(p.uses, s.l)
-	_, direct := bestGroup(len(holes), s.dense.rank())
-	_, twoPass := bestGroup(s.dense.rank(), s.dense.rank())
-	twoPass += secondPassCost * s.l
-
-	wanted := partialValue
-	if twoPass < direct {
-		wanted = trueValue
-	}
 	p.holeRows.setLT(&s.code, holes)
-	p.mark(p.holeRows.entries, wanted)
-	p.planSums()
-
-	encode := func(i int) step {
-		return p.withColumns(step{target: holes[i], isHole: true}, p.holeRows.row(uint16(i)), wanted)
+	encode := func(i int, from pass) step {
+		return p.withColumns(step{target: holes[i], isHole: true}, p.holeRows.row(uint16(i)), from)
 	}
-	if wanted == partialValue {
+
+	_, holesCost := bestGroup(len(holes), s.dense.rank())
+	_, inactiveCost := bestGroup(s.dense.rank(), s.dense.rank())
+	if holesCost <= inactiveCost+secondPassCost*s.l {
+		p.planSums()
 		p.findHoleCorrections()
-		p.correct(encode)
+		p.correct(func(i int) step { return encode(i, partialValues) })
 		return
 	}
-	p.planTrueValues()
+	p.planIntermediate()
 	for i := range holes {
-		p.steps = append(p.steps, encode(i))
+		p.steps = append(p.steps, encode(i, trueValues))
 	}
 }
 
-// planAll writes a schedule that leaves every intermediate symbol in its slot.
-func (p *planner) planAll() {
-	p.uses = slices.Repeat([]use{trueValue}, p.solver.l)
-	p.planSums()
-	p.planTrueValues()
-}
-
+// planSums starts a schedule, and takes it as far as the sums.
 func (p *planner) planSums() {
 	s := &p.solver
 	p.k, p.slots = s.k, s.l
 	p.steps = resize(p.steps, 2*s.l)[:0]
 	p.terms = resize(p.terms, 3*cap(s.sparse.entries)/2)[:0]
 
-	p.markUses()
-	p.substitute(partialValue)
+	p.substitute(partialValues)
 	p.sums = p.newSlots(len(s.accepted))
 	p.sumDenseRows()
 }
 
-func (p *planner) planTrueValues() {
+// planIntermediate writes a schedule that leaves every intermediate symbol in
+// its slot.
+func (p *planner) planIntermediate() {
+	p.planSums()
 	dense := &p.solver.dense
 	p.corrections.reset(dense.rank(), dense.rank())
 	for row := range dense.lead {
 		copy(p.corrections.row(row), dense.history(row))
 	}
 	p.correct(func(row int) step { return step{target: p.solver.triangle.inactive[dense.lead[row]]} })
-	p.substitute(trueValue)
+	p.substitute(trueValues)
 }
 
 // findHoleCorrections follows the sums, 64 at a time, from the inactive symbols
@@ -135,70 +118,32 @@ func (p *planner) accumulate(target, term slot, started bool) {
 	}
 }
 
-func (p *planner) mark(columns []uint16, u use) {
-	for _, column := range columns {
-		p.uses[column] |= u
-	}
-}
-
-// markUses passes each use of a symbol on to the symbols it is computed from.
-func (p *planner) markUses() {
-	s := &p.solver
-	for _, row := range s.accepted {
-		if _, isHalf := s.halfOf(row); !isHalf {
-			p.mark(s.sparse.row(row), partialValue)
-			continue
-		}
-		for column := range p.uses {
-			p.uses[column] |= partialValue
-		}
-		break // only Half rows follow
-	}
-	for _, pv := range slices.Backward(s.triangle.pivots) {
-		if u := p.uses[pv.column]; u != 0 {
-			p.mark(s.sparse.row(pv.row), u)
-		}
-	}
-	for _, column := range s.triangle.inactive {
-		p.uses[column] = trueValue // its partial value is zero
-	}
-}
-
-// substitute computes the pivots that have the given use.
-func (p *planner) substitute(u use) {
+// substitute computes each pivot from those before it.
+func (p *planner) substitute(values pass) {
 	for _, pv := range p.solver.triangle.pivots {
-		if p.uses[pv.column]&u != 0 {
-			p.sumRow(pv.column, pv.row, u)
-		}
+		p.sumRow(pv.column, pv.row, values)
 	}
 }
 
 // sumRow sets target to the XOR of a sparse row's symbol and its other columns.
-func (p *planner) sumRow(target slot, row uint16, u use) {
+func (p *planner) sumRow(target slot, row uint16, values pass) {
 	st := step{target: target}
 	st.esi, st.hasESI = p.solver.esiOf(row)
-	p.steps = append(p.steps, p.withColumns(st, p.solver.sparse.row(row), u))
+	p.steps = append(p.steps, p.withColumns(st, p.solver.sparse.row(row), values))
 }
 
-// withColumns gives a step, as its terms, those of columns that have the given
-// use and are not its target.
-func (p *planner) withColumns(st step, columns []uint16, u use) step {
-	start := len(p.terms)
-	terms, uses := slices.Grow(p.terms, len(columns))[:start+len(columns)], p.uses
-	own, end := int(st.target), start
-	if st.isHole {
-		own = -1
-	}
-	// Each column is written and then kept or not, which needs no branch.
+// withColumns gives a step its terms: columns, but for its own target and those
+// that count as zero.
+func (p *planner) withColumns(st step, columns []uint16, values pass) step {
+	terms, roles := p.terms, p.solver.triangle.roles
 	for _, column := range columns {
-		terms[end] = column
-		keep := uses[column] & u
-		if int(column) == own {
-			keep = 0
+		isTarget := column == st.target && !st.isHole
+		isZero := values == partialValues && roles[column] == inactive
+		if !isTarget && !isZero {
+			terms = append(terms, column)
 		}
-		end += int(keep|keep>>1) & 1
 	}
-	p.terms, st.terms = terms[:end], uint16(end-start)
+	st.terms, p.terms = uint16(len(terms)-len(p.terms)), terms
 	return st
 }
 
@@ -211,7 +156,7 @@ func (p *planner) sumDenseRows() {
 			halves |= 1 << h
 			halfSlots[h] = p.sums + slot(i)
 		} else {
-			p.sumRow(p.sums+slot(i), row, partialValue)
+			p.sumRow(p.sums+slot(i), row, partialValues)
 		}
 	}
 	if halves != 0 {
@@ -241,7 +186,7 @@ func (p *planner) sumHalves(halves uint16, targets *[16]slot) {
 			turn(mask)
 			p.terms = append(p.terms, total)
 		}
-		if p.uses[column]&partialValue != 0 {
+		if p.solver.triangle.roles[column] != inactive {
 			p.terms = append(p.terms, slot(column))
 		}
 	}

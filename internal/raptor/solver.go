@@ -10,7 +10,7 @@ type solver struct {
 	esis     []uint16
 	sparse   sparseMatrix
 	triangle triangle
-	masks    []uint16 // see halfMasks; empty until needed
+	masks    []uint16 // see halfMasks
 
 	// The rows outside the triangle, with every pivot substituted, are a dense
 	// system in the inactive columns (5.5.2.3).
@@ -55,12 +55,9 @@ func (s *solver) solve(k int, received []uint16) {
 
 // eliminate finds the rank of esis, and keeps the slice.
 func (s *solver) eliminate(k int, esis []uint16) {
-	sameCode := s.k == k
-	if !sameCode {
-		s.code, s.masks = newCode(k), s.masks[:0]
-	}
-	s.esis = esis
-	s.sparse.setEquations(&s.code, esis, sameCode)
+	s.code, s.esis = newCode(k), esis
+	s.masks = s.halfMasks(s.masks)
+	s.sparse.setEquations(&s.code, esis)
 	s.triangle.build(&s.sparse, s.l)
 
 	// The high Half equations come first because they are the cheapest to add
@@ -111,9 +108,6 @@ func (s *solver) addToLanes(row uint16, which uint64) {
 			lanes[column] ^= which
 		}
 		return
-	}
-	if len(s.masks) == 0 {
-		s.masks = s.halfMasks(s.masks)
 	}
 	for column, mask := range s.masks {
 		lanes[column] ^= which & -uint64(mask>>(h&15)&1)

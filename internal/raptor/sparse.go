@@ -1,7 +1,5 @@
 package raptor
 
-import "slices"
-
 // meanDegree sizes buffers: the mean of Table 1 in 5.4.4.2 is 4.63.
 const meanDegree = 5
 
@@ -18,34 +16,36 @@ func (m *sparseMatrix) row(i uint16) []uint16 {
 }
 
 // setEquations fills m with the sparse rows of the matrix A (5.4.2.4.2): the S
-// LDPC equations, then one for each of esis. If m already holds the LDPC
-// equations of c, they are kept.
-func (m *sparseMatrix) setEquations(c *code, esis []uint16, keepLDPC bool) {
-	if !keepLDPC {
-		m.entries = resize(m.entries, 3*c.k+c.s+meanDegree*len(esis)+maxDegree)[:0]
-		m.bounds = append(resize(m.bounds, 1+c.s+len(esis))[:0], 0)
-		for b := range c.s {
-			m.entries = c.appendLDPC(m.entries, b)
-			m.bounds = append(m.bounds, int32(len(m.entries)))
-		}
+// LDPC equations, then one for each of esis.
+func (m *sparseMatrix) setEquations(c *code, esis []uint16) {
+	m.reset(c.s+len(esis), 3*c.k+c.s+meanDegree*len(esis))
+	for b := range c.s {
+		m.addRow(c.appendLDPC(m.entries, b))
 	}
-	m.entries, m.bounds = m.entries[:m.bounds[c.s]], m.bounds[:c.s+1]
 	m.appendLT(c, esis)
 }
 
 // setLT fills m with a row for each of esis.
 func (m *sparseMatrix) setLT(c *code, esis []uint16) {
-	m.entries, m.bounds = m.entries[:0], append(m.bounds[:0], 0)
+	m.reset(len(esis), meanDegree*len(esis))
 	m.appendLT(c, esis)
 }
 
 func (m *sparseMatrix) appendLT(c *code, esis []uint16) {
-	entries, bounds := slices.Grow(m.entries, meanDegree*len(esis)), slices.Grow(m.bounds, len(esis))
 	for _, esi := range esis {
-		entries = c.appendLT(entries, esi)
-		bounds = append(bounds, int32(len(entries)))
+		m.addRow(c.appendLT(m.entries, esi))
 	}
-	m.entries, m.bounds = entries, bounds
+}
+
+// reset empties m, and makes room for about that many rows and entries.
+func (m *sparseMatrix) reset(rows, entries int) {
+	m.entries = resize(m.entries, entries+maxDegree)[:0]
+	m.bounds = append(resize(m.bounds, rows+1)[:0], 0)
+}
+
+// addRow takes the entries of m with one more row appended.
+func (m *sparseMatrix) addRow(entries []uint16) {
+	m.entries, m.bounds = entries, append(m.bounds, int32(len(entries)))
 }
 
 // setTranspose fills m with the transpose of from.

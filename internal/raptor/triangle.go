@@ -22,10 +22,6 @@ func tallyOf(column uint16) tally { return tally(column)<<8 | 1 }
 func (t tally) count() uint8      { return uint8(t) }
 func (t tally) sum() uint16       { return uint16(t >> 8) }
 
-// lightRow is the most columns in a row that is preferred as a pivot. Each
-// column of a pivot's row costs up to two XORs of a symbol.
-const lightRow = 4
-
 // A triangle orders a sparse matrix for substitution: the first phase of 5.5.2.
 // The row of each pivot holds only earlier pivots and inactive columns.
 type triangle struct {
@@ -40,9 +36,8 @@ type triangle struct {
 
 	// Rows are queued as they get down to one or two open columns, and checked
 	// again when taken, since most have lost more by then.
-	light, heavy []uint16
-	pairs        []uint16
-	graph        components
+	singles, pairs []uint16
+	graph          components
 
 	unfinished []uint16 // includes every row with open columns
 	sparsest   []uint16 // those that had the fewest when last counted
@@ -78,7 +73,7 @@ func (t *triangle) reset(m *sparseMatrix, columns int) {
 	t.unfinished = resize(t.unfinished, rows)
 	t.pairs = resize(t.pairs, rows)[:0]
 	t.inactive, t.leftover = t.inactive[:0], t.leftover[:0]
-	t.light, t.heavy, t.sparsest = t.light[:0], t.heavy[:0], t.sparsest[:0]
+	t.singles, t.sparsest = t.singles[:0], t.sparsest[:0]
 	for row := range uint16(rows) {
 		var all tally
 		for _, column := range m.row(row) {
@@ -92,11 +87,7 @@ func (t *triangle) reset(m *sparseMatrix, columns int) {
 func (t *triangle) enqueue(row uint16, left tally) {
 	switch left.count() {
 	case 1:
-		if len(t.matrix.row(row)) <= lightRow {
-			t.light = append(t.light, row)
-		} else {
-			t.heavy = append(t.heavy, row)
-		}
+		t.singles = append(t.singles, row)
 	case 2:
 		t.pairs = append(t.pairs, row)
 	}
@@ -113,16 +104,8 @@ func (t *triangle) close(column uint16, r role) {
 
 // peel makes pivots for as long as some row has a single open column.
 func (t *triangle) peel() {
-	for {
-		var row uint16
-		switch {
-		case len(t.light) > 0:
-			row = pop(&t.light)
-		case len(t.heavy) > 0:
-			row = pop(&t.heavy)
-		default:
-			return
-		}
+	for len(t.singles) > 0 {
+		row := pop(&t.singles)
 		if left := t.tallies[row]; left.count() == 1 {
 			t.pivots = append(t.pivots, pivot{row, left.sum()})
 			t.close(left.sum(), pivoted)
