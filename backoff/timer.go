@@ -2,6 +2,7 @@ package backoff
 
 import (
 	"encoding/json"
+	"fmt"
 	"math"
 	"time"
 )
@@ -9,8 +10,8 @@ import (
 // Window is the span in which a request may leave: no sooner than Offset, and
 // within Period after that (9.3.4.1, 9.3.4.2).
 type Window struct {
-	Offset time.Duration
-	Period time.Duration
+	Offset time.Duration `json:"offset"`
+	Period time.Duration `json:"period"`
 }
 
 // Draw returns the offset plus a uniform random time (9.3.4.3). A sum too
@@ -87,5 +88,15 @@ func (t *Timer) Expired(now time.Time) bool {
 // MarshalJSON saves the timer as it was drawn.
 func (t Timer) MarshalJSON() ([]byte, error) { return json.Marshal(t.state) }
 
-// UnmarshalJSON restores a saved timer.
-func (t *Timer) UnmarshalJSON(data []byte) error { return json.Unmarshal(data, &t.state) }
+// UnmarshalJSON restores a saved timer. After an error the timer is as it was.
+func (t *Timer) UnmarshalJSON(data []byte) error {
+	var saved timerState
+	if err := json.Unmarshal(data, &saved); err != nil {
+		return err
+	}
+	if saved.Delay < max(saved.Window.Offset, 0) {
+		return fmt.Errorf("back-off timer: a delay of %v is too short for an offset of %v", saved.Delay, saved.Window.Offset)
+	}
+	t.state = saved
+	return nil
+}
