@@ -28,8 +28,13 @@ type Queue[K comparable] struct {
 	counter uint64
 }
 
-// Set gives a key its deadline, replacing any earlier one.
+// Set gives a key its deadline, replacing any earlier one. The zero time takes
+// the key out.
 func (q *Queue[K]) Set(key K, at time.Time) {
+	if at.IsZero() {
+		q.Remove(key)
+		return
+	}
 	q.counter++
 	if e, ok := q.byKey[key]; ok {
 		e.at, e.order = at, q.counter
