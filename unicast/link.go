@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"golang.org/x/net/http/httpguts"
+
+	"github.com/go-mbms/mbms/internal/urlquery"
 )
 
 // Config configures a [Link]. The zero value works.
@@ -136,7 +138,7 @@ func (l *Link) check(rawURL string) (*url.URL, error) {
 	}
 	target.Fragment, target.RawFragment = "", ""
 	// net/url passes a query through as it is, and a space would end the request target.
-	target.RawQuery = strings.ReplaceAll(target.RawQuery, " ", "%20")
+	target.RawQuery = urlquery.EscapeIllegal(target.RawQuery)
 	if shown := *target; l.config.Allow != nil && !l.config.Allow(&shown) {
 		return nil, fmt.Errorf("%w: the host's policy does not allow %s://%s", ErrURL, target.Scheme, target.Host)
 	}

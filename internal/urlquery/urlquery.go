@@ -11,6 +11,10 @@ func Escape(text string) string { return escape(text, "-._~:/") }
 // EscapeBase64 leaves base64 as it is, and escapes whatever else is in text.
 func EscapeBase64(text string) string { return escape(text, "+/=") }
 
+// EscapeIllegal escapes what xs:anyURI allows in a query and HTTP does not, such
+// as spaces and letters outside ASCII. The query's own syntax and escapes stay.
+func EscapeIllegal(query string) string { return escape(query, "-._~:/?[]@!$&'()*+,;=%") }
+
 func escape(text, kept string) string {
 	const hex = "0123456789ABCDEF"
 	var out strings.Builder
@@ -28,10 +32,10 @@ func escape(text, kept string) string {
 // Join appends a query to a URI, which may have one of its own.
 func Join(uri, query string) string {
 	uri, _, _ = strings.Cut(uri, "#")
-	switch {
-	case !strings.Contains(uri, "?"):
+	switch _, own, hasQuery := strings.Cut(uri, "?"); {
+	case !hasQuery:
 		uri += "?"
-	case !strings.HasSuffix(uri, "?") && !strings.HasSuffix(uri, "&"):
+	case own != "" && !strings.HasSuffix(own, "&"):
 		uri += "&"
 	}
 	return uri + query
