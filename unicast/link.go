@@ -20,7 +20,8 @@ type Config struct {
 	// Allow is the host's URL policy. It sees every http and https URL before a
 	// request goes there, redirects included. Nil allows all of them.
 	Allow func(*url.URL) bool
-	// MaxRedirects limits the redirects in a row. The default is 5.
+	// MaxRedirects limits the redirects in a row. The default is 5, and a
+	// negative number allows none.
 	MaxRedirects int
 	// Silence is copied into each request. The default is 30 seconds.
 	Silence time.Duration
@@ -45,8 +46,8 @@ type Link struct {
 
 // NewLink returns a link that is up.
 func NewLink(config Config) *Link {
-	config.MaxRedirects = cmp.Or(config.MaxRedirects, 5)
-	config.Silence = cmp.Or(config.Silence, 30*time.Second)
+	config.MaxRedirects = max(cmp.Or(config.MaxRedirects, 5), 0)
+	config.Silence = cmp.Or(max(config.Silence, 0), 30*time.Second)
 	return &Link{config: config, inFlight: make(map[ID]Handler)}
 }
 
@@ -109,9 +110,10 @@ func (l *Link) Send(request Request, handler Handler) (*Request, error) {
 	if err != nil {
 		return nil, err
 	}
+	request.Header = request.Header.Clone()
 	for name, values := range request.Header {
 		if !httpguts.ValidHeaderFieldName(name) || slices.ContainsFunc(values, isInvalidHeaderValue) {
-			return nil, fmt.Errorf("header %s cannot carry %q", name, values)
+			return nil, fmt.Errorf("header %q cannot carry %q", name, values)
 		}
 	}
 	l.lastID++
@@ -146,8 +148,8 @@ func (l *Link) check(rawURL string) (*url.URL, error) {
 }
 
 // Redirect returns the request that follows a redirect, ready for [Link.Send].
-// It keeps the method and the body, and a GET its query if the new URL has none. The
-// error wraps [ErrURL] or [ErrLimit].
+// It keeps the method and the body, and a GET its query if the new URL has none.
+// The error wraps [ErrURL] or [ErrLimit].
 func (l *Link) Redirect(from *Request, outcome *Outcome) (Request, error) {
 	if from.redirects >= l.config.MaxRedirects {
 		return Request{}, fmt.Errorf("%w: more than %d redirects in a row (MaxRedirects)", ErrLimit, l.config.MaxRedirects)
