@@ -16,6 +16,8 @@ import (
 // an error text (9.3.7.1) or an SDP (9.3.7.3), and to keep the connection.
 const excerptSize = 64 << 10
 
+var errNoResponse = errors.New("no response")
+
 // Piece is one part of an answer. It owns its memory, so it may be queued or
 // passed to another goroutine.
 type Piece struct {
@@ -43,7 +45,7 @@ type Outcome struct {
 func (r *Request) Answer(response *http.Response, err error) iter.Seq[Piece] {
 	return func(yield func(Piece) bool) {
 		if err == nil && response == nil {
-			err = errors.New("no response")
+			err = errNoResponse
 		}
 		if err != nil {
 			yield(Piece{ID: r.ID, Outcome: &Outcome{Err: err}})
@@ -83,7 +85,7 @@ func (r *Request) readBody(body io.Reader, succeeded bool) ([]byte, error) {
 		excerpt, _ := io.ReadAll(io.LimitReader(body, excerptSize))
 		return excerpt, nil
 	}
-	document, err := io.ReadAll(io.LimitReader(body, int64(r.MaxBody)+1))
+	document, err := io.ReadAll(io.LimitReader(body, min(int64(r.MaxBody), math.MaxInt64-1)+1))
 	if len(document) > r.MaxBody {
 		return nil, fmt.Errorf("%w: the body is longer than %d bytes", ErrLimit, r.MaxBody)
 	}
@@ -93,8 +95,12 @@ func (r *Request) readBody(body io.Reader, succeeded bool) ([]byte, error) {
 func (o *Outcome) succeeded() bool { return o.Status >= 200 && o.Status <= 299 }
 
 // Failure returns nil for a 2xx response that was read without trouble. For
-// any other status it returns a [*StatusError], and otherwise Err.
+// any other status it returns a [*StatusError], and otherwise Err. An outcome
+// with no status is always a failure.
 func (o *Outcome) Failure() error {
+	if o.Status == 0 && o.Err == nil {
+		return errNoResponse
+	}
 	if o.Status == 0 || o.succeeded() {
 		return o.Err
 	}
@@ -115,7 +121,8 @@ func (o *Outcome) Redirected() bool {
 // whether it gives seconds or a date (9.3.7.1).
 func (o *Outcome) RetryAfter(now time.Time) (wait time.Duration, ok bool) {
 	value := strings.TrimSpace(o.Header.Get("Retry-After"))
-	if seconds, err := strconv.ParseUint(value, 10, 63); err == nil || errors.Is(err, strconv.ErrRange) {
+	if value != "" && strings.Trim(value, "0123456789") == "" {
+		seconds, _ := strconv.ParseUint(value, 10, 64) // the largest value, if out of range
 		return time.Duration(min(seconds, uint64(math.MaxInt64/time.Second))) * time.Second, true
 	}
 	if date, err := http.ParseTime(value); err == nil {
