@@ -13,7 +13,8 @@ const (
 )
 
 // benchmarkDecode loses 10% of the source symbols, and supplies repair symbols
-// for those plus surplus. Each decode starts from the IDs alone.
+// for those plus surplus. Each decode starts from the IDs alone: the
+// Decoder carries over nothing but its buffers.
 func benchmarkDecode(b *testing.B, k, surplus int) {
 	blk, rng := newBlock(b, k, benchSymbolSize), seeded(k)
 	var d Decoder
@@ -23,7 +24,7 @@ func benchmarkDecode(b *testing.B, k, surplus int) {
 		patterns[i] = decodable(rng, k, k/10, k/10+surplus)
 		all = append(all, patterns[i]...)
 	}
-	source, repair := blk.receive(all)
+	_, repair := blk.receive(all)
 	decode := func(esis []uint16, source []byte) {
 		if err := d.Prepare(k, esis); err != nil {
 			b.Fatal(err)
@@ -31,11 +32,12 @@ func benchmarkDecode(b *testing.B, k, surplus int) {
 		d.Decode(source, blk.size, repair)
 	}
 	for i, esis := range patterns {
-		source, _ = blk.receive(esis)
-		if decode(esis, source); !bytes.Equal(source, blk.source) {
+		damaged, _ := blk.receive(esis)
+		if decode(esis, damaged); !bytes.Equal(damaged, blk.source) {
 			b.Fatalf("pattern %d decodes wrongly", i)
 		}
 	}
+	source := bytes.Clone(blk.source) // holes are overwritten, whatever they hold
 	b.SetBytes(int64(len(source)))
 	b.ReportAllocs()
 	for i := 0; b.Loop(); i++ {
@@ -43,6 +45,7 @@ func benchmarkDecode(b *testing.B, k, surplus int) {
 	}
 }
 
+// BenchmarkDecode has a surplus of 2% of K.
 func BenchmarkDecode(b *testing.B) {
 	for _, k := range []int{100, 1000, MaxK} {
 		b.Run(fmt.Sprintf("K=%d", k), func(b *testing.B) { benchmarkDecode(b, k, (k*2+99)/100) })

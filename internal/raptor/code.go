@@ -111,9 +111,7 @@ func (c *code) appendLDPC(dst []uint16, b int) []uint16 {
 			}
 			offset = min(offset-a, offset-a+s) // unsigned, so (offset-a) mod S
 		}
-		if a++; a == s {
-			a = 1
-		}
+		a++ // never reaches its modulus, since S(S-1) >= 2K
 	}
 	return append(dst, uint16(c.k+b))
 }

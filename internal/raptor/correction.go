@@ -1,5 +1,7 @@
 package raptor
 
+import "slices"
+
 // maxGroup bounds a table of combinations, at 2^maxGroup slots.
 const maxGroup = 7
 
@@ -23,7 +25,8 @@ func bestGroup(symbols, sums int) (group, cost int) {
 // tables would take more than half a block, they are made in batches.
 func (p *planner) correct(begin func(row int) step) {
 	sums := p.solver.dense.rank()
-	group, _ := bestGroup(p.corrections.rows, sums)
+	group, cost := bestGroup(p.corrections.rows, sums)
+	p.terms = slices.Grow(p.terms, cost)
 	batch := group * max(1, p.k/2>>group)
 	base, peak := p.slots, p.slots
 	var firstSteps int // where the steps of the first batch begin

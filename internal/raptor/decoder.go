@@ -4,7 +4,8 @@ import "fmt"
 
 // A Decoder recovers the missing source symbols of a block. The zero value is
 // ready for Prepare. It keeps its buffers, so that one Decoder serves any number
-// of blocks in turn.
+// of blocks in turn: up to about twice the block for symbols, and some 100 to 300
+// bytes for each source symbol to plan with.
 type Decoder struct {
 	plan  planner
 	holes []uint16 // empty unless the plan is good

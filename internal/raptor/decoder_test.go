@@ -121,12 +121,13 @@ func TestPrepareRefusesKOutOfRange(t *testing.T) {
 // All that a new Decoder allocates, garbage included, is within 3 times the
 // block, and a used one allocates nothing.
 func TestWorkingMemory(t *testing.T) {
-	for _, c := range []struct{ k, size, surplus int }{
-		{MinK, 1024, 1}, {10, 1024, 1}, {30, 1024, 1}, {100, 1024, 2}, {1000, 1024, 20},
-		{MaxK, 1024, 164}, {MaxK, 1024, 0}, {MaxK, 1024, 20000}, {100, 256, 2}, {MaxK, 128, 164},
+	for _, c := range []struct{ k, size, lost, surplus int }{
+		{MinK, 1024, 1, 1}, {10, 1024, 1, 1}, {30, 1024, 3, 1},
+		{100, 1024, 10, 2}, {1000, 1024, 100, 20}, {MaxK, 1024, 819, 164}, // as in BenchmarkDecode
+		{MinK, 1024, MinK, 0}, {100, 1024, 100, 0}, {1000, 1024, 1000, 0}, {MaxK, 256, MaxK, 0},
+		{MaxK, 256, 819, 0}, {MaxK, 256, 819, 20000}, {100, 256, 10, 2}, {MaxK, 128, 819, 164},
 	} {
-		lost := (c.k + 9) / 10
-		received := decodable(seeded(c.k), c.k, lost, lost+c.surplus)
+		received := decodable(seeded(c.k), c.k, c.lost, c.lost+c.surplus)
 		source, repair := newBlock(t, c.k, c.size).receive(received)
 		var d Decoder
 		decode := func() {

@@ -18,4 +18,8 @@
 // and the equations left over form a small dense system in those columns
 // (solver.go). This is exact: a block decodes whenever its symbols have full
 // rank.
+//
+// From there, a System keeps the null space of the equations (nullspace.go). The
+// other two write the elimination down as XORs of symbols (planner.go), and only
+// then touch the payload (schedule.go).
 package raptor

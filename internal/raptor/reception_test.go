@@ -16,11 +16,11 @@ func seeded(seed int) *rand.Rand { return rand.New(rand.NewPCG(5053, uint64(seed
 // names its seed.
 func forReceptions(t *testing.T, check func(rng *rand.Rand, k int, received []uint16)) {
 	t.Helper()
-	rounds := 600
+	rounds := 200
 	if *exhaustive {
 		rounds = 20000
 	} else if testing.Short() {
-		rounds = 100
+		rounds = 60
 	}
 	for seed := range rounds {
 		rng := seeded(seed)

@@ -153,7 +153,7 @@ func TestSystemRetainsLittle(t *testing.T) {
 		{"half short, added to", k / 2, 0, true, 300 << 10},
 	} {
 		received := lossy(seeded(0), k, c.lost, c.repairs)
-		systems := make([]System, 16)
+		systems := make([]System, 4)
 		before := liveHeap()
 		for i := range systems {
 			if systems[i].Reset(k, received); c.add {

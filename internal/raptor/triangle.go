@@ -71,9 +71,9 @@ func (t *triangle) reset(m *sparseMatrix, columns int) {
 	t.pivots = resize(t.pivots, columns)[:0]
 	t.tallies = resize(t.tallies, rows)
 	t.unfinished = resize(t.unfinished, rows)
+	t.singles = resize(t.singles, rows)[:0]
 	t.pairs = resize(t.pairs, rows)[:0]
-	t.inactive, t.leftover = t.inactive[:0], t.leftover[:0]
-	t.singles, t.sparsest = t.singles[:0], t.sparsest[:0]
+	t.inactive, t.leftover, t.sparsest = t.inactive[:0], t.leftover[:0], t.sparsest[:0]
 	for row := range uint16(rows) {
 		var all tally
 		for _, column := range m.row(row) {
@@ -102,10 +102,11 @@ func (t *triangle) close(column uint16, r role) {
 	}
 }
 
-// peel makes pivots for as long as some row has a single open column.
+// peel makes pivots for as long as some row has a single open column. Taking
+// the oldest first leaves shorter rows as pivots than taking the newest.
 func (t *triangle) peel() {
-	for len(t.singles) > 0 {
-		row := pop(&t.singles)
+	for i := 0; i < len(t.singles); i++ { // close appends to it
+		row := t.singles[i]
 		if left := t.tallies[row]; left.count() == 1 {
 			t.pivots = append(t.pivots, pivot{row, left.sum()})
 			t.close(left.sum(), pivoted)
@@ -113,6 +114,7 @@ func (t *triangle) peel() {
 			t.leftover = append(t.leftover, row)
 		}
 	}
+	t.singles = t.singles[:0]
 }
 
 // chooseInactive picks the column that lets peeling go furthest: one in the
@@ -129,10 +131,11 @@ func (t *triangle) chooseInactive() (column uint16, ok bool) {
 		return column, true
 	}
 	for len(t.sparsest) > 0 || t.findSparsest() {
-		if row := t.sparsest[len(t.sparsest)-1]; t.tallies[row].count() > 0 {
+		last := len(t.sparsest) - 1
+		if row := t.sparsest[last]; t.tallies[row].count() > 0 {
 			return t.firstOpen(row), true
 		}
-		pop(&t.sparsest)
+		t.sparsest = t.sparsest[:last]
 	}
 	return 0, false
 }
@@ -156,11 +159,4 @@ func (t *triangle) findSparsest() bool {
 func (t *triangle) firstOpen(row uint16) uint16 {
 	columns := t.matrix.row(row)
 	return columns[slices.IndexFunc(columns, func(column uint16) bool { return t.roles[column] == open })]
-}
-
-func pop(stack *[]uint16) uint16 {
-	last := len(*stack) - 1
-	top := (*stack)[last]
-	*stack = (*stack)[:last]
-	return top
 }
