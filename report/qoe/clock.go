@@ -85,7 +85,7 @@ func (m *Meter) pass(d time.Duration) {
 		}
 		until := to
 		if ends <= d {
-			until = from + max(ends, 0)
+			until, s.Expired = from+max(ends, 0), s.spec.scope.kind == byClock
 		}
 		if full := s.startOf(sum(s.Taken, m.config.maxPeriods())); until > full && !s.metric.single() {
 			until, s.Full, m.Overflow = full, true, true

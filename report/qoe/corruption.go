@@ -11,6 +11,9 @@ type damage struct {
 	// Decoded is set once the codec gives verdicts: method a.
 	Decoded       bool `json:"decoded,omitempty"`
 	ErrorTracking bool `json:"errorTracking,omitempty"`
+	// Behind is set while its verdicts are on frames that method b has counted,
+	// since received frames run ahead of decoded ones.
+	Behind bool `json:"behind,omitempty"`
 
 	// Reached is the NPT up to which the stream is accounted for, if Known.
 	Known   bool          `json:"known,omitempty"`
@@ -32,11 +35,11 @@ func (o FrameDecoded) apply(m *Meter) error {
 		return err
 	}
 	d := &t.Corruption
-	if !d.Decoded {
-		d.Known = false // received frames run ahead of decoded ones
-	}
+	d.Behind = (d.Behind || !d.Decoded) && d.Known && o.NPT <= d.Reached
 	d.Decoded, d.ErrorTracking = true, o.ErrorTracking
-	m.judge(t, o.NPT, o.Corrupt)
+	if !d.Behind {
+		m.judge(t, o.NPT, o.Corrupt)
+	}
 	return nil
 }
 

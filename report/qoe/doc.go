@@ -23,7 +23,8 @@
 //	Average_Codec_Bitrate           FramePlayed, with Bits
 //	Codec_Info, and the like        Media.Codec, CodecChanged
 //
-// A host whose user can pause or seek also supplies Paused.
+// A host whose user can pause or seek also supplies Paused. A deviation needs
+// the parameter FR, and is not reported without it.
 //
 // # Periods
 //
@@ -34,7 +35,8 @@
 // number of observations.
 //
 // A range in NPT follows the frames that the host tells of. Without any, it
-// counts from the start of the meter.
+// counts from the start of the meter. No range applies to initial buffering or
+// to access time, which are over before the stream has a position.
 //
 // # Time
 //

@@ -3,7 +3,6 @@ package qoe
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms/internal/limit"
@@ -29,46 +28,14 @@ type state struct {
 	Playback playback `json:"playback"`
 	Cell     string   `json:"cell,omitempty"`
 	Session  level    `json:"session,omitempty"`
-	Tracks   []track  `json:"tracks,omitempty"`
+	// Tracks has one for each media, or none until one is needed.
+	Tracks []track `json:"tracks,omitempty"`
 
 	Stopped bool `json:"stopped,omitempty"`
 	// Closed is set by the first Take after Stop.
 	Closed bool `json:"closed,omitempty"`
 	// Overflow is set from reaching the limit until Observe has told of it.
 	Overflow bool `json:"overflow,omitempty"`
-}
-
-// track is the state of one media.
-type track struct {
-	Series     level      `json:"series,omitempty"`
-	Codec      Codec      `json:"codec,omitzero"`
-	Sequence   sequence   `json:"sequence,omitzero"`
-	Corruption damage     `json:"corruption,omitzero"`
-	Playout    playout    `json:"playout,omitzero"`
-	Sync       syncStatus `json:"sync,omitzero"`
-}
-
-// level is the metrics of the session or of one media, in the order of metric.
-type level []*series
-
-// get returns nil for a metric that was not asked for.
-func (l level) get(k metric) *series {
-	for _, s := range l {
-		if s.metric == k {
-			return s
-		}
-	}
-	return nil
-}
-
-// with adds a metric, if one of the specs names it.
-func (l level) with(k metric, specs []Spec) level {
-	for _, spec := range specs {
-		if spec.metrics[k] {
-			return append(l, &series{metric: k, spec: spec, Name: k.String()})
-		}
-	}
-	return l
 }
 
 // NewMeter starts to measure. The periods of a metric count from start, or
@@ -78,31 +45,6 @@ func NewMeter(start time.Time, config Config) *Meter {
 	m.Clock = newClock(start)
 	m.pass(0)
 	m.restate()
-	return m
-}
-
-// layOut returns a meter with an empty series for each metric of config.
-func layOut(config Config) *Meter {
-	config.Session, config.Media = slices.Clone(config.Session), slices.Clone(config.Media)
-	m := &Meter{config: config}
-	everywhere := slices.Clone(config.Session)
-	for i, media := range config.Media {
-		config.Media[i].Specs = slices.Clone(media.Specs)
-		everywhere = append(everywhere, media.Specs...)
-		var t track
-		t.Codec, _ = media.Codec.clean() // Config.Validate gives the error
-		for k := corruption; k < metricCount && !config.Download; k++ {
-			specs := slices.Concat(media.Specs, config.Session)
-			if k == syncLoss && !media.isVideo() {
-				specs = media.Specs // the pair is reported once, with its video
-			}
-			t.Series = t.Series.with(k, specs)
-		}
-		m.Tracks = append(m.Tracks, t)
-	}
-	for k := metric(0); k.ofSession(); k++ {
-		m.Session = m.Session.with(k, everywhere)
-	}
 	return m
 }
 
@@ -119,29 +61,6 @@ func (m *Meter) restate() {
 			s.Fed = true
 		}
 	}
-}
-
-// all yields each series with its track, which is nil for the session's.
-func (m *Meter) all(yield func(*track, *series) bool) {
-	for _, s := range m.Session {
-		if !yield(nil, s) {
-			return
-		}
-	}
-	for i := range m.Tracks {
-		for _, s := range m.Tracks[i].Series {
-			if !yield(&m.Tracks[i], s) {
-				return
-			}
-		}
-	}
-}
-
-func (m *Meter) track(media int) (*track, error) {
-	if media < 0 || media >= len(m.Tracks) {
-		return nil, fmt.Errorf("no media %d in a session that has %d", media, len(m.Tracks))
-	}
-	return &m.Tracks[media], nil
 }
 
 // Observe counts something that happened at now. An observation that makes no
@@ -193,15 +112,16 @@ func (m *Meter) Successor(start time.Time, config Config) *Meter {
 	next.Clock = newClock(start)
 	next.Cell = m.Cell
 	next.Playback = m.Playback.carried(m.Clock.Elapsed, m.Clock.step(start))
-	matched := make([]bool, len(m.Tracks))
-	for i, media := range config.Media {
+	matched := make([]bool, len(m.config.Media))
+	for i, media := range next.config.Media {
 		for j, old := range m.config.Media {
 			if matched[j] || old.SessionID != media.SessionID || old.Type != media.Type {
 				continue
 			}
 			matched[j] = true
 			if media.Codec == old.Codec || media.Codec == (Codec{}) {
-				next.Tracks[i].Codec = m.Tracks[j].Codec
+				next.makeTracks()
+				next.Tracks[i].Codec = m.codec(j)
 			}
 			break
 		}

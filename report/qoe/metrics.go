@@ -43,6 +43,9 @@ func (m *Meter) Take(now time.Time) (Metrics, bool) {
 		return Metrics{}, false
 	}
 	m.advance(now)
+	if !m.Stopped && len(m.Session)+len(m.Tracks) == 0 {
+		return Metrics{}, false // the usual case, at no cost
+	}
 	var out Metrics
 	var latest time.Duration
 	found := m.Stopped
@@ -61,11 +64,14 @@ func (m *Meter) Take(now time.Time) (Metrics, bool) {
 	}
 	session := collect(nil, m.Session, nil)
 	for i, media := range m.config.Media {
-		var id []Attribute
+		var attributes []Attribute
 		if media.SessionID != "" {
-			id = []Attribute{{"sessionId", media.SessionID}}
+			attributes = []Attribute{{"sessionId", media.SessionID}}
 		}
-		out.Media = append(out.Media, MediaMetrics{collect(&m.Tracks[i], m.Tracks[i].Series, id)})
+		if len(m.Tracks) > 0 {
+			attributes = collect(&m.Tracks[i], m.Tracks[i].Series, attributes)
+		}
+		out.Media = append(out.Media, MediaMetrics{attributes})
 	}
 	if m.Closed = m.Stopped; m.Closed {
 		latest = m.Clock.Elapsed

@@ -55,6 +55,9 @@ type FirstPacket struct{}
 
 // RTPPacket is a media packet that arrived or that FEC recovered, in the order
 // of arrival, duplicates included. FEC packets are left out (8.4.2.4).
+//
+// A packet may be up to 3,000 late. Sequence numbers cannot tell an outage of
+// more than 32,767 packets from a sender's restart, so it counts as no loss.
 type RTPPacket struct {
 	Media    int
 	Sequence uint16

@@ -154,7 +154,7 @@ func (m *Meter) locate(npt time.Duration) {
 	if !m.Playback.Located {
 		// Until now the ranges went by a guess. Undo what it got wrong.
 		for _, s := range m.all {
-			if r := s.spec.scope; r.kind == byNPT && (s.Ended || !r.holds(npt)) {
+			if r := s.spec.scope; r.kind == byNPT && (!r.holds(npt) || (s.Ended || s.Done) && !s.Full) {
 				s.reset()
 			}
 		}

@@ -41,8 +41,11 @@ func restore(data []byte) (*Meter, error) {
 		return nil, fmt.Errorf("unknown version %d", saved.Version)
 	}
 	m := layOut(saved.Config)
+	if len(saved.Tracks) > 0 {
+		m.makeTracks()
+	}
 	if len(saved.Tracks) != len(m.Tracks) {
-		return nil, fmt.Errorf("%d tracks for %d media", len(saved.Tracks), len(m.Tracks))
+		return nil, fmt.Errorf("%d tracks for %d media", len(saved.Tracks), len(m.config.Media))
 	}
 	if err := saved.Session.adopt(m.Session); err != nil {
 		return nil, err
@@ -114,7 +117,7 @@ func (t *track) sound(now time.Duration) bool {
 	return isEntry(t.Codec.Info) && isEntry(t.Codec.ProfileLevel) && isEntry(t.Codec.ImageSize) &&
 		within(0, now, q.At) && within(-farthest, q.Highest, q.Lowest) && q.Highest <= farthest &&
 		within(0, horizon, d.Reached, d.Ahead, d.LastIncomplete) &&
-		within(now-2*horizon, now, t.Playout.Lag)
+		within(-horizon, now, t.Playout.Lag)
 }
 
 func (s *series) sound(now time.Duration, maxPeriods int64) bool {

@@ -64,6 +64,20 @@ func parseScope(value string) (scope, error) {
 	return s, nil
 }
 
+// withAttribute returns the scope of an SDP's a=range value, or s if that is
+// empty or bad.
+func (s scope) withAttribute(value string) (scope, error) {
+	if value == "" {
+		return s, nil
+	}
+	specifier, _, _ := strings.Cut(withoutSpace(value), ";")
+	given, err := parseScope(specifier)
+	if err != nil {
+		return s, fmt.Errorf("range %.80q: %w", value, err)
+	}
+	return given, nil
+}
+
 // parseNPT reads seconds, or hours:minutes:seconds.
 func parseNPT(text string) (time.Duration, error) {
 	parts := strings.Split(text, ":")

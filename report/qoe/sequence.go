@@ -49,6 +49,8 @@ func (o RTPPacket) apply(m *Meter) error {
 	m.packetArrived()
 	if s := t.Series.get(successiveLoss); s.open(m.Clock.Elapsed) && !m.Playback.Paused {
 		t.Sequence.receive(s, m.Clock.Elapsed, o)
+	} else {
+		t.Sequence = sequence{} // or the packets left out would later seem lost
 	}
 	return nil
 }

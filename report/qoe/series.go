@@ -20,6 +20,9 @@ type series struct {
 	From  time.Duration `json:"from,omitempty"`
 	Ended bool          `json:"ended,omitempty"`
 	Until time.Duration `json:"until,omitempty"`
+	// Expired marks an end that came of a range by the clock, which leaves out
+	// its last instant. In a range by NPT, a frame's own NPT decides.
+	Expired bool `json:"expired,omitempty"`
 	// Full marks an end that came of the limit on periods.
 	Full bool `json:"full,omitempty"`
 	// Done is set once there can be nothing more to take.
@@ -65,7 +68,11 @@ func sum[T ~int64](a, b T) T {
 // open reports whether what happens now counts. A nil series is a metric that
 // was not asked for.
 func (s *series) open(now time.Duration) bool {
-	return s != nil && s.Begun && !s.Done && (!s.Ended || s.Until == now)
+	return s != nil && s.Begun && !s.over(now)
+}
+
+func (s *series) over(now time.Duration) bool {
+	return s.Done || s.Ended && (s.Expired || s.Until != now)
 }
 
 // record adds to the current period, and marks the metric as having data.
@@ -123,14 +130,16 @@ func (s *series) removeTime(d time.Duration) (removed time.Duration) {
 	return removed
 }
 
-// setLabel gives the text in force from now, or from the start of the range.
+// setLabel gives the text in force from now, or from the start of the range. A
+// list has no way to say "unknown", so the first text also serves the periods
+// before it.
 func (s *series) setLabel(now time.Duration, text string) {
-	if s == nil || text == "" || s.Done || s.Ended && s.Until != now {
+	if s == nil || text == "" || s.over(now) {
 		return
 	}
 	s.Fed = true
-	next := label{Text: text}
-	if s.Begun {
+	next := label{Period: s.Taken, Text: text}
+	if s.Begun && len(s.Labels) > 0 {
 		next.Period = s.period(now)
 	}
 	switch last := len(s.Labels) - 1; {

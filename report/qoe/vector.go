@@ -75,8 +75,7 @@ func (b batch) vector(name string, format func(tally) string) Attribute {
 	return Attribute{name, strings.Join(entries, " ")}
 }
 
-// texts writes the text in force at the end of each period. A list has no way
-// to say "unknown", so periods before the first text take that one.
+// texts writes the text in force at the end of each period.
 func (b batch) texts(name string) []Attribute {
 	if len(b.labels) == 0 {
 		return nil
