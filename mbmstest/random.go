@@ -1,0 +1,56 @@
+package mbmstest
+
+import (
+	"time"
+
+	"github.com/go-mbms/mbms/backoff"
+)
+
+// Random is a [backoff.Random] with a script for each kind of draw. A draw takes
+// the first value off its script, or the nearest that it allows. With none left,
+// it is what [backoff.Seeded] would have given at that point. Random is not safe
+// for concurrent use.
+type Random struct {
+	// Delays are random times, without the offset.
+	Delays []time.Duration
+	// Samples are from 0 to 100. A device reports if its sample is below the
+	// samplePercentage.
+	Samples []float64
+	// Servers are indexes among the servers of a list that are still usable.
+	Servers []int
+	Seed    uint64
+
+	seeded backoff.Random
+}
+
+// Delay implements [backoff.Random].
+func (r *Random) Delay(period time.Duration) time.Duration {
+	return max(min(next(&r.Delays, r.rest().Delay(period)), period), 0)
+}
+
+// Sample implements [backoff.Random].
+func (r *Random) Sample() float64 {
+	const below100 = 100 - 0x1p-46
+	return max(min(next(&r.Samples, r.rest().Sample()), below100), 0)
+}
+
+// Server implements [backoff.Random].
+func (r *Random) Server(n int) int {
+	return max(min(next(&r.Servers, r.rest().Server(max(n, 1))), n-1), 0)
+}
+
+func (r *Random) rest() backoff.Random {
+	if r.seeded == nil {
+		r.seeded = backoff.Seeded(r.Seed)
+	}
+	return r.seeded
+}
+
+func next[T any](script *[]T, otherwise T) T {
+	if len(*script) == 0 {
+		return otherwise
+	}
+	value := (*script)[0]
+	*script = (*script)[1:]
+	return value
+}
