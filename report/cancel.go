@@ -1,0 +1,79 @@
+package report
+
+import (
+	"slices"
+	"time"
+
+	"github.com/go-mbms/mbms/adpd"
+)
+
+// CancelOccurrence aborts the reports on one occurrence of a service's schedule,
+// even one in flight (11.2A). Its sessions are done, and only need releasing.
+func (r *Reporter) CancelOccurrence(now time.Time, service, occurrence int64) {
+	r.touch(now)
+	for _, s := range r.state.Sessions {
+		if s.Service == service && s.Occurrence == occurrence && occurrence != 0 {
+			s.cancel(now, "the occurrence was cancelled")
+		}
+	}
+	r.sweep()
+}
+
+// CancelService aborts all the reports on a service, and releases its sessions.
+func (r *Reporter) CancelService(now time.Time, service int64) {
+	r.touch(now)
+	for _, s := range r.state.Sessions {
+		if s.Service == service {
+			s.cancel(now, "the service was cancelled")
+			s.Released = true
+		}
+	}
+	r.sweep()
+}
+
+// CancelFile takes every version of a file out of a service's reports (11.2A).
+// A POST in flight that lists it is abandoned, and sent again without it. A RAck
+// that lists nothing else is cancelled.
+func (r *Reporter) CancelFile(now time.Time, service int64, uri string) {
+	r.touch(now)
+	for _, s := range r.state.Sessions {
+		if s.Service != service {
+			continue
+		}
+		for p := range s.procedures {
+			p.Tallied.remove(uri)
+			p.Acked.remove(uri)
+			p.Gauge.Held = slices.DeleteFunc(p.Gauge.Held, func(o object) bool { return o.Failed && o.URI == uri })
+		}
+	}
+	for _, waiting := range r.state.Queue {
+		if waiting.of.session.Service == service && waiting.Files.remove(uri) && waiting.flying {
+			r.recall()
+		}
+	}
+	r.cancel(now, "its only file was cancelled", func(q *report) bool { return q.Type == adpd.RAck && q.fileCount() == 0 })
+	r.sweep()
+}
+
+func (s *session) cancel(now time.Time, reason string) {
+	s.reporter.cancel(now, reason, func(q *report) bool { return q.of.session == s })
+	s.Own = procedure{session: s, Gauge: s.Own.Gauge}
+	s.Managed, s.Repair, s.Completed, s.Cancelled = nil, noRepair, true, true
+}
+
+// cancel gives up the reports that match. Others that were in flight with one of
+// them are sent again.
+func (r *Reporter) cancel(now time.Time, reason string, matches func(*report) bool) {
+	var gone []*report
+	for _, waiting := range r.state.Queue {
+		if matches(waiting) {
+			gone = append(gone, waiting)
+			if waiting.flying {
+				r.recall()
+			}
+		}
+	}
+	if gone != nil {
+		r.finish(now, gone, "", cancelled(reason))
+	}
+}

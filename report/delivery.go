@@ -1,0 +1,117 @@
+package report
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/go-mbms/mbms/backoff"
+	"github.com/go-mbms/mbms/internal/post"
+	"github.com/go-mbms/mbms/unicast"
+)
+
+// ready reports whether a POST could leave.
+func (r *Reporter) ready() bool { return !r.exchange.Busy() && r.config.Link.Up() }
+
+func (r *Reporter) send(now time.Time) {
+	for r.ready() {
+		r.armAll(now)
+		i := slices.IndexFunc(r.state.Queue, func(q *report) bool { return q.due(now) })
+		if i < 0 {
+			r.connection = 0
+			break
+		}
+		batch, servers := r.aggregate(now, r.state.Queue[i])
+		r.start(now, batch, servers)
+	}
+	r.sweep()
+}
+
+// start posts reports to one of the servers, chosen uniformly (9.4.5).
+func (r *Reporter) start(now time.Time, batch []*report, servers []string) {
+	for _, q := range batch {
+		if q.Open {
+			q.seal(now)
+		}
+		q.Due, q.Parked = true, false
+	}
+	server, ok := backoff.Choose(r.config.Random, nil, servers)
+	if !ok {
+		r.finish(now, batch, "", fmt.Errorf("%w: the description lists none", ErrNoServer))
+		return
+	}
+	request := r.request(batch, server)
+	request.Connection = r.connectionFor(batch)
+	err := r.exchange.Start(r.config.Link, request, func(now time.Time, outcome post.Outcome) {
+		r.answered(now, batch, server, outcome)
+	})
+	if err != nil {
+		r.failed(now, batch, server, post.Outcome{URL: server, Err: err})
+		return
+	}
+	for _, q := range batch {
+		q.flying, q.Posted = true, true
+	}
+}
+
+// connectionFor returns the connection of the repair that the reports follow,
+// or else one that only reports use (9.4.4). Zero asks the link for a new one,
+// which another access point needs.
+func (r *Reporter) connectionFor(batch []*report) int64 {
+	if batch[0].of.Rules.APN != "" {
+		return 0
+	}
+	for _, q := range batch {
+		if q.connection != 0 && !q.of.Rules.Independent {
+			return q.connection
+		}
+	}
+	if r.connection == 0 {
+		r.connection = r.config.Link.NewConnection()
+	}
+	return r.connection
+}
+
+func (r *Reporter) answered(now time.Time, batch []*report, server string, outcome post.Outcome) {
+	r.touch(now)
+	for _, q := range batch {
+		q.flying = false
+	}
+	if outcome.Err == nil {
+		r.finish(now, batch, outcome.URL, nil)
+	} else if !errors.Is(outcome.Err, unicast.ErrDown) {
+		r.failed(now, batch, server, outcome)
+	}
+	r.send(now)
+}
+
+// failed leaves the reports that have another server due, and makes the others
+// pause together. One that the link refused for every server would fare no
+// better later.
+func (r *Reporter) failed(now time.Time, batch []*report, server string, outcome post.Outcome) {
+	var pause backoff.Timer
+	var hopeless []*report
+	for _, q := range batch {
+		q.Failed, q.RetryAfter = append(q.Failed, server), max(q.RetryAfter, outcome.RetryAfter)
+		switch {
+		case slices.ContainsFunc(q.of.Rules.Servers, q.accepts):
+		case !q.Posted || q.Retries >= r.config.MaxRetries:
+			hopeless = append(hopeless, q)
+		default:
+			if !pause.Running() {
+				pause.Start(now, post.RetryWindow(q.Retries, q.of.Rules.Period, q.RetryAfter), time.Time{}, r.config.Random)
+			}
+			q.schedule = schedule{Timer: pause, Parked: true, Retries: q.Retries + 1}
+		}
+	}
+	r.finish(now, hopeless, "", fmt.Errorf("%w: %s: %w", ErrNoServer, outcome.URL, outcome.Err))
+}
+
+// recall abandons the POST in flight. Its reports stay due.
+func (r *Reporter) recall() {
+	r.exchange.Cancel()
+	for _, q := range r.state.Queue {
+		q.flying = false
+	}
+}

@@ -1,0 +1,197 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/go-mbms/mbms/adpd"
+	"github.com/go-mbms/mbms/internal/post"
+	"github.com/go-mbms/mbms/report/qoe"
+)
+
+// spareFiles is how many of its latest files a procedure keeps in a list that
+// its rules do not ask for, in case an update does.
+const spareFiles = 256
+
+// procedure gathers what one set of rules reports on one session, and decides
+// when that makes a report.
+type procedure struct {
+	Rules    *rules        `json:"rules,omitempty"`
+	Draw     draw          `json:"draw,omitzero"`
+	DASHDraw draw          `json:"dashDraw,omitzero"`
+	Interval post.Interval `json:"interval,omitzero"`
+	// Closed says that the statistics at the end of the session have been taken.
+	Closed bool `json:"closed,omitzero"`
+
+	// The rest has not yet been put in a report.
+	Tallied fileList `json:"tallied,omitzero"`
+	Acked   fileList `json:"acked,omitzero"`
+	Gauge   gauge    `json:"gauge"`
+	// Earlier holds the metrics of configurations that were replaced.
+	Earlier []qoe.Metrics `json:"earlier,omitempty"`
+	DASH    [][]byte      `json:"dash,omitempty"`
+
+	session *session
+	// open is the waiting report that will take all this when it leaves.
+	open *report
+}
+
+// sampled reports whether this device is to report at all. A report whose timer
+// has started keeps the decision (9.4.4).
+func (p *procedure) sampled() bool {
+	return p.Rules != nil && (p.open != nil || p.Draw.within(p.Rules.Percentage))
+}
+
+func (p *procedure) wantsAcks() bool       { return p.sampled() && p.Rules.Type == adpd.RAck }
+func (p *procedure) wantsStatistics() bool { return p.sampled() && p.Rules.Type != adpd.RAck }
+
+// list returns the files from which a report of this type draws.
+func (p *procedure) list(kind adpd.ReportType) *fileList {
+	if kind == adpd.RAck {
+		return &p.Acked
+	}
+	return &p.Tallied
+}
+
+// apply puts rules in force, or none.
+func (p *procedure) apply(now time.Time, next *rules) {
+	r, old := p.session.reporter, p.Rules
+	if next == nil {
+		r.cancel(now, "reception reports are no longer asked for", func(waiting *report) bool { return waiting.of == p })
+		p.dropDASH(now, "reception reports are no longer asked for")
+		p.Rules, p.Interval = nil, post.Interval{}
+		return
+	}
+	if p.open != nil && statistical(p.open.Type) != statistical(next.Type) {
+		r.cancel(now, "another type of report is asked for", func(waiting *report) bool { return waiting == p.open })
+	} else if p.open != nil {
+		p.open.Type = next.Type
+	}
+	p.Rules = next
+	p.Draw.make(next.Percentage, r.config.Random)
+	if next.DASH != nil && p.sampled() {
+		p.DASHDraw.make(next.DASH.Percentage, r.config.Random)
+	}
+	if !p.wantsDASH() {
+		p.dropDASH(now, "they are no longer asked for")
+	}
+	if !p.sampled() || p.session.Completed {
+		p.Interval = post.Interval{}
+	} else if p.Interval.Length != next.Interval {
+		p.Interval.Reset(now, next.Interval)
+	}
+	p.review(now)
+	if old != nil {
+		r.retime(now, p, !slices.Equal(old.Servers, next.Servers))
+	}
+}
+
+// review starts the back-off of a report if the time for that has come (9.4.4).
+func (p *procedure) review(now time.Time) {
+	s := p.session
+	switch {
+	case p.wantsStatistics():
+		if p.open == nil && s.Completed && (!p.Closed || p.Tallied.hasAnyFor(p.Rules.Type)) {
+			s.reporter.enqueue(now, p.newReport())
+		}
+	case p.wantsAcks():
+		// 9.4.4 waits for the end of the session and of repair. With no end in
+		// sight, the first complete file of 9.3.2 has to do.
+		over, endless := s.Completed && s.Repair == noRepair, s.End.IsZero()
+		if p.open == nil && p.Acked.len() > 0 && (over || (endless && !s.Completed)) {
+			s.reporter.enqueue(now, p.newReport())
+		} else if p.open != nil && !over && !endless {
+			s.reporter.remove(p.open) // it starts again later, with the same files
+		}
+	}
+}
+
+func (p *procedure) newReport() *report {
+	return &report{Session: p.session.ID, Managed: p != &p.session.Own, Type: p.Rules.Type, Open: true, of: p}
+}
+
+// cut puts what has been gathered so far in a report, if it is worth one.
+func (p *procedure) cut(now time.Time) {
+	r, next := p.session.reporter, p.open
+	if next == nil {
+		next = p.newReport()
+		if next.seal(now) {
+			r.enqueue(now, next)
+		}
+		return
+	}
+	next.seal(now)
+	if err := r.checkFiles(0); err != nil {
+		r.finish(now, []*report{next}, "", err)
+	}
+}
+
+func (p *procedure) acknowledge(now time.Time, file entry) {
+	if p.wantsAcks() && p.Acked.find(file.fileKey) != nil {
+		return
+	}
+	p.add(now, &p.Acked, file, p.wantsAcks())
+}
+
+func (p *procedure) tally(now time.Time, file entry) {
+	if p.Closed && p.Rules != nil && !file.listedIn(p.Rules.Type) {
+		return
+	}
+	p.add(now, &p.Tallied, file, p.wantsStatistics() && p.Rules.Type != adpd.StaROnly)
+}
+
+func (p *procedure) add(now time.Time, list *fileList, file entry, wanted bool) {
+	list.add(file)
+	if !wanted {
+		list.keepLatest(spareFiles)
+		return
+	}
+	if list.len() >= p.session.reporter.config.MaxFiles {
+		p.cut(now)
+	}
+	p.review(now)
+}
+
+// amend turns a failure that no server has been told of into a success, and
+// reports whether there was one. If not, it tallies the success.
+func (p *procedure) amend(now time.Time, file entry) bool {
+	if p.Tallied.correct(file) {
+		p.review(now)
+		return true
+	}
+	for _, waiting := range slices.Backward(p.session.reporter.state.Queue) {
+		if waiting.of == p && !waiting.Posted && waiting.Files.correct(file) {
+			return true
+		}
+	}
+	p.tally(now, file)
+	return false
+}
+
+// seal gives an open report all that its procedure has gathered. It returns
+// false if that is nothing, and DASH reports then wait for the next (9.4.6).
+func (q *report) seal(now time.Time) (worthSending bool) {
+	p := q.of
+	if q.Type != adpd.StaROnly {
+		q.Files = *p.list(q.Type)
+	}
+	p.Tallied, p.Acked = fileList{}, fileList{}
+	worthSending = q.Files.hasAnyFor(q.Type)
+	if statistical(q.Type) {
+		p.Closed = p.session.Completed
+		q.Metrics, p.Earlier = append(p.Earlier, p.take(now, p.Closed)...), nil
+		worthSending = worthSending || len(q.Metrics) > 0
+		if len(q.Metrics) == 0 {
+			q.Metrics = []qoe.Metrics{p.bareMetrics()}
+		}
+	}
+	if worthSending {
+		q.DASH, p.DASH = p.DASH, nil
+	}
+	q.Open, p.open = false, nil
+	return worthSending
+}
+
+// cancelled returns the error that tells why something was cancelled.
+func cancelled(reason string) error { return fmt.Errorf("%w: %s", ErrCancelled, reason) }

@@ -1,0 +1,204 @@
+package report
+
+import (
+	"slices"
+	"time"
+
+	"github.com/go-mbms/mbms/report/qoe"
+)
+
+// Session is one reporting period of a FLUTE or RTP session: the whole of it, or
+// one occurrence in its schedule. One that is nil, released or cancelled ignores
+// what it is told.
+type Session struct{ s *session }
+
+// enter returns the session as of now, or nil if it takes no more events.
+func (h *Session) enter(now time.Time) *session {
+	if h.closed() {
+		return nil
+	}
+	h.s.reporter.touch(now)
+	h.s.advance(now)
+	return h.s
+}
+
+func (h *Session) closed() bool { return h == nil || h.s == nil || h.s.Released || h.s.Cancelled }
+
+// ID returns the key for [Reporter.Session]. It is positive, outlives a restart,
+// and is never used again.
+func (h *Session) ID() int64 {
+	if h == nil || h.s == nil {
+		return 0
+	}
+	return h.s.ID
+}
+
+// Update applies the descriptions as they now stand. A new back-off window or
+// end resets the running timers (9.3.4.4), and a new report interval counts from
+// now. Without a postReceptionReport, the reports that wait are cancelled.
+func (h *Session) Update(now time.Time, params Params) {
+	if s := h.enter(now); s != nil {
+		s.configure(now, params)
+	}
+}
+
+// Tally says how an object stood after FEC decoding and before any repair
+// (9.4.1), when it completed or its transmission ended. That goes into the file
+// lists of statistical reports, and into the metrics of objects.
+func (h *Session) Tally(now time.Time, file File) {
+	s := h.enter(now)
+	if s == nil {
+		return
+	}
+	listed, listable := s.entry(now, file, false)
+	for p := range s.procedures {
+		p.count(file)
+		if listable {
+			p.tally(now, listed)
+		}
+	}
+}
+
+// Amend says that a file which was tallied as failed has since completed from
+// the air. It reports whether the failure was corrected in time. If not, the
+// file is tallied again, as received. The metrics of objects are corrected too,
+// unless an observation or 256 more objects have been counted since the failure.
+func (h *Session) Amend(now time.Time, file File) (corrected bool) {
+	s := h.enter(now)
+	if s == nil {
+		return false
+	}
+	file.Received = true
+	listed, listable := s.entry(now, file, false)
+	for p := range s.procedures {
+		corrected = p.Gauge.retract(file.URI, file.MD5) || corrected
+		p.count(file)
+		if listable {
+			corrected = p.amend(now, listed) || corrected
+		}
+	}
+	return corrected
+}
+
+// Acknowledge says that a file is complete, from the air or by repair (9.4.1).
+// That goes into a RAck.
+func (h *Session) Acknowledge(now time.Time, file File) {
+	s := h.enter(now)
+	if s == nil {
+		return
+	}
+	file.Received = true
+	if listed, listable := s.entry(now, file, true); listable {
+		s.Own.acknowledge(now, listed)
+	}
+}
+
+// Observe gives the session's meters a fact from the host. The errors are those
+// of [qoe.Meter.Observe], with [qoe.ErrStopped] once the session is complete.
+func (h *Session) Observe(now time.Time, observation qoe.Observation) (err error) {
+	s := h.enter(now)
+	if s == nil || (s.Completed && now.After(s.Latest)) {
+		return qoe.ErrStopped
+	}
+	for p := range s.procedures {
+		if refusal := p.observe(now, observation); err == nil {
+			err = refusal
+		}
+	}
+	return err
+}
+
+// Complete says that the session is complete by one of the rules of 9.4.2. The
+// back-off counts from at, which may have passed. Files that are told of before
+// the last report leaves still go into it. Only the first call has an effect.
+func (h *Session) Complete(at time.Time) {
+	if !h.closed() {
+		h.s.complete(at)
+		h.s.review(at)
+	}
+}
+
+// AwaitRepair says that a repair of the session's files is scheduled. The RAck
+// at the end of the session waits for it, so call this before [Session.Complete].
+// Call it again after [Session.RepairFinished] if another is scheduled.
+func (h *Session) AwaitRepair(now time.Time) {
+	if s := h.enter(now); s != nil {
+		s.Repair = max(s.Repair, repairAwaited)
+		s.review(now)
+	}
+}
+
+// RepairStarted says that the repair's timer has run out, and which
+// [unicast.Request.Connection] it uses. The session's reports that are not
+// time-independent now wait for it to finish (9.4.4).
+func (h *Session) RepairStarted(now time.Time, connection int64) {
+	if s := h.enter(now); s != nil {
+		s.Repair = repairRunning
+		s.review(now)
+	}
+}
+
+// RepairFinished says that the repair is over. The session's reports that are
+// not time-independent leave at the next Poll, on its connection (9.4.4). If that
+// is zero the repair ended without a request, and they keep to their back-off.
+func (h *Session) RepairFinished(now time.Time, connection int64) {
+	s := h.enter(now)
+	if s == nil {
+		return
+	}
+	s.Repair = noRepair
+	s.review(now)
+	for _, waiting := range s.reporter.state.Queue {
+		if connection != 0 && waiting.of.session == s && waiting.flexible() {
+			waiting.Due, waiting.connection = true, connection
+		}
+	}
+}
+
+// Release says that the session will be told nothing more. It is completed if it
+// was not, waits for no repair, and is dropped once its reports are gone.
+func (h *Session) Release(now time.Time) {
+	if h == nil || h.s == nil || h.s.Released {
+		return
+	}
+	s := h.s
+	s.complete(now)
+	s.Repair = noRepair
+	s.review(now)
+	if s.Own.open == nil {
+		s.Own.dropDASH(now, "the session ended with no reception report to carry them")
+	}
+	s.Released = true
+	s.reporter.sweep()
+}
+
+// Done reports whether the session has nothing left to send: it is complete or
+// cancelled, awaits no repair, and has no report waiting or in flight.
+func (h *Session) Done() bool {
+	return h == nil || h.s == nil || (h.s.Completed && h.s.Repair == noRepair && h.s.reports == 0)
+}
+
+// DASHMetrics returns the metrics that the DASH player should measure (9.4.8.2).
+// It is nil if none are asked for, or if this device is not in the sample.
+func (h *Session) DASHMetrics() []string {
+	if h.closed() || !h.s.Own.wantsDASH() {
+		return nil
+	}
+	return append([]string{}, h.s.Own.Rules.DASH.Metrics...)
+}
+
+// AddDASHReport copies a QoE report of the DASH player (TS 26.247), to be sent
+// with the reception report for the current period, and never alone (9.4.8). The
+// error wraps [ErrUnwanted], or [ErrLimit] if more than 16 MiB of them would
+// wait, or says why the document is not XML.
+func (h *Session) AddDASHReport(now time.Time, document []byte) error {
+	s := h.enter(now)
+	if s == nil || !s.Own.wantsDASH() {
+		return ErrUnwanted
+	}
+	if err := s.Own.checkDASH(document); err != nil {
+		return err
+	}
+	s.Own.DASH = append(s.Own.DASH, slices.Clone(document))
+	return nil
+}

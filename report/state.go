@@ -1,0 +1,162 @@
+package report
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/go-mbms/mbms/adpd"
+	"github.com/go-mbms/mbms/internal/post"
+	"github.com/go-mbms/mbms/report/qoe"
+)
+
+// state is all that outlives a restart.
+type state struct {
+	LastID     int64                `json:"lastId,omitzero"`
+	Management qoe.ManagementObject `json:"management,omitzero"`
+	Sessions   []*session           `json:"sessions,omitempty"` // by ID
+	Queue      []*report            `json:"queue,omitempty"`    // by age
+	// Latest is the latest time seen, by which a step back of the clock shows.
+	Latest time.Time `json:"latest,omitzero"`
+}
+
+// MarshalJSON saves everything but the [Config], for [Restore].
+func (r *Reporter) MarshalJSON() ([]byte, error) { return json.Marshal(&r.state) }
+
+// Restore returns the Reporter that [Reporter.MarshalJSON] saved, whose sessions
+// [Reporter.Session] finds again. Reports that were in flight are sent again.
+// Call [Reporter.Resume] next.
+func Restore(config Config, saved []byte) (*Reporter, error) {
+	r := New(config)
+	err := json.Unmarshal(saved, &r.state)
+	if err == nil {
+		err = r.adopt()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("saved reception reports: %w", err)
+	}
+	return r, nil
+}
+
+// adopt links what was read, and holds it to all that the code relies on.
+func (r *Reporter) adopt() (err error) {
+	if r.managed, err = managedRules(r.state.Management); err != nil {
+		return err
+	}
+	if r.state.LastID < 0 || r.state.LastID > math.MaxInt64/2 {
+		return errors.New("the last session ID is out of range")
+	}
+	var previous int64
+	for _, s := range r.state.Sessions {
+		if s == nil || s.ID <= previous || s.ID > r.state.LastID {
+			return errors.New("a session is missing or out of order")
+		}
+		previous = s.ID
+		s.attach(r)
+		if err := s.check(); err != nil {
+			return fmt.Errorf("session %d: %w", s.ID, err)
+		}
+	}
+	for i, q := range r.state.Queue {
+		if err := r.adoptReport(q); err != nil {
+			return fmt.Errorf("report %d: %w", i, err)
+		}
+	}
+	return nil
+}
+
+func (s *session) check() error {
+	if s.Repair < noRepair || s.Repair > repairRunning || ((s.Released || s.Cancelled) && !s.Completed) {
+		return errors.New("an impossible stage")
+	}
+	errs := []error{post.CheckText("serviceId", s.ServiceID), post.CheckText("sessionId", s.SessionID)}
+	for _, id := range s.MediaIDs {
+		errs = append(errs, post.CheckText("sessionId", id))
+	}
+	for p := range s.procedures {
+		errs = append(errs, p.check())
+	}
+	return errors.Join(errs...)
+}
+
+func (p *procedure) check() error {
+	switch {
+	case p.Gauge.Meter == nil:
+		return errors.New("no meter")
+	case p.Rules != nil && p.Rules.Type != adpd.RAck && !statistical(p.Rules.Type):
+		return fmt.Errorf("unknown report type %d", p.Rules.Type)
+	case min(p.Draw.Number, p.DASHDraw.Number) < 0 || max(p.Draw.Number, p.DASHDraw.Number) >= 100:
+		return errors.New("a sampling draw is out of range")
+	case p.Interval.Length != 0 && (!p.wantsStatistics() || p.session.Completed):
+		return errors.New("a report interval without statistical reports")
+	case p.Closed && !p.session.Completed:
+		return errors.New("a last report before the end")
+	}
+	return errors.Join(p.Tallied.check(), p.Acked.check(), checkMetrics(p.Earlier))
+}
+
+func (r *Reporter) adoptReport(q *report) error {
+	if q == nil {
+		return errors.New("missing")
+	}
+	if s := r.find(q.Session); s != nil && q.Managed {
+		q.of = s.Managed
+	} else if s != nil {
+		q.of = &s.Own
+	}
+	switch {
+	case q.of == nil || q.of.Rules == nil:
+		return fmt.Errorf("session %d asks for no such report", q.Session)
+	case q.Type != adpd.RAck && !statistical(q.Type):
+		return fmt.Errorf("unknown type %d", q.Type)
+	case q.Open && (q.of.open != nil || q.Type != q.of.Rules.Type):
+		return errors.New("open without a cause")
+	case !q.Open && statistical(q.Type) != (len(q.Metrics) > 0):
+		return errors.New("the metrics do not fit the type")
+	case q.Retries < 0 || (q.Parked && !q.Timer.Running()):
+		return errors.New("a bad retry")
+	}
+	q.link()
+	return errors.Join(q.Files.check(), checkMetrics(q.Metrics))
+}
+
+func (l *fileList) check() error {
+	for _, saved := range l.entries {
+		fresh, _, err := newEntry(File{URI: saved.URI, MD5: saved.MD5})
+		if err != nil {
+			return err
+		}
+		if fresh.MD5 != saved.MD5 {
+			return fmt.Errorf("a damaged digest for %.80q", saved.URI)
+		}
+	}
+	return nil
+}
+
+func checkMetrics(all []qoe.Metrics) error {
+	var errs []error
+	for _, metrics := range all {
+		errs = append(errs, checkAttributes(metrics.Attributes))
+		for _, media := range metrics.Media {
+			errs = append(errs, checkAttributes(media.Attributes))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// checkAttributes makes sure of well-formed XML, since the writer trusts names.
+func checkAttributes(attributes []qoe.Attribute) error {
+	for i, a := range attributes {
+		repeated := slices.ContainsFunc(attributes[:i], func(b qoe.Attribute) bool { return b.Name == a.Name })
+		if a.Name == "" || !consistsOf(a.Name, letters) || repeated || (a.Name == "sessionId" && i > 0) {
+			return fmt.Errorf("a bad attribute %.80q", a.Name)
+		}
+		if err := post.CheckText(a.Name, a.Value); err != nil {
+			return err
+		}
+	}
+	return nil
+}
