@@ -1,0 +1,210 @@
+package announce
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+	"time"
+)
+
+// Apply takes fragments that have arrived, by the rules in the package comment,
+// and brings the service up to now. It may be given a whole bundle, with other
+// services' fragments in it, or none at all.
+//
+// It reports whether the service is described differently now. The error joins
+// a [*FragmentError] for each fragment that is bad, has just expired, or is
+// missing from a new USD; the others take effect all the same.
+func (s *Service) Apply(now time.Time, fragments []Fragment) (changed bool, err error) {
+	before := *s
+	u := newUpdate(s, now)
+	u.receive(arrivals(fragments))
+	u.finish()
+	before.history = history{}
+	after := *s
+	after.history = history{}
+	return u.sdpChanged || !reflect.DeepEqual(before, after), errors.Join(u.problems...)
+}
+
+// update is one change to a service. It first records what has arrived, and
+// then carries into the fields only what that has changed, so that what the
+// host has set is left alone.
+type update struct {
+	*Service
+	now    time.Time
+	before history
+	// faulty has the fragments that problems already names.
+	faulty   map[string]bool
+	problems []error
+	// sdpChanged is for SDPs that Current and BroadcastRepairSDP can return,
+	// but no field shows.
+	sdpChanged bool
+}
+
+func newUpdate(s *Service, now time.Time) *update {
+	u := &update{Service: s, now: now, before: s.history, faulty: make(map[string]bool)}
+	s.history.Documents = make(map[string]document, len(u.before.Documents))
+	maps.Copy(s.history.Documents, u.before.Documents)
+	s.Channels = slices.Clone(s.Channels)
+	for key, d := range s.history.Documents {
+		d.advance(now)
+		s.history.Documents[key] = d
+	}
+	return u
+}
+
+func (u *update) fail(key string, err error) {
+	u.faulty[key] = true
+	uri := key
+	if slices.ContainsFunc([]kind{kindADPD, kindSDP, kindSchedule, kindUSD}, func(k kind) bool { return key == namelessKey(k) }) {
+		uri = ""
+	}
+	u.problems = append(u.problems, &FragmentError{URI: uri, ServiceID: u.ID, Err: err})
+}
+
+// receive takes USDs first, since they say what the other fragments must be.
+func (u *update) receive(all []*arrival) {
+	named := u.references()
+	kindOf := func(a *arrival) kind { return cmp.Or(named[a.key()], a.kind) }
+	var others []*arrival
+	for _, a := range all {
+		if kindOf(a) == kindUSD {
+			u.record(a, kindUSD)
+		} else {
+			others = append(others, a)
+		}
+	}
+	u.findUSD()
+	named = u.references()
+	for _, a := range others {
+		switch k := kindOf(a); {
+		case k == kindEnvelope || k == kindMultipart:
+			u.fail(a.URI, fmt.Errorf("this %s document is no fragment: pass it to Fragments first", k))
+		case k != "" || len(a.Data) == 0 && a.ContentType == "":
+			u.record(a, k)
+		}
+	}
+}
+
+func (u *update) record(a *arrival, k kind) {
+	old := u.history.Documents[a.key()]
+	d := old
+	e, err := a.edition(k, u.ID)
+	if err == nil {
+		err = d.receive(e)
+	}
+	if err != nil {
+		u.fail(a.key(), err)
+		return
+	}
+	if d.advance(u.now); !reflect.DeepEqual(d, old) {
+		u.history.Serial++
+		d.Serial = u.history.Serial
+		u.history.Documents[a.key()] = d
+	}
+}
+
+// findUSD follows the service to the newest USD that describes it, wherever that
+// is. One that is not yet valid is followed only if there is no other.
+func (u *update) findUSD() {
+	for _, key := range u.history.oldestFirst() {
+		d := u.history.Documents[key]
+		now := d.inForce()
+		isNew := now != nil && now.USD != nil && now != u.before.Documents[key].inForce()
+		first := !u.history.announced() && slices.ContainsFunc(d.contents(), func(c *content) bool { return c.USD != nil })
+		if isNew || first {
+			u.history.USDKey = key
+		}
+	}
+}
+
+// finish carries each change of content into the fields.
+func (u *update) finish() {
+	u.findUSD()
+	was, is := u.before.inForce(u.before.USDKey).USD, u.history.inForce(u.history.USDKey).USD
+	if was != is {
+		u.describe(was, is)
+	}
+	named := u.references()
+	rebuild := was != is
+	for _, key := range u.history.oldestFirst() {
+		d, earlier := u.history.Documents[key], u.before.Documents[key]
+		inUse := named[key] != "" || d.Adopted
+		old, c := earlier.inForce(), d.inForce()
+		if inUse && d.Expired && c == nil && (old != nil || d.Current.Content != earlier.Current.Content) {
+			u.fail(key, fmt.Errorf("%w at %s", ErrExpired, d.Current.ValidUntil.Format(time.RFC3339)))
+		}
+		switch {
+		case old == c, old != nil && c != nil && old.Digest == c.Digest:
+		case named[key] != "":
+			u.replace(key, named[key], u.history.inForce(key))
+			rebuild = rebuild || named[key] == kindSDP
+		default:
+			u.adopt(key)
+		}
+	}
+	if rebuild && is != nil {
+		u.listChannels(is)
+	}
+	if was != is {
+		u.reportMissing(is)
+	}
+	u.history.forget(u.references())
+	if len(u.history.Documents) == 0 {
+		u.history = history{}
+	}
+}
+
+// replace gives new content, or none, to whatever names its URI.
+func (u *update) replace(uri string, k kind, c content) {
+	switch k {
+	case kindADPD:
+		if uri == u.ADPDURI {
+			u.ADPD = c.ADPD
+		}
+		if uri == u.ConsumptionURI {
+			u.Consumption = c.ADPD
+		}
+		for i := range u.Channels {
+			if u.Channels[i].ADPDURI == uri {
+				u.Channels[i].ADPD = c.ADPD
+			}
+		}
+	case kindSchedule:
+		if uri == u.ScheduleURI {
+			u.Schedule = c.Schedule
+		}
+		if c.Kind == kindSchedule && c.Schedule == nil {
+			u.fail(uri, fmt.Errorf("the service's own serviceSchedule is %w", ErrMissing))
+		}
+	case kindSDP:
+		u.sdpChanged = true
+		if c.Channel == nil {
+			u.Channels = deleteChannels(u.Channels, func(ch Channel) bool { return ch.SDPURI == uri })
+		}
+		for i, ch := range u.Channels {
+			if ch.SDPURI == uri {
+				u.Channels[i] = ch.describedBy(c.Channel)
+			}
+		}
+	}
+}
+
+// deleteChannels returns nil for none, as a new Service has.
+func deleteChannels(channels []Channel, drop func(Channel) bool) []Channel {
+	return append([]Channel(nil), slices.DeleteFunc(channels, drop)...)
+}
+
+func (u *update) reportMissing(service *userService) {
+	if service == nil && u.history.inForce(u.history.USDKey).Kind == kindUSD {
+		u.fail(u.history.USDKey, fmt.Errorf("the service's own userServiceDescription is %w", ErrMissing))
+	}
+	for _, r := range service.references() {
+		isKind := func(c *content) bool { return c.Kind == r.kind }
+		if !u.faulty[r.uri] && !slices.ContainsFunc(u.history.Documents[r.uri].contents(), isKind) {
+			u.fail(r.uri, fmt.Errorf("the %s is %w", r.kind, ErrMissing))
+		}
+	}
+}

@@ -1,0 +1,117 @@
+package announce
+
+import (
+	"cmp"
+	"reflect"
+	"slices"
+
+	"github.com/go-mbms/mbms/adpd"
+)
+
+// adopt considers a change to a fragment that the service does not name. A
+// bundle for many services is full of these, so it takes only what cannot be
+// meant for another.
+func (u *update) adopt(key string) {
+	d := u.history.Documents[key]
+	old, c := u.before.inForce(key), u.history.inForce(key)
+	if !d.Adopted {
+		old = content{}
+	}
+	switch cmp.Or(c.Kind, old.Kind) {
+	case kindADPD:
+		if !d.Adopted && (u.namedByAUSD(key) || u.isRepeat(key, c.Digest) || d.Bare == nil && u.namesAnADPD()) {
+			return
+		}
+		u.replaceProcedures(old.ADPD, c.ADPD)
+	case kindSchedule:
+		if u.ScheduleURI != "" || !d.Adopted && (c.Schedule == nil || u.history.announced() && !c.Named) {
+			return
+		}
+		if c.Schedule != nil || reflect.DeepEqual(u.Schedule, old.Schedule) {
+			u.Schedule = c.Schedule
+		}
+	case kindSDP:
+		if c.Channel == nil || !u.adoptSDP(c.Channel) {
+			return
+		}
+	default:
+		return
+	}
+	d.Adopted = true
+	u.history.Documents[key] = d
+}
+
+// namesAnADPD reports whether the service would know its own ADPD by its URI.
+func (u *update) namesAnADPD() bool {
+	return u.history.announced() || u.ADPDURI != "" ||
+		slices.ContainsFunc(u.Channels, func(c Channel) bool { return c.ADPDURI != "" })
+}
+
+func (u *update) namedByAUSD(uri string) bool {
+	for _, d := range u.history.Documents {
+		for _, c := range d.contents() {
+			if _, found := slices.BinarySearch(c.ADPDURIs, uri); found {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// isRepeat reports whether these bytes came earlier, under another URI, as one
+// of the service's own fragments.
+func (u *update) isRepeat(key, digest string) bool {
+	named := u.references()
+	for other, d := range u.before.Documents {
+		if other != key && (d.Adopted || named[other] != "") && d.hasSeen(digest) {
+			return true
+		}
+	}
+	return false
+}
+
+// adoptSDP updates the channels that have no URI to be known by. A service with
+// no USD may have joined a channel that it does not list, so there it keeps the
+// SDP for Current in any case.
+func (u *update) adoptSDP(sdp *Channel) (adopted bool) {
+	adopted = !u.history.announced() && sdp.HasTSI
+	for i, ch := range u.Channels {
+		if ch.SDPURI == "" && ch.sameSession(sdp) {
+			u.Channels[i], adopted = ch.describedBy(sdp), true
+		}
+	}
+	u.sdpChanged = u.sdpChanged || adopted
+	return adopted
+}
+
+// replaceProcedures lays an ADPD over each that the service has. What only its
+// own earlier version held is removed.
+func (u *update) replaceProcedures(earlier, later *adpd.Description) {
+	earlier, later = cmp.Or(earlier, &adpd.Description{}), cmp.Or(later, &adpd.Description{})
+	over := func(base *adpd.Description) *adpd.Description {
+		d := *cmp.Or(base, &adpd.Description{SchemaVersion: later.SchemaVersion})
+		overlay(&d.FileRepair, earlier.FileRepair, later.FileRepair)
+		overlay(&d.BroadcastRepair, earlier.BroadcastRepair, later.BroadcastRepair)
+		overlay(&d.ReceptionReport, earlier.ReceptionReport, later.ReceptionReport)
+		overlay(&d.ConsumptionReport, earlier.ConsumptionReport, later.ConsumptionReport)
+		overlay(&d.DASHQoE, earlier.DASHQoE, later.DASHQoE)
+		return &d
+	}
+	u.ADPD = over(u.ADPD)
+	for i, ch := range u.Channels {
+		if ch.ADPD != nil {
+			u.Channels[i].ADPD = over(ch.ADPD)
+		}
+	}
+	if u.Consumption != nil {
+		d := *u.Consumption
+		overlay(&d.ConsumptionReport, earlier.ConsumptionReport, later.ConsumptionReport)
+		u.Consumption = &d
+	}
+}
+
+func overlay[T any](procedure **T, earlier, later *T) {
+	if later != nil || earlier != nil && reflect.DeepEqual(*procedure, earlier) {
+		*procedure = later
+	}
+}

@@ -1,0 +1,130 @@
+package announce
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+)
+
+// Bundle is a service announcement.
+type Bundle struct {
+	// Services are in the order of the USDs. One whose USD is not yet valid has
+	// only its ID until [Service.NextChange].
+	Services []Service `json:"services,omitzero"`
+	// Problems has a [*FragmentError] for each fragment that is missing, broken
+	// or expired. A service that lacks a fragment is listed without it.
+	Problems []error `json:"-"`
+	// Fragments has every document, including those of no use here, such as
+	// the MPD that the host's player needs.
+	Fragments []Fragment `json:"fragments,omitzero"`
+}
+
+// Parse reads a service announcement within the default limits: a multipart
+// bundle, an envelope with embedded fragments, or a USD alone, plain or gzipped.
+// It needs the time to tell which fragments are valid.
+//
+// It fails only if no service can be read. Other faults are in
+// [Bundle.Problems].
+func Parse(now time.Time, data []byte) (*Bundle, error) { return Limits{}.Parse(now, data) }
+
+// Parse is like the function [Parse], within these limits.
+func (l Limits) Parse(now time.Time, data []byte) (*Bundle, error) {
+	b := &Bundle{}
+	b.Fragments, b.Problems = l.unpack("", "", data)
+	c := b.catalogue()
+	for _, id := range c.ids {
+		if s, ok := b.assemble(now, id, c); ok {
+			b.Services = append(b.Services, s)
+		}
+	}
+	if len(b.Services) == 0 {
+		cause := cmp.Or(errors.Join(b.Problems...), errors.New("it has no user service description"))
+		return nil, fmt.Errorf("announcement: no service can be read: %w", cause)
+	}
+	return b, nil
+}
+
+// catalogue lets each service pick its own fragments from a bundle of thousands.
+type catalogue struct {
+	byKey   map[string][]*arrival
+	ids     []string
+	usdKeys map[string][]string // by service ID
+}
+
+func (b *Bundle) catalogue() catalogue {
+	c := catalogue{byKey: make(map[string][]*arrival), usdKeys: make(map[string][]string)}
+	fail := func(a *arrival, err error) { b.Problems = append(b.Problems, &FragmentError{URI: a.URI, Err: err}) }
+	for i, a := range arrivals(b.Fragments) {
+		key := a.key()
+		if a.URI == "" {
+			key += fmt.Sprint(i) // these are no versions of each other
+		}
+		if len(c.byKey[key]) >= maxListed {
+			fail(a, fmt.Errorf("more than %d versions: %w", maxListed, ErrLimit))
+			continue
+		}
+		c.byKey[key] = append(c.byKey[key], a)
+		if a.kind != kindUSD {
+			continue
+		}
+		if len(a.Data) == 0 {
+			fail(a, fmt.Errorf("the USD is %w", ErrMissing))
+			continue
+		}
+		usd := a.parse(kindUSD)
+		if usd.err != nil {
+			fail(a, usd.err)
+			c.byKey[key] = c.byKey[key][:len(c.byKey[key])-1]
+			continue
+		}
+		for _, err := range usd.services.nameless {
+			fail(a, err)
+		}
+		for _, id := range usd.services.ids {
+			if c.usdKeys[id] == nil {
+				c.ids = append(c.ids, id)
+			}
+			if keys := c.usdKeys[id]; len(keys) < maxListed && !slices.Contains(keys, key) {
+				c.usdKeys[id] = append(keys, key)
+			}
+		}
+	}
+	return c
+}
+
+// assemble gives a service its USD, then what that names, then the SDP that its
+// ADPD names for broadcast repair.
+func (b *Bundle) assemble(now time.Time, id string, c catalogue) (s Service, ok bool) {
+	s.ID = id
+	u := newUpdate(&s, now)
+	given := make(map[string]bool)
+	give := func(keys []string) {
+		var all []*arrival
+		for _, key := range keys {
+			if !given[key] {
+				all, given[key] = append(all, c.byKey[key]...), true
+			}
+		}
+		u.receive(all)
+	}
+	give(c.usdKeys[id])
+	give(slices.Sorted(maps.Keys(s.references())))
+	var repairSDPs []string
+	for _, key := range s.history.oldestFirst() {
+		for _, content := range s.history.Documents[key].contents() {
+			if content.ADPD != nil && content.ADPD.BroadcastRepair != nil {
+				repairSDPs = append(repairSDPs, content.ADPD.BroadcastRepair.SessionDescriptionURI)
+			}
+		}
+	}
+	give(repairSDPs)
+	u.finish()
+	b.Problems = append(b.Problems, u.problems...)
+
+	usd := s.history.Documents[s.history.USDKey]
+	return s, s.history.inForce(s.history.USDKey).USD != nil ||
+		slices.ContainsFunc(usd.Held, func(e edition) bool { return e.Content.USD != nil })
+}

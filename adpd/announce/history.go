@@ -1,0 +1,118 @@
+package announce
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+)
+
+// history is what a service remembers of its fragments.
+type history struct {
+	// Documents also has some that the service does not name, since the USD
+	// that names them may be yet to come.
+	Documents map[string]document `json:"documents,omitempty"`
+	// USDKey is where the service's own USD is among them.
+	USDKey string `json:"usdKey,omitzero"`
+	Serial uint64 `json:"serial,omitzero"`
+}
+
+// The bounds on documents that the service does not name.
+const (
+	maxSpare      = 64
+	maxSpareBytes = 4 << 20
+)
+
+func (h history) announced() bool { return h.USDKey != "" }
+
+// inForce returns empty content if none is.
+func (h history) inForce(key string) content {
+	if c := h.Documents[key].inForce(); c != nil {
+		return *c
+	}
+	return content{}
+}
+
+// oldestFirst returns the keys in an order that does not depend on the map's.
+func (h history) oldestFirst() []string {
+	return slices.SortedFunc(maps.Keys(h.Documents), func(a, b string) int {
+		return cmp.Or(cmp.Compare(h.Documents[a].Serial, h.Documents[b].Serial), cmp.Compare(a, b))
+	})
+}
+
+// forget drops the oldest spare documents, and those in use last.
+func (h history) forget(named map[string]kind) {
+	keys := h.oldestFirst()
+	count, size := 0, int64(0)
+	for _, adopted := range []bool{true, false} {
+		for _, key := range slices.Backward(keys) {
+			d, kept := h.Documents[key]
+			if !kept || named[key] != "" || d.Adopted != adopted {
+				continue
+			}
+			need := int64(0)
+			for _, c := range d.contents() {
+				need += int64(c.Size)
+			}
+			// The newest in use stays whatever its size: a schedule may be large.
+			if count >= maxSpare || size+need > maxSpareBytes && !(adopted && count == 0) {
+				delete(h.Documents, key)
+				continue
+			}
+			count, size = count+1, size+need
+		}
+	}
+}
+
+func (h history) validate() error {
+	for _, key := range h.oldestFirst() {
+		if err := h.Documents[key].validate(); err != nil {
+			return fmt.Errorf("saved fragment %.200q: %w", key, err)
+		}
+	}
+	return nil
+}
+
+func (d document) validate() error {
+	if slices.ContainsFunc(d.Held, func(e edition) bool { return e.Content == nil }) {
+		return errors.New("a held version has no content")
+	}
+	for _, c := range d.contents() {
+		if !slices.Contains([]kind{kindADPD, kindSDP, kindSchedule, kindUSD}, c.Kind) {
+			return fmt.Errorf("%.40q is no kind of fragment", c.Kind)
+		}
+		if (c.Kind == kindADPD) != (c.ADPD != nil) || (c.Kind == kindSDP) != (c.Channel != nil) {
+			return fmt.Errorf("its content is not that of its kind, %s", c.Kind)
+		}
+	}
+	return nil
+}
+
+// serviceFields has Service's fields and none of its methods.
+type serviceFields Service
+
+type savedService struct {
+	serviceFields
+	History history `json:"history,omitzero"`
+}
+
+// MarshalJSON saves the service with all that [Service.Apply] remembers.
+func (s Service) MarshalJSON() ([]byte, error) {
+	return json.Marshal(savedService{serviceFields(s), s.history})
+}
+
+// UnmarshalJSON restores a saved service. After an error, s is as it was.
+func (s *Service) UnmarshalJSON(data []byte) error {
+	var saved savedService
+	if err := json.Unmarshal(data, &saved); err != nil {
+		return err
+	}
+	if err := saved.History.validate(); err != nil {
+		return err
+	}
+	*s = Service(saved.serviceFields)
+	s.history = saved.History
+	return nil
+}

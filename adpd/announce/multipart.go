@@ -1,0 +1,135 @@
+package announce
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/base64"
+	"fmt"
+	"io"
+	"mime/quotedprintable"
+	"regexp"
+	"strings"
+
+	"github.com/go-mbms/mbms/internal/xmldoc"
+)
+
+// Bundles are split here because mime/multipart gives up on every later part at
+// one bad header, and needs a first header, a last boundary and one kind of
+// line ending. Real announcements lack each of these.
+
+// entity is a MIME message, or one part of it.
+type entity struct {
+	header map[string]string // by lower-case name
+	body   string
+}
+
+var (
+	headerLine        = regexp.MustCompile(`^([A-Za-z][\w-]*)[ \t]*:`)
+	boundaryParameter = regexp.MustCompile(`(?i);\s*boundary\s*=\s*(?:"([^"]+)"|([^\s;]+))`)
+)
+
+// readEntity ends the header at a blank line, or at a line that is no header.
+func readEntity(text string) entity {
+	fields := make(map[string][]string)
+	name, length := "", 0
+	for line := range lines(text) {
+		trimmed := strings.TrimSpace(line)
+		if trimmed == "" {
+			length += len(line)
+			break
+		}
+		if m := headerLine.FindStringSubmatch(line); m != nil {
+			name = strings.ToLower(m[1])
+			fields[name] = []string{strings.TrimSpace(trimmed[len(m[0]):])}
+		} else if name != "" && (line[0] == ' ' || line[0] == '\t') {
+			fields[name] = append(fields[name], trimmed)
+		} else {
+			break
+		}
+		length += len(line)
+	}
+	e := entity{header: make(map[string]string), body: text[length:]}
+	for name, folded := range fields {
+		e.header[name] = strings.ToValidUTF8(strings.Join(folded, ""), "\uFFFD")
+	}
+	return e
+}
+
+// location is the URI by which other fragments know the part (RFC 2557).
+func (e entity) location() string {
+	if id := strings.Trim(e.header["content-id"], "<>"); id != "" && e.header["content-location"] == "" {
+		return "cid:" + id
+	}
+	return strings.Trim(e.header["content-location"], `"`)
+}
+
+func (e entity) decode() (data []byte, err error) {
+	encoding := e.header["content-transfer-encoding"]
+	switch strings.ToLower(encoding) {
+	case "base64":
+		data, err = decodeBase64(e.body)
+	case "quoted-printable":
+		data, err = io.ReadAll(quotedprintable.NewReader(strings.NewReader(e.body)))
+	default:
+		data = []byte(e.body)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("Content-Transfer-Encoding %s: %w", encoding, err)
+	}
+	return data, nil
+}
+
+func decodeBase64(text string) ([]byte, error) {
+	return base64.RawStdEncoding.DecodeString(strings.TrimRight(strings.Join(strings.Fields(text), ""), "="))
+}
+
+// looksMultipart reports whether a file with no label, or a wrong one, opens
+// with a MIME header or a boundary.
+func looksMultipart(data []byte) bool {
+	opening := bytes.TrimLeft(xmldoc.Narrow(data[:min(len(data), 1024)]), padding)
+	return bytes.HasPrefix(opening, []byte("--")) || headerLine.Match(opening)
+}
+
+// splitMultipart returns the parts of a bundle, or none if it is no bundle. The
+// boundary is the one in the text's own header, or in contentType, or else the
+// first line that looks like one.
+func splitMultipart(contentType, text string) []entity {
+	text = strings.TrimLeft(text, " \t\r\n")
+	message := readEntity(text)
+	if m := boundaryParameter.FindStringSubmatch(cmp.Or(message.header["content-type"], contentType)); m != nil {
+		if parts := splitAt("--"+strings.TrimSpace(m[1]+m[2]), message.body); len(parts) > 0 {
+			return parts
+		}
+	}
+	for line := range lines(message.body) {
+		if strings.HasPrefix(line, "--") && strings.Trim(line, "- \t\r\n") != "" {
+			return splitAt(strings.TrimSpace(line), message.body)
+		}
+	}
+	return nil
+}
+
+func splitAt(delimiter, text string) (parts []entity) {
+	start, offset := -1, 0
+	add := func(end int) {
+		if start >= 0 && strings.Trim(text[start:end], padding) != "" {
+			parts = append(parts, readEntity(text[start:end]))
+		}
+	}
+	for line := range lines(text) {
+		rest, isDelimiter := strings.CutPrefix(line, delimiter)
+		if rest = strings.Trim(rest, padding); isDelimiter && (rest == "" || rest == "--") {
+			// The line break before a delimiter belongs to the delimiter.
+			add(max(start, len(strings.TrimSuffix(strings.TrimSuffix(text[:offset], "\n"), "\r"))))
+			if start = offset + len(line); rest == "--" {
+				return parts
+			}
+		}
+		offset += len(line)
+	}
+	add(len(text))
+	return parts
+}
+
+// padding is white space, and what fixed buffers and DOS leave after a text.
+const padding = " \t\r\n\x00\x1a"
