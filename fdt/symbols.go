@@ -76,8 +76,7 @@ func (s *Symbols) Add(sbn, esi int) bool {
 		if block == nil {
 			block = s.newCodedBlock(sbn)
 		}
-		block.repair = append(block.repair, uint16(esi))
-		block.isRepair.set(int64(esi))
+		block.addRepair(esi)
 	case block == nil:
 		return true
 	default:
@@ -86,15 +85,26 @@ func (s *Symbols) Add(sbn, esi int) bool {
 			s.implied--
 		}
 	}
-	if !block.decodable && s.hasFullRank(sbn, block, esi) {
-		if block.system != nil {
-			s.spare, block.system = block.system, nil
-		}
-		block.decodable = true
-		s.decodable = append(s.decodable, sbn)
-		s.implied += int64(k - block.sources)
-	}
+	s.review(sbn, block, esi)
 	return true
+}
+
+func (b *codedBlock) addRepair(esi int) {
+	b.repair = append(b.repair, uint16(esi))
+	b.isRepair.set(int64(esi))
+}
+
+// review notes whether a block has become decodable.
+func (s *Symbols) review(sbn int, block *codedBlock, newest int) {
+	if block.decodable || !s.hasFullRank(sbn, block, newest) {
+		return
+	}
+	if block.system != nil {
+		s.spare, block.system = block.system, nil
+	}
+	block.decodable = true
+	s.decodable = append(s.decodable, sbn)
+	s.implied += int64(s.layout.BlockLength(sbn) - block.sources)
 }
 
 func (s *Symbols) newCodedBlock(sbn int) *codedBlock {

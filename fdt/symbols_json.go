@@ -64,13 +64,31 @@ func (s *Symbols) UnmarshalJSON(data []byte) error {
 		}
 	}
 	for _, sbn := range slices.Sorted(maps.Keys(saved.Repair)) {
-		for _, esi := range saved.Repair[sbn] {
-			if !s.layout.Valid(sbn, int(esi)) || int(esi) < s.layout.BlockLength(sbn) {
-				return fmt.Errorf("SBN %d, ESI %d is not a repair symbol of the file", sbn, esi)
-			}
-			restored.Add(sbn, int(esi))
+		if err := restored.restoreRepair(sbn, saved.Repair[sbn]); err != nil {
+			return err
 		}
 	}
 	*s = *restored
+	return nil
+}
+
+// restoreRepair keeps even the repair symbols that later source symbols made
+// needless, since the owner has stored them.
+func (s *Symbols) restoreRepair(sbn int, esis []uint16) error {
+	var block *codedBlock
+	for _, esi := range esis {
+		if !s.layout.Valid(sbn, int(esi)) || int(esi) < s.layout.BlockLength(sbn) {
+			return fmt.Errorf("SBN %d, ESI %d is not a repair symbol of the file", sbn, esi)
+		}
+		if block == nil {
+			block = s.newCodedBlock(sbn)
+		} else if block.isRepair.has(int64(esi)) {
+			return fmt.Errorf("SBN %d, ESI %d is listed twice", sbn, esi)
+		}
+		block.addRepair(int(esi))
+	}
+	if block != nil {
+		s.review(sbn, block, int(esis[len(esis)-1]))
+	}
 	return nil
 }
