@@ -10,7 +10,7 @@ import (
 // works from their numbers alone, so it serves hosts that decode for themselves.
 //
 // A block is complete when it has every source symbol or, under Raptor, symbols
-// of full rank.
+// of full rank. A block that the file does not have holds and needs nothing.
 type Symbols struct {
 	layout Layout
 	source bitset
@@ -139,9 +139,15 @@ func (s *Symbols) analyse(sbn int) *raptor.System {
 	return s.spare
 }
 
-func (s *Symbols) sources(sbn int) int {
-	return s.source.count(s.layout.blocks.start(sbn), s.layout.blocks.start(sbn+1))
+// bounds returns where a block's source symbols lie among the file's.
+func (s *Symbols) bounds(sbn int) (start, end int64) {
+	if sbn < 0 || sbn >= s.layout.Blocks() {
+		return 0, 0
+	}
+	return s.layout.blocks.start(sbn), s.layout.blocks.start(sbn + 1)
 }
+
+func (s *Symbols) sources(sbn int) int { return s.source.count(s.bounds(sbn)) }
 
 // Empty reports whether nothing of the file has arrived.
 func (s *Symbols) Empty() bool { return s.held == 0 && len(s.coded) == 0 && len(s.bytes) == 0 }
@@ -169,9 +175,9 @@ func (s *Symbols) Received(sbn int) int {
 // then repair symbols in order of arrival.
 func (s *Symbols) Held(sbn int) []uint16 {
 	held := make([]uint16, 0, s.Received(sbn))
-	start := s.layout.blocks.start(sbn)
-	for esi := range s.layout.BlockLength(sbn) {
-		if s.source.has(start + int64(esi)) {
+	start, end := s.bounds(sbn)
+	for esi := range end - start {
+		if s.source.has(start + esi) {
 			held = append(held, uint16(esi))
 		}
 	}
@@ -194,7 +200,7 @@ func (s *Symbols) Needed(sbn int) []uint16 {
 		return s.analyse(sbn).Needed()
 	}
 	var missing []uint16
-	start, end := s.layout.blocks.start(sbn), s.layout.blocks.start(sbn+1)
+	start, end := s.bounds(sbn)
 	for i := start; i < end; i++ {
 		if i&63 == 0 && s.source.word(i) == ^uint64(0) {
 			i += 63
@@ -222,8 +228,8 @@ func (s *Symbols) Decoded(sbn int) {
 		s.decodable = slices.Delete(s.decodable, i, i+1)
 	}
 	delete(s.coded, sbn)
-	for esi := range s.layout.BlockLength(sbn) {
-		if i := s.layout.blocks.start(sbn) + int64(esi); !s.source.has(i) {
+	for i, end := s.bounds(sbn); i < end; i++ {
+		if !s.source.has(i) {
 			s.source.set(i)
 			s.held++
 		}
