@@ -88,6 +88,8 @@ func (r *reader) inheritable(e *etree.Element, file *File) {
 			r.fail(e, "FEC-OTI-Scheme-Specific-Info", info, errors.New("not base64"))
 		} else if len(raw) == 4 { // RFC 5053 3.2.3
 			fec.Blocks, fec.SubBlocks, fec.Alignment = int(binary.BigEndian.Uint16(raw)), int(raw[2]), int(raw[3])
+		} else { // not Raptor's, but it still overrides the instance's
+			fec.Blocks, fec.SubBlocks, fec.Alignment = 0, 0, 0
 		}
 	}
 	if n, ok := r.number(e, "FEC-OTI-FEC-Encoding-ID", 0, math.MaxUint8); ok {
@@ -96,11 +98,13 @@ func (r *reader) inheritable(e *etree.Element, file *File) {
 	if n, ok := r.number(e, "FEC-OTI-Encoding-Symbol-Length", 1, math.MaxUint16); ok {
 		fec.SymbolSize = int(n)
 	}
-	// Raptor has no use for this one, and its senders put anything there.
-	if fec.Scheme != Raptor {
-		if n, ok := r.number(e, "FEC-OTI-Maximum-Source-Block-Length", 1, math.MaxUint64); ok {
-			fec.MaxBlockLength = int(min(n, math.MaxInt32))
-		}
+	// Raptor has no use for this one, and its senders put anything there. A good
+	// value still serves the No-Code files of a Raptor instance.
+	earlier := r.err
+	if n, ok := r.number(e, "FEC-OTI-Maximum-Source-Block-Length", 1, math.MaxUint64); ok {
+		fec.MaxBlockLength = int(min(n, math.MaxInt32))
+	} else if fec.Scheme == Raptor {
+		r.err = earlier
 	}
 
 	if groups := xmldoc.Children(e, "Group"); len(groups) > 0 {
@@ -121,6 +125,9 @@ func (r *reader) file(e *etree.Element, file File, bases [2][]*url.URL) File {
 	r.required(e, "TOI")
 	file.TOI, _ = r.number(e, "TOI", 1, math.MaxUint64)
 	r.inheritable(e, &file)
+	if file.FEC.Scheme == Raptor {
+		file.FEC.MaxBlockLength = 0
+	}
 
 	file.ContentLength = -1
 	if n, ok := r.number(e, "Content-Length", 0, math.MaxInt64); ok {
