@@ -163,12 +163,19 @@ func (r *reader) cacheControl(e *etree.Element) (cache CacheControl) {
 	if e == nil {
 		return cache
 	}
-	cache.NoCache = xmldoc.Child(e, "no-cache") != nil
-	cache.MaxStale = xmldoc.Child(e, "max-stale") != nil
+	cache.NoCache = r.directive(e, "no-cache")
+	cache.MaxStale = r.directive(e, "max-stale")
 	if expires := xmldoc.Child(e, "Expires"); expires != nil {
 		cache.Expires = r.timestamp(e, "Expires", strings.TrimSpace(xmldoc.Text(expires)))
 	}
 	return cache
+}
+
+// directive reads an element whose value is fixed as true, so that an empty one
+// is true as well (7.2.10.5).
+func (r *reader) directive(parent *etree.Element, name string) bool {
+	e := xmldoc.Child(parent, name)
+	return e != nil && r.boolean(parent, name, cmp.Or(xmldoc.Text(e), "true"))
 }
 
 func (r *reader) baseURLs(root *etree.Element, name string) (bases []*url.URL) {

@@ -88,9 +88,10 @@ func (r *reader) number(e *etree.Element, name string, least, most uint64) (n ui
 
 func (r *reader) flag(e *etree.Element, name string) bool {
 	text := attribute(e, name)
-	if text == "" {
-		return false
-	}
+	return text != "" && r.boolean(e, name, text)
+}
+
+func (r *reader) boolean(e *etree.Element, name, text string) bool {
 	value, err := xmldoc.ParseBool(text)
 	if err != nil {
 		r.fail(e, name, text, err)
