@@ -40,7 +40,7 @@ func (l Limits) Parse(now time.Time, data []byte) (*Instance, error) {
 	if err != nil {
 		return nil, fmt.Errorf("FDT: %w", err)
 	}
-	r := reader{now: now}
+	r := reader{now: now, room: maxUnfolding * int64(min(max(l.MaxBytes, xmldoc.DefaultMaxBytes), math.MaxInt32))}
 	instance := &Instance{
 		Expires:  r.timestamp(root, "Expires", r.required(root, "Expires")),
 		Complete: r.flag(root, "Complete"),
@@ -48,7 +48,7 @@ func (l Limits) Parse(now time.Time, data []byte) (*Instance, error) {
 	}
 	var common File
 	r.inheritable(root, &common)
-	bases := [2][]*url.URL{r.baseURLs(root, "Base-URL-1"), r.baseURLs(root, "Base-URL-2")}
+	bases := [2][]baseURL{r.baseURLs(root, "Base-URL-1"), r.baseURLs(root, "Base-URL-2")}
 	if r.err != nil {
 		return nil, r.err
 	}
@@ -120,10 +120,18 @@ func (r *reader) inheritable(e *etree.Element, file *File) {
 	}
 }
 
-func (r *reader) file(e *etree.Element, file File, bases [2][]*url.URL) File {
+func (r *reader) file(e *etree.Element, file File, bases [2][]baseURL) File {
 	file.URI = r.required(e, "Content-Location")
 	r.required(e, "TOI")
 	file.TOI, _ = r.number(e, "TOI", 1, math.MaxUint64)
+	if r.unfold(e, "Content-Type", len(file.ContentType)); r.err != nil {
+		return file
+	}
+	for _, group := range file.Groups {
+		if r.unfold(e, "Group", len(group)+entrySize); r.err != nil {
+			return file
+		}
+	}
 	r.inheritable(e, &file)
 	if file.FEC.Scheme == Raptor {
 		file.FEC.MaxBlockLength = 0
@@ -178,10 +186,15 @@ func (r *reader) directive(parent *etree.Element, name string) bool {
 	return e != nil && r.boolean(parent, name, cmp.Or(xmldoc.Text(e), "true"))
 }
 
-func (r *reader) baseURLs(root *etree.Element, name string) (bases []*url.URL) {
+type baseURL struct {
+	*url.URL
+	length int
+}
+
+func (r *reader) baseURLs(root *etree.Element, name string) (bases []baseURL) {
 	for _, e := range xmldoc.Children(root, name) {
 		if base := r.url(e); base != nil {
-			bases = append(bases, base)
+			bases = append(bases, baseURL{base, len(base.String())})
 		}
 	}
 	r.atMost(root, name, len(bases))
@@ -189,7 +202,7 @@ func (r *reader) baseURLs(root *etree.Element, name string) (bases []*url.URL) {
 }
 
 // alternates resolves each relative location against every base URL (9.3.5.1).
-func (r *reader) alternates(file *etree.Element, name string, bases []*url.URL) (found []Alternate) {
+func (r *reader) alternates(file *etree.Element, name string, bases []baseURL) (found []Alternate) {
 	for _, list := range xmldoc.Children(file, name) {
 		var until time.Time
 		if text := attribute(list, "Availability-Time"); text != "" {
@@ -206,6 +219,9 @@ func (r *reader) alternates(file *etree.Element, name string, bases []*url.URL) 
 				found = append(found, Alternate{location.String(), until})
 			default:
 				for _, base := range bases {
+					if r.unfold(file, name, base.length+len(xmldoc.Text(e))+entrySize); r.err != nil {
+						return nil
+					}
 					found = append(found, Alternate{base.ResolveReference(location).String(), until})
 				}
 			}

@@ -38,14 +38,22 @@ func (e *ValueError) Error() string {
 
 func (e *ValueError) Unwrap() error { return e.Err }
 
-// maxListed bounds the lists that every file inherits or multiplies, so that a
-// small document cannot unfold into a huge one.
-const maxListed = 64
+// These bound what every file inherits or multiplies, so that a small document
+// cannot unfold into a huge one.
+const (
+	maxListed = 64
+	// maxUnfolding is how many times MaxBytes, or its default if that is more, the
+	// files together may take over from the instance.
+	maxUnfolding = 4
+	// entrySize is about what an entry in a list costs, apart from its text.
+	entrySize = 40
+)
 
 // reader turns text into values, and keeps the first error.
 type reader struct {
-	now time.Time
-	err *ValueError
+	now  time.Time
+	room int64 // the bytes that files may still take over
+	err  *ValueError
 }
 
 func (r *reader) fail(e *etree.Element, name, value string, err error) {
@@ -57,6 +65,12 @@ func (r *reader) fail(e *etree.Element, name, value string, err error) {
 func (r *reader) atMost(e *etree.Element, name string, count int) {
 	if count > maxListed {
 		r.fail(e, name, "", fmt.Errorf("%w: more than %d entries", ErrLimit, maxListed))
+	}
+}
+
+func (r *reader) unfold(e *etree.Element, name string, size int) {
+	if r.room -= int64(size); r.room < 0 && size > 0 {
+		r.fail(e, name, "", fmt.Errorf("%w: the files inherit more than %d times MaxBytes", ErrLimit, maxUnfolding))
 	}
 }
 
