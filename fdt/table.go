@@ -73,20 +73,23 @@ func (t *Table) Describe(now time.Time, id uint32, instance *Instance) ([]*Objec
 			File: instance.Files[i], Instance: id % instanceIDs,
 			InstanceSize: len(instance.Files) + len(instance.Refused), Expires: instance.Expires,
 		}
-		changed = t.describe(changed, &entry, entry.File.TOI != newest[entry.File.URI])
+		changed = t.describe(now, changed, &entry, entry.File.TOI != newest[entry.File.URI])
 	}
 	return changed, nil
 }
 
-func (t *Table) describe(changed []*Object, entry *Object, outdated bool) []*Object {
+func (t *Table) describe(now time.Time, changed []*Object, entry *Object, outdated bool) []*Object {
 	known, current := t.byTOI[entry.File.TOI], t.byURI[entry.File.URI]
-	if current != nil && current != known && !current.Lapsed && isNewer(current.Instance, entry.Instance) {
+	// An object with no TOI comes from no instance, and so has no ID to compare.
+	behind := current != nil && current.File.TOI != 0 && isNewer(current.Instance, entry.Instance)
+	if behind && current != known && !current.lapsedBy(now) {
 		outdated = true
 	}
 	if known != nil && sameObject(&known.File, &entry.File) {
-		revived := known.State == Superseded && !outdated && isNewer(entry.Instance, known.Instance)
-		if !revived {
-			t.extend(known, entry)
+		// A carousel's repeat of an old instance brings no old version back.
+		news := known.lapsedBy(now) || isNewer(entry.Instance, known.Instance) || (current != nil && !behind)
+		if revived := known.State == Superseded && !outdated && news; !revived {
+			t.extend(now, known, entry)
 			return append(changed, known)
 		}
 	}
@@ -113,10 +116,13 @@ func (t *Table) describe(changed []*Object, entry *Object, outdated bool) []*Obj
 	return append(changed, object)
 }
 
+// lapsedBy does not wait for [Table.Expire] to have been called.
+func (o *Object) lapsedBy(now time.Time) bool { return o.Lapsed || deadline.Due(o.Expires, now) }
+
 // extend applies one more description of a known object.
-func (t *Table) extend(object, entry *Object) {
+func (t *Table) extend(now time.Time, object, entry *Object) {
 	lastsLonger := !object.Expires.IsZero() && (entry.Expires.IsZero() || entry.Expires.After(object.Expires))
-	newer := object.Lapsed || isNewer(entry.Instance, object.Instance)
+	newer := object.lapsedBy(now) || isNewer(entry.Instance, object.Instance)
 	if newer || entry.Instance == object.Instance {
 		object.Instance, object.InstanceSize = entry.Instance, entry.InstanceSize
 		object.File = merge(object.File, entry.File)
