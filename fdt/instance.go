@@ -4,6 +4,7 @@ import (
 	"crypto/md5"
 	"encoding/base64"
 	"encoding/hex"
+	"strings"
 	"time"
 )
 
@@ -94,7 +95,14 @@ func (f *File) Digest() (sum [md5.Size]byte, ok bool) {
 func (f *File) SameContent(other *File) bool {
 	return f.URI == other.URI && f.ContentEncoding == other.ContentEncoding &&
 		agree(f.ContentLength, other.ContentLength, -1) && agree(f.Size(), other.Size(), -1) &&
-		agree(f.MD5, other.MD5, "") && agree(f.ETag, other.ETag, "")
+		(agree(f.MD5, other.MD5, "") || f.sameDigest(other)) &&
+		agree(strings.Trim(f.ETag, `"`), strings.Trim(other.ETag, `"`), "")
+}
+
+func (f *File) sameDigest(other *File) bool {
+	a, okA := f.Digest()
+	b, okB := other.Digest()
+	return okA && okB && a == b
 }
 
 func agree[T comparable](a, b, unknown T) bool { return a == b || a == unknown || b == unknown }

@@ -1,6 +1,7 @@
 package fdt
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"iter"
@@ -28,6 +29,17 @@ type FEC struct {
 	Blocks    int `json:",omitzero"`
 	SubBlocks int `json:",omitzero"`
 	Alignment int `json:",omitzero"`
+}
+
+// completedBy fills in what is missing, unless the parameters suffice as they are.
+func (f FEC) completedBy(other FEC) FEC {
+	if _, err := newLayout(f, 1); err == nil {
+		return f
+	}
+	return FEC{
+		cmp.Or(f.Scheme, other.Scheme), cmp.Or(f.SymbolSize, other.SymbolSize), cmp.Or(f.MaxBlockLength, other.MaxBlockLength),
+		cmp.Or(f.Blocks, other.Blocks), cmp.Or(f.SubBlocks, other.SubBlocks), cmp.Or(f.Alignment, other.Alignment),
+	}
 }
 
 // idRange is how many values a 16-bit SBN or ESI has (7.2.7).

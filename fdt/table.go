@@ -126,6 +126,8 @@ func (t *Table) extend(now time.Time, object, entry *Object) {
 	if newer || entry.Instance == object.Instance {
 		object.Instance, object.InstanceSize = entry.Instance, entry.InstanceSize
 		object.File = merge(object.File, entry.File)
+	} else {
+		object.File = merge(entry.File, object.File)
 	}
 	if lastsLonger || object.Lapsed {
 		object.Expires, object.Lapsed = entry.Expires, false
@@ -137,7 +139,7 @@ func (t *Table) extend(now time.Time, object, entry *Object) {
 	}
 }
 
-// merge keeps what only the earlier description said about the bytes.
+// merge keeps what only the earlier description said (RFC 3926 3.3).
 func merge(earlier, later File) File {
 	if later.ContentLength < 0 {
 		later.ContentLength = earlier.ContentLength
@@ -145,9 +147,16 @@ func merge(earlier, later File) File {
 	later.TransferLength = cmp.Or(later.TransferLength, earlier.TransferLength)
 	later.MD5 = cmp.Or(later.MD5, earlier.MD5)
 	later.ETag = cmp.Or(later.ETag, earlier.ETag)
-	if later.FEC.SymbolSize == 0 {
-		later.FEC = earlier.FEC
+	later.ContentType = cmp.Or(later.ContentType, earlier.ContentType)
+	later.Cache = cmp.Or(later.Cache, earlier.Cache)
+	later.KeyURI = cmp.Or(later.KeyURI, earlier.KeyURI)
+	if len(later.Groups) == 0 {
+		later.Groups = earlier.Groups
 	}
+	if len(later.Alternates[0])+len(later.Alternates[1]) == 0 {
+		later.Alternates = earlier.Alternates
+	}
+	later.FEC = later.FEC.completedBy(earlier.FEC)
 	return later
 }
 
@@ -158,9 +167,10 @@ func sameObject(a, b *File) bool {
 	if a.FEC == b.FEC {
 		return true
 	}
-	layoutA, errA := a.Layout()
-	layoutB, errB := b.Layout()
-	return errA != nil || errB != nil || layoutA == layoutB
+	merged := merge(*a, *b)
+	before, err := a.Layout()
+	after, _ := merged.Layout()
+	return err != nil || before == after
 }
 
 // instanceIDs is the range of an FDT instance ID, which wraps (RFC 3926 3.4.1).
