@@ -244,7 +244,9 @@ func (t *Table) Close(object *Object) bool {
 
 // EndSession ends every transmission, and returns those objects in order of TOI.
 func (t *Table) EndSession() []*Object {
-	ended := slices.SortedFunc(maps.Keys(t.sending), func(a, b *Object) int { return cmp.Compare(a.File.TOI, b.File.TOI) })
+	ended := slices.SortedFunc(maps.Keys(t.sending), func(a, b *Object) int {
+		return cmp.Or(cmp.Compare(a.File.TOI, b.File.TOI), cmp.Compare(a.File.URI, b.File.URI))
+	})
 	for _, object := range ended {
 		t.setState(object, SessionEnded)
 	}
