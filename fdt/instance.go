@@ -27,43 +27,43 @@ type Instance struct {
 
 // File describes one transport object.
 type File struct {
-	TOI uint64
+	TOI uint64 `json:"toi"`
 	// URI is the Content-Location.
-	URI         string
-	ContentType string `json:",omitzero"`
+	URI         string `json:"uri"`
+	ContentType string `json:"contentType,omitzero"`
 	// ContentEncoding is "gzip", "deflate", or empty for none.
-	ContentEncoding string `json:",omitzero"`
+	ContentEncoding string `json:"contentEncoding,omitzero"`
 	// ContentLength is the length of the decoded file, or -1 if unknown.
-	ContentLength int64
+	ContentLength int64 `json:"contentLength"`
 	// TransferLength is the length as transported, or 0 if not given.
-	TransferLength int64 `json:",omitzero"`
+	TransferLength int64 `json:"transferLength,omitzero"`
 	// MD5 is the text of Content-MD5.
-	MD5 string `json:",omitzero"`
+	MD5 string `json:"md5,omitzero"`
 	// ETag is the File-ETag, with or without its quotes.
-	ETag   string   `json:",omitzero"`
-	FEC    FEC      `json:",omitzero"`
-	Groups []string `json:",omitzero"`
+	ETag   string   `json:"etag,omitzero"`
+	FEC    FEC      `json:"fec,omitzero"`
+	Groups []string `json:"groups,omitzero"`
 	// Alternates are the byte-range servers of Alternate-Content-Location-1 and
 	// -2, in that order of priority (9.3.5.2).
-	Alternates [2][]Alternate `json:",omitzero"`
-	Cache      CacheControl   `json:",omitzero"`
+	Alternates [2][]Alternate `json:"alternates,omitzero"`
+	Cache      CacheControl   `json:"cache,omitzero"`
 	// KeyURI is the Decryption-KEY-URI (7.2.15).
-	KeyURI string `json:",omitzero"`
+	KeyURI string `json:"keyURI,omitzero"`
 }
 
 // Alternate is a URL from which byte ranges of a file can be had (9.3.5.1).
 type Alternate struct {
-	URL string
+	URL string `json:"url"`
 	// Until is the Availability-Time, or zero if there is none.
-	Until time.Time `json:",omitzero"`
+	Until time.Time `json:"until,omitzero"`
 }
 
 // CacheControl says how long a file may be kept (7.2.13). The zero value says nothing.
 type CacheControl struct {
-	NoCache bool `json:",omitzero"`
+	NoCache bool `json:"noCache,omitzero"`
 	// MaxStale means for ever.
-	MaxStale bool      `json:",omitzero"`
-	Expires  time.Time `json:",omitzero"`
+	MaxStale bool      `json:"maxStale,omitzero"`
+	Expires  time.Time `json:"expires,omitzero"`
 }
 
 // Size returns the length of the file as transported, or -1 if unknown.

@@ -21,14 +21,14 @@ const (
 // FEC is the FEC Object Transmission Information, less the length. A zero
 // number is one that the sender did not give.
 type FEC struct {
-	Scheme     Scheme `json:",omitzero"`
-	SymbolSize int    `json:",omitzero"`
+	Scheme     Scheme `json:"scheme,omitzero"`
+	SymbolSize int    `json:"symbolSize,omitzero"`
 	// MaxBlockLength is for NoCode, and counts symbols.
-	MaxBlockLength int `json:",omitzero"`
+	MaxBlockLength int `json:"maxBlockLength,omitzero"`
 	// Blocks, SubBlocks and Alignment are Raptor's Z, N and Al.
-	Blocks    int `json:",omitzero"`
-	SubBlocks int `json:",omitzero"`
-	Alignment int `json:",omitzero"`
+	Blocks    int `json:"blocks,omitzero"`
+	SubBlocks int `json:"subBlocks,omitzero"`
+	Alignment int `json:"alignment,omitzero"`
 }
 
 // completedBy fills in what is missing, unless the parameters suffice as they are.

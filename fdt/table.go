@@ -28,16 +28,16 @@ const (
 
 // Object is one version of a file in a [Table], which keeps its fields.
 type Object struct {
-	File File
+	File File `json:"file"`
 	// Instance is the ID of the latest instance that describes the object, and
 	// InstanceSize the number of files in it.
-	Instance     uint32
-	InstanceSize int
+	Instance     uint32 `json:"instance"`
+	InstanceSize int    `json:"instanceSize"`
 	// Expires is the latest expiry of those instances. Zero means never.
-	Expires time.Time `json:",omitzero"`
+	Expires time.Time `json:"expires,omitzero"`
 	// Lapsed says that Expires has passed, so packets no longer count (7.2.9).
-	Lapsed bool  `json:",omitzero"`
-	State  State `json:",omitzero"`
+	Lapsed bool  `json:"lapsed,omitzero"`
+	State  State `json:"state,omitzero"`
 
 	// Value is for the table's owner.
 	Value any `json:"-"`
