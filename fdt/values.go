@@ -11,6 +11,7 @@ import (
 
 	"github.com/beevik/etree"
 
+	"github.com/go-mbms/mbms/internal/urlquery"
 	"github.com/go-mbms/mbms/internal/xmldoc"
 )
 
@@ -118,7 +119,7 @@ func (r *reader) url(e *etree.Element) *url.URL {
 	if text == "" {
 		return nil
 	}
-	parsed, err := url.Parse(text)
+	parsed, err := urlquery.Parse(text)
 	if err != nil {
 		r.fail(e, "", text, errors.Unwrap(err))
 	}

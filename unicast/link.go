@@ -131,7 +131,7 @@ func (l *Link) Send(request Request, handler Handler) (*Request, error) {
 func isInvalidHeaderValue(value string) bool { return !httpguts.ValidHeaderFieldValue(value) }
 
 func (l *Link) check(rawURL string) (*url.URL, error) {
-	target, err := url.Parse(rawURL)
+	target, err := urlquery.Parse(rawURL)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrURL, err)
 	}
@@ -139,8 +139,6 @@ func (l *Link) check(rawURL string) (*url.URL, error) {
 		return nil, fmt.Errorf("%w: %q is not an http or https URL", ErrURL, rawURL)
 	}
 	target.Fragment, target.RawFragment = "", ""
-	// net/url passes a query through as it is, and a space would end the request target.
-	target.RawQuery = urlquery.EscapeIllegal(target.RawQuery)
 	if shown := *target; l.config.Allow != nil && !l.config.Allow(&shown) {
 		return nil, fmt.Errorf("%w: the host's policy does not allow %s://%s", ErrURL, target.Scheme, target.Host)
 	}
@@ -154,10 +152,11 @@ func (l *Link) Redirect(from *Request, outcome *Outcome) (Request, error) {
 	if from.redirects >= l.config.MaxRedirects {
 		return Request{}, fmt.Errorf("%w: more than %d redirects in a row (MaxRedirects)", ErrLimit, l.config.MaxRedirects)
 	}
-	target, err := from.parsed.Parse(strings.TrimSpace(outcome.Header.Get("Location")))
+	location, err := urlquery.Parse(strings.TrimSpace(outcome.Header.Get("Location")))
 	if err != nil {
 		return Request{}, fmt.Errorf("%w: redirect: %w", ErrURL, err)
 	}
+	target := from.parsed.ResolveReference(location)
 	if from.parsed.Scheme == "https" && target.Scheme != "https" {
 		return Request{}, fmt.Errorf("%w: redirect from https to %s", ErrURL, target.Scheme)
 	}

@@ -2,7 +2,10 @@
 // 9.3.6.1) differ from the form encoding of net/url.
 package urlquery
 
-import "strings"
+import (
+	"net/url"
+	"strings"
+)
 
 // Escape percent-encodes text so that it stays one value and decodes to itself.
 // ":" and "/" stay, as in the standard's examples.
@@ -11,9 +14,17 @@ func Escape(text string) string { return escape(text, "-._~:/") }
 // EscapeBase64 leaves base64 as it is, and escapes whatever else is in text.
 func EscapeBase64(text string) string { return escape(text, "+/=") }
 
-// EscapeIllegal escapes what xs:anyURI allows in a query and HTTP does not, such
-// as spaces and letters outside ASCII. The query's own syntax and escapes stay.
-func EscapeIllegal(query string) string { return escape(query, "-._~:/?[]@!$&'()*+,;=%") }
+// Parse reads a URL, and escapes what xs:anyURI allows and HTTP does not, such as
+// spaces and letters outside ASCII. Left to itself, net/url would pass them
+// through in a query, and undo the other escapes of a path that has them.
+func Parse(text string) (*url.URL, error) {
+	const legal = "-._~:/?[]@!$&'()*+,;=%"
+	parsed, err := url.Parse(text)
+	if err == nil {
+		parsed.RawPath, parsed.RawQuery = escape(parsed.RawPath, legal), escape(parsed.RawQuery, legal)
+	}
+	return parsed, err
+}
 
 func escape(text, kept string) string {
 	const hex = "0123456789ABCDEF"
