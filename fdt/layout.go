@@ -98,7 +98,7 @@ func newLayout(fec FEC, size int64) (Layout, error) {
 	} else {
 		if fec.Blocks < 1 || fec.SubBlocks < 1 || fec.Alignment < 1 ||
 			fec.SymbolSize%fec.Alignment != 0 || fec.SubBlocks > fec.SymbolSize/fec.Alignment {
-			return l, fmt.Errorf("Z=%d, N=%d and Al=%d do not fit symbols of %d bytes",
+			return l, fmt.Errorf("the parameters Z=%d, N=%d and Al=%d do not fit symbols of %d bytes",
 				fec.Blocks, fec.SubBlocks, fec.Alignment, fec.SymbolSize)
 		}
 		blocks, longest = min(int64(fec.Blocks), symbols), raptor.MaxK
