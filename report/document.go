@@ -49,7 +49,7 @@ func (from sender) acknowledgement(q *report) []byte {
 
 // statistics writes statistical reports as one document (9.4.6). The schema has
 // room for one qoeMetrics in each statisticalReport, so a report that spans two
-// configurations takes two, and the last lists the files.
+// measurements takes two, and the last lists the files.
 func (from sender) statistics(reports []*report) []byte {
 	w := post.NewWriter("receptionReport", namespace)
 	for _, q := range reports {

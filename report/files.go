@@ -16,9 +16,9 @@ type entry struct {
 }
 
 type fileKey struct {
+	Failed bool   `json:"failed,omitzero"` // first, as the cheapest to compare
 	URI    string `json:"uri"`
 	MD5    string `json:"md5,omitempty"`
-	Failed bool   `json:"failed,omitzero"`
 }
 
 // block is a source block that could not be decoded.
@@ -67,8 +67,9 @@ type fileList struct {
 	indexed int
 }
 
-// shortList is the length up to which a search needs no index.
-const shortList = 16
+// shortList is the length up to which a search needs no index. A list of spare
+// files loses an entry for each that it gains, so it must never need one.
+const shortList = spareFiles
 
 func (l *fileList) len() int    { return len(l.entries) }
 func (l *fileList) add(e entry) { l.entries = append(l.entries, e) }
@@ -80,8 +81,8 @@ func (l *fileList) hasAnyFor(kind adpd.ReportType) bool {
 // find returns the latest entry with this key, or nil.
 func (l *fileList) find(key fileKey) *entry {
 	if len(l.entries) <= shortList {
-		for i, e := range slices.Backward(l.entries) {
-			if e.fileKey == key {
+		for i := len(l.entries) - 1; i >= 0; i-- {
+			if l.entries[i].fileKey == key {
 				return &l.entries[i]
 			}
 		}

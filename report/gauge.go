@@ -15,7 +15,7 @@ const (
 	spareTime = time.Hour
 	// maxHeld is how many objects may wait for a failure to be corrected.
 	maxHeld = 256
-	// maxEarlier is how many replaced configurations may wait for a report.
+	// maxEarlier is how many replaced meters may wait for a report.
 	maxEarlier = 64
 )
 
@@ -65,21 +65,29 @@ func (g *gauge) asked() bool {
 	return len(g.Config.Session) > 0 || slices.ContainsFunc(g.Config.Media, func(m qoe.Media) bool { return len(m.Specs) > 0 })
 }
 
-// measure puts a configuration in force. What the last one measured goes into
-// the next report, as a statisticalReport of its own.
+// measure puts a configuration in force.
 func (p *procedure) measure(now time.Time, config qoe.Config) {
 	s, g := p.session, &p.Gauge
 	if g.Meter == nil {
 		*g = gauge{Config: config, Meter: qoe.NewMeter(s.Latest, config), Since: s.Latest}
 	}
-	if s.Completed || sameConfig(g.Config, config) {
-		return
+	if !s.Completed && !sameConfig(g.Config, config) {
+		p.replaceMeter(s.Latest, config)
+		p.limitEarlier(now)
 	}
-	next := g.Meter.Successor(s.Latest, config)
-	if p.wantsStatistics() && g.asked() {
-		p.Earlier = append(p.Earlier, p.take(now, true)...)
+}
+
+// replaceMeter measures afresh from start. What the old meter measured goes into
+// the next report, as a statisticalReport of its own.
+func (p *procedure) replaceMeter(start time.Time, config qoe.Config) {
+	next := p.Gauge.Meter.Successor(start, config)
+	if p.wantsStatistics() && p.Gauge.asked() {
+		p.Earlier = append(p.Earlier, p.take(start, true)...)
 	}
-	*g = gauge{Config: config, Meter: next, Since: s.Latest}
+	p.Gauge = gauge{Config: config, Meter: next, Since: start}
+}
+
+func (p *procedure) limitEarlier(now time.Time) {
 	if len(p.Earlier) >= maxEarlier && p.wantsStatistics() {
 		p.cut(now)
 	}
@@ -89,7 +97,7 @@ func (p *procedure) measure(now time.Time, config qoe.Config) {
 func (p *procedure) forget() {
 	s, g := p.session, &p.Gauge
 	if !p.wantsStatistics() && g.asked() && s.Latest.Sub(g.Since) > spareTime {
-		*g = gauge{Config: g.Config, Meter: g.Meter.Successor(s.Latest, g.Config), Since: s.Latest}
+		p.replaceMeter(s.Latest, g.Config)
 	}
 }
 
@@ -124,8 +132,9 @@ func (p *procedure) count(file File) {
 
 // retract takes back the failure of a file, if the meter has not yet had it.
 func (g *gauge) retract(uri, md5 string) bool {
-	for i, held := range slices.Backward(g.Held) {
-		if held.fileKey == (fileKey{URI: uri, MD5: md5, Failed: true}) {
+	failure := fileKey{URI: uri, MD5: md5, Failed: true}
+	for i := len(g.Held) - 1; i >= 0; i-- {
+		if g.Held[i].fileKey == failure {
 			g.Held = slices.Delete(g.Held, i, i+1)
 			return true
 		}

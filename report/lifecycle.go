@@ -121,16 +121,25 @@ func (s *session) reach(now time.Time) {
 	}
 }
 
-// rewind follows a clock that has stepped back.
-func (s *session) rewind(now time.Time) {
+// slightStep is the longest step back of the clock that a meter just sits out.
+const slightStep = time.Minute
+
+// rewind follows a clock that has stepped back. No measurement spans a long
+// step, since its start and stop times would make no sense together.
+func (s *session) rewind(from, now time.Time) {
 	for p := range s.procedures {
 		p.Interval.Rewind(now)
-		if now.Before(p.Gauge.Since) && !s.Completed {
-			p.Gauge.Since = now
-		}
 	}
-	if now.Before(s.Latest) && !s.Completed {
-		s.Latest = now
+	if s.Completed || from.Sub(now) <= slightStep {
+		return
+	}
+	s.reach(from)
+	for p := range s.procedures {
+		p.replaceMeter(now, p.Gauge.Config)
+	}
+	s.Latest = now
+	for p := range s.procedures {
+		p.limitEarlier(now)
 	}
 }
 

@@ -28,7 +28,7 @@ type procedure struct {
 	Tallied fileList `json:"tallied,omitzero"`
 	Acked   fileList `json:"acked,omitzero"`
 	Gauge   gauge    `json:"gauge"`
-	// Earlier holds the metrics of configurations that were replaced.
+	// Earlier holds the metrics of meters that were replaced.
 	Earlier []qoe.Metrics `json:"earlier,omitempty"`
 	DASH    [][]byte      `json:"dash,omitempty"`
 

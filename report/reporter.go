@@ -135,10 +135,10 @@ func (r *Reporter) touch(now time.Time) {
 
 // advance follows the host's clock, whichever way it went.
 func (r *Reporter) advance(now time.Time) {
-	if now.Before(r.state.Latest) {
+	if from := r.state.Latest; now.Before(from) {
 		r.state.Latest = now
 		for _, s := range r.state.Sessions {
-			s.rewind(now)
+			s.rewind(from, now)
 		}
 		for _, waiting := range r.state.Queue {
 			waiting.Timer.Rewind(now)

@@ -8,7 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/internal/post"
 	"github.com/go-mbms/mbms/report/qoe"
 )
@@ -86,8 +85,6 @@ func (p *procedure) check() error {
 	switch {
 	case p.Gauge.Meter == nil:
 		return errors.New("no meter")
-	case p.Rules != nil && p.Rules.Type != adpd.RAck && !statistical(p.Rules.Type):
-		return fmt.Errorf("unknown report type %d", p.Rules.Type)
 	case min(p.Draw.Number, p.DASHDraw.Number) < 0 || max(p.Draw.Number, p.DASHDraw.Number) >= 100:
 		return errors.New("a sampling draw is out of range")
 	case p.Interval.Length != 0 && (!p.wantsStatistics() || p.session.Completed):
@@ -110,8 +107,6 @@ func (r *Reporter) adoptReport(q *report) error {
 	switch {
 	case q.of == nil || q.of.Rules == nil:
 		return fmt.Errorf("session %d asks for no such report", q.Session)
-	case q.Type != adpd.RAck && !statistical(q.Type):
-		return fmt.Errorf("unknown type %d", q.Type)
 	case q.Open && (q.of.open != nil || q.Type != q.of.Rules.Type):
 		return errors.New("open without a cause")
 	case !q.Open && statistical(q.Type) != (len(q.Metrics) > 0):
