@@ -87,8 +87,8 @@ type wholeCopy struct {
 	expected
 	length   int64  // as the server declares it, or -1
 	encoding string // as the server declares it
-	vouched  bool   // the server names it as this file
-	replaces bool   // it may be another version than the one held
+	vouched  bool   // the server names it as this version of this file
+	replaces bool   // its bytes may differ from those held
 }
 
 // whole reads a whole file. A copy that is credible from the start is recorded
@@ -122,7 +122,7 @@ func (d decoder) whole(body io.Reader, c wholeCopy) error {
 	if size >= 0 && c.length >= 0 && c.length != size {
 		return wrongLength(c.length, size)
 	}
-	check := confirmation{file: file, size: size, decoded: decoded, vouched: c.vouched && !c.replaces}
+	check := confirmation{file: file, size: size, decoded: decoded, vouched: c.vouched}
 	if _, hasDigest := file.Digest(); size < 0 && !hasDigest && !c.vouched {
 		return fmt.Errorf("%w: no length or digest is known that could confirm the body", ErrMismatch)
 	}

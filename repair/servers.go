@@ -91,8 +91,11 @@ func (p *Procedure) lists(now time.Time, file *File) (lists [3][]string) {
 // chooseServer leaves a usable server in the file's attempt, if there is one.
 func (p *Procedure) chooseServer(now time.Time, file *File) bool {
 	lists := p.lists(now, file)
-	if a := &file.Attempt; a.Server != "" && p.servers.Standings[a.key()].usable(now) &&
-		slices.ContainsFunc(lists[:], func(list []string) bool { return slices.Contains(list, a.Server) }) {
+	available := func(a *attempt) bool {
+		return a.Server != "" && p.servers.Standings[a.key()].usable(now) &&
+			slices.ContainsFunc(lists[:], func(list []string) bool { return slices.Contains(list, a.Server) })
+	}
+	if available(&file.Attempt) {
 		return true
 	}
 	for i, list := range lists {
@@ -115,7 +118,7 @@ func (p *Procedure) chooseServer(now time.Time, file *File) bool {
 	// If-Range may cost the whole file, so it comes after every other server (9.3.6.2).
 	for len(file.Stale) > 0 {
 		last := attempt{Server: file.Stale[0], Ranges: true, IfRange: true}
-		if file.Stale = file.Stale[1:]; p.servers.Standings[last.key()].usable(now) {
+		if file.Stale = file.Stale[1:]; available(&last) {
 			p.begin(now, file, last)
 			return true
 		}
