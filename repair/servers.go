@@ -17,7 +17,7 @@ const maxStrikes = 2
 // servers is what a repair session has learnt about its servers. A symbol server
 // is known by its URI, and a byte-range server by its origin.
 type servers struct {
-	// Chosen are kept to, so that files share a connection (9.3.6.0).
+	// Chosen are kept to, the last one first, so that files share a connection (9.3.6.0).
 	Chosen    []string            `json:"chosen,omitzero"`
 	Standings map[string]standing `json:"standings,omitzero"`
 	Refreshed bool                `json:"refreshed,omitzero"`
@@ -56,6 +56,20 @@ func (s *servers) set(key string, value standing) {
 		s.Standings = make(map[string]standing)
 	}
 	s.Standings[key] = value
+}
+
+func (s *servers) choose(key string) {
+	s.Chosen = append(slices.DeleteFunc(s.Chosen, func(chosen string) bool { return chosen == key }), key)
+}
+
+func (s *servers) lastChosen(list []string, ranges bool, excluded func(string) bool) (server string, ok bool) {
+	last := -1
+	for _, candidate := range list {
+		if at := slices.Index(s.Chosen, serverKey(candidate, ranges)); at > last && !excluded(candidate) {
+			server, last = candidate, at
+		}
+	}
+	return server, last >= 0
 }
 
 // endSession forgets all but the Retry-After times that are still to come.
@@ -103,15 +117,13 @@ func (p *Procedure) chooseServer(now time.Time, file *File) bool {
 		excluded := func(server string) bool {
 			return file.RuledOut[server] || !p.servers.Standings[serverKey(server, ranges)].usable(now)
 		}
-		if at := slices.IndexFunc(list, func(server string) bool {
-			return !excluded(server) && slices.Contains(p.servers.Chosen, serverKey(server, ranges))
-		}); at >= 0 {
-			p.begin(now, file, attempt{Server: list[at], Ranges: ranges})
-			return true
+		server, ok := p.servers.lastChosen(list, ranges, excluded)
+		if !ok {
+			server, ok = backoff.Choose(p.config.Random, excluded, list)
 		}
-		if server, ok := backoff.Choose(p.config.Random, excluded, list); ok {
+		if ok {
+			p.servers.choose(serverKey(server, ranges))
 			p.begin(now, file, attempt{Server: server, Ranges: ranges})
-			p.servers.Chosen = append(p.servers.Chosen, file.Attempt.key())
 			return true
 		}
 	}
