@@ -37,6 +37,8 @@ type exchange struct {
 // step sends a request for the head of the queue, or takes it off.
 func (p *Procedure) step(now time.Time, file *File) {
 	switch {
+	case !p.settings.offered():
+		p.fail(now, file, ErrNotOffered)
 	case file.errand != nil && file.errand.FDT != "":
 		p.fetch(now, file, forFDT, file.errand.FDT)
 	case file.complete():
@@ -49,7 +51,9 @@ func (p *Procedure) step(now time.Time, file *File) {
 			p.fetch(now, file, forAnnouncedSDP, p.settings.broadcastURI())
 		}
 	case p.chooseServer(now, file):
-		p.ask(now, file)
+		if file.phase == queued && p.canSend() { // a hook may have run
+			p.ask(now, file)
+		}
 	case p.shouldRefresh(now):
 		p.servers.Refreshed = true
 		p.fetch(now, file, forADPD, p.settings.ADPDURI)
@@ -118,10 +122,29 @@ func (p *Procedure) fetch(now time.Time, file *File, why purpose, url string) {
 
 func (p *Procedure) send(x *exchange, request unicast.Request) (err error) {
 	request.Procedure, request.Method, request.Connection = unicast.Repair, http.MethodGet, p.connection
+	request.APN = p.settings.APN
 	if x.request, err = p.config.Link.Send(request, p.receive); err == nil {
 		p.exchange = x
 	}
 	return err
+}
+
+// detach keeps the request in flight from touching a file again.
+func (p *Procedure) detach(file *File) {
+	switch x := p.exchange; {
+	case x == nil:
+	case x.file == file:
+		p.config.Link.Cancel(x.request.ID)
+		p.exchange = nil
+		p.fetchAgain(x)
+	case x.target == file:
+		x.target = nil
+	}
+}
+
+// feeds reports whether an answer is still about a file, whatever hooks have done.
+func (p *Procedure) feeds(x *exchange, file *File) bool {
+	return p.exchange == x && x.target == file && file.phase == queued
 }
 
 func (p *Procedure) receive(now time.Time, piece unicast.Piece) {
@@ -141,7 +164,7 @@ func (p *Procedure) receive(now time.Time, piece unicast.Piece) {
 	case memberStart:
 		x.target = p.member(now, x, content.description)
 	default:
-		if x.target != nil && x.target.phase == queued {
+		if x.target != nil && p.feeds(x, x.target) {
 			p.apply(now, x, content)
 		}
 	}
@@ -169,13 +192,13 @@ func (p *Procedure) apply(now time.Time, x *exchange, content any) {
 	switch content := content.(type) {
 	case []Data:
 		for _, data := range content {
-			if file.phase == queued && p.write(now, file, data) {
+			if p.feeds(x, file) && p.write(now, x, file, data) {
 				x.progress = true
 			}
 		}
 	case copyStart:
 		p.discard(now, file)
-		file.replacing = true
+		file.replacing = p.feeds(x, file)
 	case copyEnd:
 		// The request goes on, so that its connection is kept.
 		x.progress = true
@@ -187,7 +210,7 @@ func (p *Procedure) apply(now time.Time, x *exchange, content any) {
 }
 
 // write reports whether the data was new.
-func (p *Procedure) write(now time.Time, file *File, data Data) bool {
+func (p *Procedure) write(now time.Time, x *exchange, file *File, data Data) bool {
 	if data.IsSymbol && (file.Symbols == nil || !file.Symbols.Wants(data.SBN, data.ESI)) {
 		return false
 	}
@@ -198,7 +221,7 @@ func (p *Procedure) write(now time.Time, file *File, data Data) bool {
 		}
 	}
 	switch {
-	case file.replacing || file.Symbols == nil:
+	case !p.feeds(x, file) || file.replacing || file.Symbols == nil:
 		return false
 	case data.IsSymbol:
 		return file.Symbols.Add(data.SBN, data.ESI)

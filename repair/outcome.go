@@ -24,7 +24,10 @@ func (p *Procedure) conclude(now time.Time, x *exchange, outcome *unicast.Outcom
 	switch {
 	case x.file.phase != queued:
 	case errors.Is(outcome.Err, unicast.ErrDown):
-		p.interrupted(x)
+		p.fetchAgain(x)
+		if x.purpose == forData || x.purpose == forRedirectSDP {
+			x.file.Attempt.Requests-- // no server is to blame
+		}
 	case outcome.Redirected() || (outcome.Status == http.StatusFound && carriesSDP(outcome)):
 		p.redirected(now, x, outcome)
 	case x.purpose != forData:
@@ -40,15 +43,13 @@ func (p *Procedure) conclude(now time.Time, x *exchange, outcome *unicast.Outcom
 	}
 }
 
-// interrupted takes back what a request cost, since no server is to blame.
-func (p *Procedure) interrupted(x *exchange) {
+// fetchAgain takes back the one try at a document, after it was broken off.
+func (p *Procedure) fetchAgain(x *exchange) {
 	switch x.purpose {
 	case forADPD:
 		p.servers.Refreshed = false
 	case forAnnouncedSDP:
 		p.broadcast.Announced = time.Time{}
-	case forData, forRedirectSDP:
-		x.file.Attempt.Requests--
 	}
 }
 
@@ -92,8 +93,8 @@ func (p *Procedure) refused(now time.Time, x *exchange, outcome *unicast.Outcome
 	case status == http.StatusNotImplemented && !x.whole:
 		a.Whole = true
 	case status == http.StatusBadRequest && !a.Ranges && !x.whole && errorCode(outcome.Body) == "0003":
-		p.discard(now, file)
 		a.Whole = true
+		p.discard(now, file)
 	case status == http.StatusPreconditionFailed && a.Ranges:
 		p.stale(now, file, cause)
 	case status == http.StatusNotFound && a.Ranges && !a.TryGzip &&

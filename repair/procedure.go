@@ -159,10 +159,7 @@ func (p *Procedure) Remove(file *File) {
 	case judged:
 		delete(p.judged, file)
 	}
-	if p.exchange != nil && p.exchange.file == file {
-		p.config.Link.Cancel(p.exchange.request.ID)
-		p.exchange = nil
-	}
+	p.detach(file)
 	file.phase, file.batch, file.replacing = idle, nil, false
 	p.pending--
 }
@@ -170,16 +167,17 @@ func (p *Procedure) Remove(file *File) {
 // Reject says that a file has failed verification, during repair or before it.
 // The file is discarded, and fetched whole from each server once.
 func (p *Procedure) Reject(now time.Time, file *File, cause error) {
-	p.discard(now, file)
+	blame := file.phase == judged && file.Suspect && file.Attempt.Server != ""
+	file.Suspect, file.cause = true, cause
 	if file.phase == judged {
-		if file.Suspect && file.Attempt.Server != "" {
-			p.ruleOut(now, file, cause)
-		}
 		file.Attempt.Requests, file.Attempt.Bytes, file.Attempt.ETag = 0, 0, ""
 		delete(p.judged, file)
 		p.enqueue(file)
 	}
-	file.Suspect, file.cause = true, cause
+	p.detach(file)
+	if p.discard(now, file); blame && file.Attempt.Server != "" {
+		p.ruleOut(now, file, cause)
+	}
 }
 
 // Pending reports whether anything awaits or undergoes repair.
@@ -229,8 +227,11 @@ func (p *Procedure) Poll(now time.Time) (next time.Time) {
 		if file == nil {
 			break
 		}
-		p.start(now)
-		p.step(now, file)
+		if p.running && p.connection != 0 { // a restored session has lost its connection
+			p.step(now, file)
+		} else {
+			p.start(now) // its hook may change what is due
+		}
 	}
 	if p.running && p.exchange == nil && len(p.judged) == 0 {
 		p.finish(now)
@@ -244,9 +245,6 @@ func (p *Procedure) Poll(now time.Time) (next time.Time) {
 func (p *Procedure) canSend() bool { return p.config.Link.Up() && !p.broadcast.Waiting }
 
 func (p *Procedure) start(now time.Time) {
-	if p.running && p.connection != 0 { // a restored session has lost its connection
-		return
-	}
 	p.running, p.connection = true, p.config.Link.NewConnection()
 	if p.hooks.Started != nil {
 		p.hooks.Started(now, p.connection)
