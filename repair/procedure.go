@@ -23,6 +23,7 @@ type Procedure struct {
 	batches   map[*batch]struct{}
 	due       deadline.Queue[*batch]
 	latest    *batch
+	resumed   *batch // the rest of a repair session that was broken off
 	batchesID int64
 
 	running    bool
@@ -190,6 +191,7 @@ func (p *Procedure) Resume(now time.Time) {
 	if p.exchange != nil {
 		return
 	}
+	brokenOff := p.head() != nil || p.resumed != nil
 	p.takeDue(now)
 	var fresh *batch
 	for _, file := range p.queue {
@@ -205,7 +207,9 @@ func (p *Procedure) Resume(now time.Time) {
 		}
 		fresh.add(file)
 	}
-	p.queue = nil
+	if p.queue = nil; brokenOff && p.resumed == nil {
+		p.resumed = fresh
+	}
 }
 
 // Poll sends the request that is due, if any, and returns when to poll again.
@@ -218,6 +222,7 @@ func (p *Procedure) Poll(now time.Time) (next time.Time) {
 		}
 	}
 	p.polled = now
+	p.forgetServers(now)
 	p.offerAnnounced(now)
 	if p.canSend() {
 		p.takeDue(now)
@@ -253,11 +258,17 @@ func (p *Procedure) start(now time.Time) {
 
 func (p *Procedure) finish(now time.Time) {
 	p.running = false
-	if p.head() == nil {
-		p.servers.endSession(now)
-	}
+	p.forgetServers(now)
 	if p.hooks.Finished != nil {
 		p.hooks.Finished(now, p.connection)
+	}
+}
+
+// forgetServers ends a repair session's memory, unless an outage or a broadcast
+// has only put its files off.
+func (p *Procedure) forgetServers(now time.Time) {
+	if !p.running && p.head() == nil && p.resumed == nil {
+		p.servers.endSession(now)
 	}
 }
 
@@ -315,6 +326,9 @@ func (p *Procedure) dropBatch(b *batch) {
 	p.due.Remove(b)
 	if p.latest == b {
 		p.latest = nil
+	}
+	if p.resumed == b {
+		p.resumed = nil
 	}
 }
 

@@ -23,9 +23,10 @@ type savedProcedure struct {
 }
 
 type savedBatch struct {
-	Ended time.Time     `json:"ended"`
-	Timer backoff.Timer `json:"timer"`
-	Files []savedFile   `json:"files"`
+	Ended   time.Time     `json:"ended"`
+	Timer   backoff.Timer `json:"timer"`
+	Files   []savedFile   `json:"files"`
+	Resumed bool          `json:"resumed,omitzero"`
 }
 
 type savedFile struct {
@@ -49,7 +50,7 @@ func (p *Procedure) MarshalJSON() ([]byte, error) {
 		}
 	}
 	for _, b := range p.sortedBatches() {
-		saved.Batches = append(saved.Batches, savedBatch{b.ended, b.timer, saveFiles(b.members())})
+		saved.Batches = append(saved.Batches, savedBatch{b.ended, b.timer, saveFiles(b.members()), b == p.resumed})
 	}
 	return json.Marshal(saved)
 }
@@ -103,7 +104,11 @@ func Restore(config Config, settings Settings, data []byte, find func(id int64) 
 		}
 		b := &batch{ended: entry.Ended, timer: entry.Timer}
 		if restore(entry.Files, b.add); b.live > 0 {
-			p.insertBatch(b)
+			if p.insertBatch(b); entry.Resumed {
+				p.resumed = b
+			} else {
+				p.latest = b
+			}
 		}
 	}
 	restore(saved.Queue, p.enqueue)
