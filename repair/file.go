@@ -1,6 +1,8 @@
 package repair
 
 import (
+	"errors"
+
 	"github.com/go-mbms/mbms/fdt"
 )
 
@@ -74,6 +76,15 @@ type attempt struct {
 	Bytes    int64  `json:"bytes,omitzero"`
 
 	firstGap int // every block before this one is complete
+}
+
+var errNamesNothing = errors.New("the request names nothing that can be fetched")
+
+func (f *File) check() error {
+	if f.errand == nil && (f.Description == nil || f.Description.URI == "") || f.errand != nil && f.errand.FDT == "" && f.errand.Set == nil {
+		return errNamesNothing
+	}
+	return nil
 }
 
 func (f *File) untouched() bool { return f.Symbols == nil || f.Symbols.Empty() }

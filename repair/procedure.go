@@ -3,6 +3,7 @@ package repair
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"maps"
 	"slices"
 	"time"
@@ -106,10 +107,13 @@ func (s *Settings) window() backoff.Window {
 
 // Add starts the back-off for a file whose transmission ended at the given time,
 // and returns when it will run out. Files that end together share one draw. The
-// error is [ErrNotOffered].
+// error is [ErrNotOffered], or says that the file has no URI.
 func (p *Procedure) Add(ended time.Time, file *File) (due time.Time, err error) {
 	if !p.settings.offered() {
 		return due, ErrNotOffered
+	}
+	if err := file.check(); err != nil {
+		return due, err
 	}
 	p.Remove(file)
 	file.history = history{Suspect: file.Suspect, Broadcasts: file.Broadcasts}
@@ -143,6 +147,9 @@ func (p *Procedure) CancelFDT(url string) {
 // FetchSet gets every file of an FDT instance or a group after the back-off,
 // without knowing beforehand which they are (9.3.6.1).
 func (p *Procedure) FetchSet(now time.Time, set Set) error {
+	if p.settings.offered() && p.settings.ServiceID == "" {
+		return errors.New("a set of files cannot be fetched without a service ID")
+	}
 	_, err := p.Add(now, &File{errand: &errand{Set: &set}})
 	return err
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -24,8 +25,8 @@ type Query struct {
 
 // Set names the files of a group or, if Group is empty, of an FDT instance.
 type Set struct {
-	Instance uint32 `json:",omitzero"`
-	Group    string `json:",omitzero"`
+	Instance uint32 `json:"instance,omitzero"`
+	Group    string `json:"group,omitzero"`
 }
 
 func (s Set) String() string {
@@ -94,6 +95,7 @@ var ErrUnknownArgument = errors.New("unknown argument")
 func ParseQuery(rawQuery string) (Query, error) {
 	var q Query
 	started, hasSet := false, false
+	once := make([]string, 0, 4)
 	for argument := range strings.SplitSeq(rawQuery, "&") {
 		name, value, _ := strings.Cut(argument, "=")
 		if started = started || name == "fileURI" || name == "serviceId"; !started {
@@ -121,6 +123,14 @@ func ParseQuery(rawQuery string) (Query, error) {
 		default:
 			err = ErrUnknownArgument
 		}
+		if name == "fdtGroupId" {
+			name = "fdtInstanceId" // a query has one or the other
+		}
+		if slices.Contains(once, name) {
+			err = errors.New("an earlier argument has settled that")
+		} else if name != "SBN" {
+			once = append(once, name)
+		}
 		if err != nil {
 			return Query{}, fmt.Errorf("repair query: %.100q: %w", argument, err)
 		}
@@ -129,9 +139,6 @@ func ParseQuery(rawQuery string) (Query, error) {
 	namesSet := q.ServiceID != "" && hasSet && q.FileURI == "" && q.MD5 == "" && q.Blocks == nil
 	if !namesFile && !namesSet {
 		return Query{}, fmt.Errorf("repair query: %.100q names neither one file nor one set of files", rawQuery)
-	}
-	if q.Set.Group != "" {
-		q.Set.Instance = 0
 	}
 	return q, nil
 }

@@ -69,7 +69,7 @@ func saveFiles(files []*File) (saved []savedFile) {
 
 // Restore rebuilds a saved procedure. find returns the owner's file with an ID,
 // or nil to leave it out. A file that was with its owner for verification still
-// is. Call [Procedure.Resume] next.
+// is. Call [Procedure.Resume] next. After an error, the files are as they were.
 func Restore(config Config, settings Settings, data []byte, find func(id int64) *File) (*Procedure, error) {
 	var saved savedProcedure
 	if err := json.Unmarshal(data, &saved); err != nil {
@@ -80,6 +80,7 @@ func Restore(config Config, settings Settings, data []byte, find func(id int64) 
 	p.running = saved.Running
 
 	var err error
+	var placed []*File
 	restore := func(files []savedFile, place func(*File)) {
 		for _, entry := range files {
 			file := &File{errand: entry.Errand}
@@ -87,20 +88,18 @@ func Restore(config Config, settings Settings, data []byte, find func(id int64) 
 				if file = find(entry.ID); file == nil {
 					continue
 				}
-			} else if entry.Errand.FDT == "" && entry.Errand.Set == nil || entry.History.Attempt.Ranges || entry.History.Stale != nil {
-				err = errors.New("repair state: a request is for nothing that can be fetched")
 			}
-			if file.phase != idle {
-				err = fmt.Errorf("repair state: file %d is listed twice", entry.ID)
+			if err = cmp.Or(err, entry.check(file)); err != nil {
+				return
 			}
-			file.history = entry.History
+			file.history, placed = entry.History, append(placed, file)
 			p.pending++
 			place(file)
 		}
 	}
 	for _, entry := range saved.Batches {
 		if !entry.Timer.Running() {
-			return nil, errors.New("repair state: files wait without a timer")
+			err = errors.New("files wait without a timer")
 		}
 		b := &batch{ended: entry.Ended, timer: entry.Timer}
 		if restore(entry.Files, b.add); b.live > 0 {
@@ -113,8 +112,27 @@ func Restore(config Config, settings Settings, data []byte, find func(id int64) 
 	}
 	restore(saved.Queue, p.enqueue)
 	restore(saved.Judged, func(file *File) { file.phase, p.judged[file] = judged, struct{}{} })
+	if slices.ContainsFunc(saved.Judged, func(entry savedFile) bool { return entry.Errand != nil }) {
+		err = errors.New("something other than a file awaits a verdict")
+	}
 	if err != nil {
-		return nil, err
+		for _, file := range placed {
+			file.phase, file.batch, file.history = idle, nil, history{}
+		}
+		return nil, fmt.Errorf("repair state: %w", err)
 	}
 	return p, nil
+}
+
+func (s *savedFile) check(file *File) error {
+	h := &s.History
+	switch {
+	case file.phase != idle:
+		return fmt.Errorf("file %d is listed twice", s.ID)
+	case min(h.Overloads, h.Broadcasts) < 0 || min(h.Attempt.Requests, h.Attempt.Bytes) < 0:
+		return fmt.Errorf("file %d has a negative count", s.ID)
+	case s.Errand != nil && (h.Attempt.Ranges || h.Stale != nil):
+		return errNamesNothing
+	}
+	return file.check()
 }
