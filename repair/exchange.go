@@ -26,7 +26,8 @@ type exchange struct {
 	purpose purpose
 	file    *File // the head of the queue, on whose behalf it was sent
 	request *unicast.Request
-	whole   bool // it asks for a whole file
+	whole   bool   // it asks for a whole file
+	asked   string // what it asks for, before any redirect
 
 	members  map[string]*File // of a set, by URI
 	target   *File            // the file that the body is now about
@@ -69,12 +70,11 @@ func (p *Procedure) step(now time.Time, file *File) {
 // ask sends the next request for data to the file's server.
 func (p *Procedure) ask(now time.Time, file *File) {
 	a := &file.Attempt
-	x := &exchange{file: file, target: file}
+	x := &exchange{file: file, target: file, whole: file.needsWhole()}
 	answer := expectation{
 		ranges: a.Ranges, anyVersion: a.IfRange, etag: a.ETag, mayBeSDP: !file.isSDP(),
 		maxBytes: file.byteBudget(p.config.MaxFileSize) - a.Bytes, maxFileSize: p.config.MaxFileSize,
 	}
-	x.whole = a.Whole || file.untouched() || (a.Ranges && !allowsRanges(file.Description))
 	if file.errand != nil {
 		x.target = nil
 		p.expectSet(x, &answer)
@@ -87,19 +87,24 @@ func (p *Procedure) ask(now time.Time, file *File) {
 		return
 	}
 
-	build := p.symbolRequest
-	if a.Ranges {
-		build = p.rangeRequest
-	}
-	request, err := build(file, x.whole)
+	request, err := p.dataRequest(file, x.whole)
 	if err == nil {
-		request.Decode = answer.decode
+		request.Decode, x.asked = answer.decode, askedBy(request)
 		err = p.send(x, request)
 	}
 	if err != nil {
 		p.ruleOut(now, file, err)
 	}
 }
+
+func (p *Procedure) dataRequest(file *File, whole bool) (unicast.Request, error) {
+	if file.Attempt.Ranges {
+		return p.rangeRequest(file, whole)
+	}
+	return p.symbolRequest(file, whole)
+}
+
+func askedBy(request unicast.Request) string { return request.URL + request.Header.Get("Range") }
 
 func (p *Procedure) expectSet(x *exchange, answer *expectation) {
 	answer.isSet, x.members = true, make(map[string]*File)
@@ -193,7 +198,7 @@ func (p *Procedure) apply(now time.Time, x *exchange, content any) {
 	case []Data:
 		for _, data := range content {
 			if p.feeds(x, file) && p.write(now, x, file, data) {
-				x.progress = true
+				p.progressed(x)
 			}
 		}
 	case copyStart:
@@ -201,12 +206,21 @@ func (p *Procedure) apply(now time.Time, x *exchange, content any) {
 		file.replacing = p.feeds(x, file)
 	case copyEnd:
 		// The request goes on, so that its connection is kept.
-		x.progress = true
+		p.progressed(x)
 		p.complete(now, file, Result(content))
 	case copyVoid:
 		x.progress = false
 		p.discard(now, file)
 	}
+}
+
+// progressed clears the server's strikes at once, since the file may be complete
+// and gone before the answer ends.
+func (p *Procedure) progressed(x *exchange) {
+	if !x.progress && len(p.servers.Standings) > 0 {
+		delete(p.servers.Standings, x.file.Attempt.key())
+	}
+	x.progress = true
 }
 
 // write reports whether the data was new.

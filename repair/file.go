@@ -89,6 +89,11 @@ func (f *File) check() error {
 
 func (f *File) untouched() bool { return f.Symbols == nil || f.Symbols.Empty() }
 
+// needsWhole reports whether the next request has to be for the whole file.
+func (f *File) needsWhole() bool {
+	return f.Attempt.Whole || f.untouched() || (f.Attempt.Ranges && !allowsRanges(f.Description))
+}
+
 func (f *File) complete() bool { return f.Symbols != nil && f.Symbols.Complete() }
 
 // pieces is the most parts in which a server could fairly send the file.

@@ -56,9 +56,6 @@ func (p *Procedure) fetchAgain(x *exchange) {
 // served handles a 2xx answer, which may have been short or cut off.
 func (p *Procedure) served(now time.Time, x *exchange, err error) {
 	file := x.file
-	if x.progress {
-		delete(p.servers.Standings, file.Attempt.key())
-	}
 	switch {
 	case file.errand != nil && (file.errand.members != nil || (x.progress && err == nil)):
 		p.endSet(now, file, nil)
@@ -73,11 +70,19 @@ func (p *Procedure) served(now time.Time, x *exchange, err error) {
 		// The rest is asked for again (9.3.7.1).
 	case errors.Is(err, unicast.ErrSilence):
 		p.drop(now, file, standing{Dropped: true}, err)
+	case p.overtaken(x):
 	case err != nil:
 		p.strike(now, file, fmt.Errorf("%w: %w", ErrNoProgress, err))
 	default:
 		p.strike(now, file, ErrNoProgress)
 	}
+}
+
+// overtaken reports whether the air has brought some of what was asked for, so
+// that a good answer may have held nothing new.
+func (p *Procedure) overtaken(x *exchange) bool {
+	request, err := p.dataRequest(x.file, x.file.needsWhole())
+	return err == nil && askedBy(request) != x.asked
 }
 
 // refused applies the remedy for an error status (9.3.7.1, 9.3.8).

@@ -119,6 +119,9 @@ func (d decoder) whole(body io.Reader, c wholeCopy) error {
 	if decoded {
 		size = file.ContentLength
 	}
+	if size > 0 && c.length == 0 {
+		return nil // an empty answer, and not another file
+	}
 	if size >= 0 && c.length >= 0 && c.length != size {
 		return wrongLength(c.length, size)
 	}
