@@ -114,7 +114,7 @@ func (p *Procedure) expectSet(x *exchange, answer *expectation) {
 	answer.members, answer.maxBytes = make(map[string]expected), -x.file.Attempt.Bytes
 	for _, member := range x.file.errand.members {
 		x.members[member.Description.URI], answer.members[member.Description.URI] = member, expect(member)
-		answer.maxBytes += member.byteBudget(p.config.MaxFileSize)
+		answer.maxBytes = min(answer.maxBytes+member.byteBudget(p.config.MaxFileSize), maxBudget)
 	}
 }
 

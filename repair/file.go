@@ -109,6 +109,9 @@ func (f *File) pieces() int64 {
 // that sends a single piece at a time.
 func (f *File) requestBudget() int64 { return 16 + 2*f.pieces() }
 
+// maxBudget is more than any file has, and keeps sums of sizes from overflowing.
+const maxBudget = 1 << 60
+
 // byteBudget allows for a few broken-off copies, and a MIME header on each piece.
 func (f *File) byteBudget(maxFileSize int64) int64 {
 	const slack, partHeader = 1 << 20, 256

@@ -21,6 +21,9 @@ func (p *Procedure) conclude(now time.Time, x *exchange, outcome *unicast.Outcom
 	if x.target != nil && x.target.replacing {
 		p.discard(now, x.target)
 	}
+	if x.purpose == forData {
+		x.file.Attempt.Bytes += int64(len(outcome.Body))
+	}
 	switch {
 	case x.file.phase != queued:
 	case errors.Is(outcome.Err, unicast.ErrDown):

@@ -54,7 +54,7 @@ func New(config Config) *Procedure {
 		config.Random = backoff.NewRandom()
 	}
 	config.MaxRequestSize = cmp.Or(config.MaxRequestSize, 2048)
-	config.MaxFileSize = cmp.Or(config.MaxFileSize, 16<<30)
+	config.MaxFileSize = min(cmp.Or(config.MaxFileSize, 16<<30), maxBudget)
 	config.MaxDocumentSize = cmp.Or(config.MaxDocumentSize, 16<<20)
 	p := &Procedure{config: config, batches: make(map[*batch]struct{}), judged: make(map[*File]struct{})}
 	p.hooks = &p.config.Hooks

@@ -78,6 +78,12 @@ func (d decoder) emit(content any) error {
 func (e *expectation) decode(response *http.Response, yield func(any) bool) error {
 	body := &boundedReader{reader: response.Body, limit: e.maxBytes}
 	err := decoder{e, yield}.body(response, body)
+	if err == nil {
+		// Read here, what follows the end counts against the server's budget.
+		if n, _ := io.CopyN(io.Discard, body, peekSize); n == peekSize || body.read == body.limit {
+			err = errors.New("the body goes on after its end")
+		}
+	}
 	yield(bodySize(body.read))
 	return err
 }
