@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms/fdt"
@@ -29,10 +30,11 @@ type exchange struct {
 	whole   bool   // it asks for a whole file
 	asked   string // what it asks for, before any redirect
 
-	members  map[string]*File // of a set, by URI
-	target   *File            // the file that the body is now about
-	progress bool
-	sdp      []byte
+	members   map[string]*File // of a set, by URI
+	target    *File            // the file that the body is now about
+	hadMember bool
+	progress  bool
+	sdp       []byte
 }
 
 // step sends a request for the head of the queue, or takes it off.
@@ -42,6 +44,8 @@ func (p *Procedure) step(now time.Time, file *File) {
 		p.fail(now, file, ErrNotOffered)
 	case file.errand != nil && file.errand.FDT != "":
 		p.fetch(now, file, forFDT, file.errand.FDT)
+	case file.errand != nil && slices.ContainsFunc(file.errand.members, func(f *File) bool { return f.phase != queued || !f.untouched() }):
+		p.endSet(now, file, nil) // it is no longer all missed and wanted
 	case file.complete():
 		p.complete(now, file, Result{Size: file.Symbols.Layout().Size()})
 	case p.announcedIsUntried(now):
@@ -108,7 +112,11 @@ func askedBy(request unicast.Request) string { return request.URL + request.Head
 
 func (p *Procedure) expectSet(x *exchange, answer *expectation) {
 	answer.isSet, x.members = true, make(map[string]*File)
-	if x.file.errand.members == nil {
+	if set := x.file.errand; set.members == nil {
+		if set.kept == nil {
+			set.kept = x.members
+		}
+		x.members = set.kept
 		return
 	}
 	answer.members, answer.maxBytes = make(map[string]expected), -x.file.Attempt.Bytes
@@ -167,7 +175,7 @@ func (p *Procedure) receive(now time.Time, piece unicast.Piece) {
 	case sdpBody:
 		x.sdp = content
 	case memberStart:
-		x.target = p.member(now, x, content.description)
+		x.target, x.hadMember = p.member(now, x, content.description), true
 	default:
 		if x.target != nil && p.feeds(x, x.target) {
 			p.apply(now, x, content)

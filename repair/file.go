@@ -47,6 +47,9 @@ type errand struct {
 	// members are the missed files that a set stands for. The host's own request
 	// for a set has none.
 	members []*File
+	// kept has the files that the owner took from answers to its own request, so
+	// that it hears of each once.
+	kept map[string]*File
 }
 
 // history is what the servers have done for one file.

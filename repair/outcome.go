@@ -60,19 +60,19 @@ func (p *Procedure) fetchAgain(x *exchange) {
 func (p *Procedure) served(now time.Time, x *exchange, err error) {
 	file := x.file
 	switch {
-	case file.errand != nil && (file.errand.members != nil || (x.progress && err == nil)):
-		p.endSet(now, file, nil)
-	case file.errand != nil:
-		p.ruleOut(now, file, cmp.Or(err, ErrNoProgress))
 	case file.complete():
+	case !x.progress && errors.Is(err, unicast.ErrSilence):
+		p.drop(now, file, standing{Dropped: true}, err)
+	case file.errand != nil && (file.errand.members != nil || (x.hadMember && err == nil)):
+		p.endSet(now, file, nil)
+	case file.errand != nil && !x.progress:
+		p.ruleOut(now, file, cmp.Or(err, ErrNoProgress))
 	case errors.Is(err, errOtherTag):
 		p.stale(now, file, err)
 	case errors.Is(err, ErrMismatch) || errors.Is(err, unicast.ErrLimit):
 		p.ruleOut(now, file, err)
 	case x.progress:
 		// The rest is asked for again (9.3.7.1).
-	case errors.Is(err, unicast.ErrSilence):
-		p.drop(now, file, standing{Dropped: true}, err)
 	case p.overtaken(x):
 	case err != nil:
 		p.strike(now, file, fmt.Errorf("%w: %w", ErrNoProgress, err))
