@@ -58,17 +58,17 @@ func (p *Procedure) offerAnnounced(now time.Time) {
 	}
 }
 
-// offer reports whether unicast now waits. A session is offered once.
+// offer reports whether the session is new, since each is offered once. If the
+// host declines it, unicast goes on with the same server.
 func (p *Procedure) offer(now time.Time, sdp []byte) bool {
 	sum := crc32.ChecksumIEEE(sdp)
-	if p.hooks.Broadcast == nil || sum == p.broadcast.Spent {
+	if sum == p.broadcast.Spent {
 		return false
 	}
 	p.broadcast.Spent = sum
 	p.broadcast.Waiting = true
-	if !p.hooks.Broadcast(now, sdp) {
+	if p.hooks.Broadcast == nil || !p.hooks.Broadcast(now, sdp) {
 		p.broadcast.Waiting = false
-		return false
 	}
 	return true
 }
