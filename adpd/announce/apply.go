@@ -8,6 +8,8 @@ import (
 	"reflect"
 	"slices"
 	"time"
+
+	"github.com/go-mbms/mbms/adpd"
 )
 
 // Apply takes fragments that have arrived, by the rules in the package comment,
@@ -41,6 +43,8 @@ type update struct {
 	// sdpChanged is for SDPs that Current and BroadcastRepairSDP can return,
 	// but no field shows.
 	sdpChanged bool
+	// announcedADPDs is filled by namedByAUSD.
+	announcedADPDs map[string]bool
 }
 
 func newUpdate(s *Service, now time.Time) *update {
@@ -139,10 +143,10 @@ func (u *update) finish() {
 		switch {
 		case old == c, old != nil && c != nil && old.Digest == c.Digest:
 		case named[key] != "":
-			u.replace(key, named[key], u.history.inForce(key))
+			u.replace(key, named[key])
 			rebuild = rebuild || named[key] == kindSDP
 		default:
-			u.adopt(key)
+			u.adopt(key, named)
 		}
 	}
 	if rebuild && is != nil {
@@ -158,23 +162,25 @@ func (u *update) finish() {
 }
 
 // replace gives new content, or none, to whatever names its URI.
-func (u *update) replace(uri string, k kind, c content) {
+func (u *update) replace(uri string, k kind) {
+	old, c := u.before.inForce(uri), u.history.inForce(uri)
 	switch k {
 	case kindADPD:
-		if uri == u.ADPDURI {
-			u.ADPD = c.ADPD
-		}
-		if uri == u.ConsumptionURI {
-			u.Consumption = c.ADPD
-		}
-		for i := range u.Channels {
-			if u.Channels[i].ADPDURI == uri {
-				u.Channels[i].ADPD = c.ADPD
+		set := func(d **adpd.Description, itsURI string) {
+			if itsURI == uri && c.ADPD != nil {
+				*d = c.ADPD
+			} else if itsURI == uri {
+				*d = overlaid(*d, old.ADPD, nil) // what came from elsewhere has not expired
 			}
+		}
+		set(&u.ADPD, u.ADPDURI)
+		set(&u.Consumption, u.ConsumptionURI)
+		for i := range u.Channels {
+			set(&u.Channels[i].ADPD, u.Channels[i].ADPDURI)
 		}
 	case kindSchedule:
 		if uri == u.ScheduleURI {
-			u.Schedule = c.Schedule
+			overlay(&u.Schedule, old.Schedule, c.Schedule)
 		}
 		if c.Kind == kindSchedule && c.Schedule == nil {
 			u.fail(uri, fmt.Errorf("the service's own serviceSchedule is %w", ErrMissing))

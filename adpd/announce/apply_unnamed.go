@@ -11,7 +11,7 @@ import (
 // adopt considers a change to a fragment that the service does not name. A
 // bundle for many services is full of these, so it takes only what cannot be
 // meant for another.
-func (u *update) adopt(key string) {
+func (u *update) adopt(key string, named map[string]kind) {
 	d := u.history.Documents[key]
 	old, c := u.before.inForce(key), u.history.inForce(key)
 	if !d.Adopted {
@@ -19,7 +19,7 @@ func (u *update) adopt(key string) {
 	}
 	switch cmp.Or(c.Kind, old.Kind) {
 	case kindADPD:
-		if !d.Adopted && (u.namedByAUSD(key) || u.isRepeat(key, c.Digest) || d.Bare == nil && u.namesAnADPD()) {
+		if !d.Adopted && (d.Bare == nil && u.namesAnADPD() || u.namedByAUSD(key) || u.isRepeat(key, c.Digest, named)) {
 			return
 		}
 		u.replaceProcedures(old.ADPD, c.ADPD)
@@ -27,9 +27,7 @@ func (u *update) adopt(key string) {
 		if u.ScheduleURI != "" || !d.Adopted && (c.Schedule == nil || u.history.announced() && !c.Named) {
 			return
 		}
-		if c.Schedule != nil || reflect.DeepEqual(u.Schedule, old.Schedule) {
-			u.Schedule = c.Schedule
-		}
+		overlay(&u.Schedule, old.Schedule, c.Schedule)
 	case kindSDP:
 		if c.Channel == nil || !u.adoptSDP(c.Channel) {
 			return
@@ -48,20 +46,22 @@ func (u *update) namesAnADPD() bool {
 }
 
 func (u *update) namedByAUSD(uri string) bool {
-	for _, d := range u.history.Documents {
-		for _, c := range d.contents() {
-			if _, found := slices.BinarySearch(c.ADPDURIs, uri); found {
-				return true
+	if u.announcedADPDs == nil {
+		u.announcedADPDs = make(map[string]bool)
+		for _, d := range u.history.Documents {
+			for _, c := range d.contents() {
+				for _, uri := range c.ADPDURIs {
+					u.announcedADPDs[uri] = true
+				}
 			}
 		}
 	}
-	return false
+	return u.announcedADPDs[uri]
 }
 
 // isRepeat reports whether these bytes came earlier, under another URI, as one
 // of the service's own fragments.
-func (u *update) isRepeat(key, digest string) bool {
-	named := u.references()
+func (u *update) isRepeat(key, digest string, named map[string]kind) bool {
 	for other, d := range u.before.Documents {
 		if other != key && (d.Adopted || named[other] != "") && d.hasSeen(digest) {
 			return true
@@ -74,7 +74,7 @@ func (u *update) isRepeat(key, digest string) bool {
 // no USD may have joined a channel that it does not list, so there it keeps the
 // SDP for Current in any case.
 func (u *update) adoptSDP(sdp *Channel) (adopted bool) {
-	adopted = !u.history.announced() && sdp.HasTSI
+	adopted = !u.history.announced()
 	for i, ch := range u.Channels {
 		if ch.SDPURI == "" && ch.sameSession(sdp) {
 			u.Channels[i], adopted = ch.describedBy(sdp), true
@@ -84,34 +84,40 @@ func (u *update) adoptSDP(sdp *Channel) (adopted bool) {
 	return adopted
 }
 
-// replaceProcedures lays an ADPD over each that the service has. What only its
-// own earlier version held is removed.
+// replaceProcedures lays an ADPD over each that the service has.
 func (u *update) replaceProcedures(earlier, later *adpd.Description) {
-	earlier, later = cmp.Or(earlier, &adpd.Description{}), cmp.Or(later, &adpd.Description{})
-	over := func(base *adpd.Description) *adpd.Description {
-		d := *cmp.Or(base, &adpd.Description{SchemaVersion: later.SchemaVersion})
-		overlay(&d.FileRepair, earlier.FileRepair, later.FileRepair)
-		overlay(&d.BroadcastRepair, earlier.BroadcastRepair, later.BroadcastRepair)
-		overlay(&d.ReceptionReport, earlier.ReceptionReport, later.ReceptionReport)
-		overlay(&d.ConsumptionReport, earlier.ConsumptionReport, later.ConsumptionReport)
-		overlay(&d.DASHQoE, earlier.DASHQoE, later.DASHQoE)
-		return &d
-	}
-	u.ADPD = over(u.ADPD)
+	u.ADPD = overlaid(u.ADPD, earlier, later)
 	for i, ch := range u.Channels {
 		if ch.ADPD != nil {
-			u.Channels[i].ADPD = over(ch.ADPD)
+			u.Channels[i].ADPD = overlaid(ch.ADPD, earlier, later)
 		}
 	}
 	if u.Consumption != nil {
-		d := *u.Consumption
-		overlay(&d.ConsumptionReport, earlier.ConsumptionReport, later.ConsumptionReport)
-		u.Consumption = &d
+		only := func(d *adpd.Description) *adpd.Description {
+			return &adpd.Description{ConsumptionReport: cmp.Or(d, &adpd.Description{}).ConsumptionReport}
+		}
+		u.Consumption = overlaid(u.Consumption, only(earlier), only(later))
 	}
 }
 
-func overlay[T any](procedure **T, earlier, later *T) {
-	if later != nil || earlier != nil && reflect.DeepEqual(*procedure, earlier) {
-		*procedure = later
+// overlaid returns base with the procedures of later, and without those that
+// only earlier gave it. It is nil if that leaves none.
+func overlaid(base, earlier, later *adpd.Description) *adpd.Description {
+	earlier, later = cmp.Or(earlier, &adpd.Description{}), cmp.Or(later, &adpd.Description{})
+	d := *cmp.Or(base, later)
+	overlay(&d.FileRepair, earlier.FileRepair, later.FileRepair)
+	overlay(&d.BroadcastRepair, earlier.BroadcastRepair, later.BroadcastRepair)
+	overlay(&d.ReceptionReport, earlier.ReceptionReport, later.ReceptionReport)
+	overlay(&d.ConsumptionReport, earlier.ConsumptionReport, later.ConsumptionReport)
+	overlay(&d.DASHQoE, earlier.DASHQoE, later.DASHQoE)
+	if d == (adpd.Description{SchemaVersion: d.SchemaVersion}) {
+		return nil
+	}
+	return &d
+}
+
+func overlay[T any](value **T, earlier, later *T) {
+	if later != nil || earlier != nil && reflect.DeepEqual(*value, earlier) {
+		*value = later
 	}
 }

@@ -14,7 +14,7 @@ func (u *update) describe(was, is *userService) {
 	if is == nil {
 		// Sessions that are under way keep their ADPD and schedule, which have
 		// lifetimes of their own. There is only nothing more to join.
-		u.Channels, u.UnicastURIs = nil, nil
+		u.Channels, u.UnicastURIs = deleteChannels(u.Channels, was.delivers), nil
 		return
 	}
 	u.Names, u.Class, u.MooD = is.Names, is.Class, is.MooD

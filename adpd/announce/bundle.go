@@ -11,7 +11,7 @@ import (
 
 // Bundle is a service announcement.
 type Bundle struct {
-	// Services are in the order of the USDs. One whose USD is not yet valid has
+	// Services of one USD keep its order. One whose USD is not yet valid has
 	// only its ID until [Service.NextChange].
 	Services []Service `json:"services,omitzero"`
 	// Problems has a [*FragmentError] for each fragment that is missing, broken
@@ -121,6 +121,10 @@ func (b *Bundle) assemble(now time.Time, id string, c catalogue) (s Service, ok 
 		}
 	}
 	give(repairSDPs)
+	for key, d := range s.history.Documents {
+		d.settle()
+		s.history.Documents[key] = d
+	}
 	u.finish()
 	b.Problems = append(b.Problems, u.problems...)
 

@@ -130,7 +130,7 @@ func (d *document) receiveBare(c *content) error {
 	repeat := slices.ContainsFunc(d.contents(), func(kept *content) bool { return kept.Digest == c.Digest })
 	if !repeat {
 		d.Awaited = edition{}
-	} else if e.Version < d.Current.Version {
+	} else if e.Version < d.Current.Version || d.latest() == nil || d.latest().Digest != c.Digest {
 		return nil
 	}
 	return d.offer(e)
@@ -146,7 +146,11 @@ func (d *document) receiveEnvelope(e edition) error {
 	case e.Version > 0 && slices.ContainsFunc(d.Seen, func(s sighting) bool { return s.Version == e.Version }):
 		// The envelope of a version that has been and gone.
 	case d.Bare != nil && e.Version >= d.Awaited.Version:
-		e.Content, e.Paired, d.Bare, d.Awaited = d.Bare, true, nil, edition{}
+		e.Content, e.Paired, d.Awaited = d.Bare, true, edition{}
+		// If its time has not come after all, it yields to what it replaced.
+		if d.Current.Content != nil {
+			d.Bare = nil
+		}
 		return d.offer(e)
 	case e.Version >= d.Awaited.Version:
 		d.Awaited = e
@@ -156,12 +160,12 @@ func (d *document) receiveEnvelope(e edition) error {
 
 // edition returns the one kept for a version, which the caller may change.
 func (d *document) edition(version uint64) *edition {
-	if d.Current.Content != nil && d.Current.Version == version {
-		return &d.Current
-	}
 	if i := slices.IndexFunc(d.Held, func(e edition) bool { return e.Version == version }); i >= 0 {
 		d.Held = slices.Clone(d.Held)
 		return &d.Held[i]
+	}
+	if d.Current.Content != nil && d.Current.Version == version {
+		return &d.Current
 	}
 	return nil
 }
@@ -169,6 +173,11 @@ func (d *document) edition(version uint64) *edition {
 // offer takes an envelope with its content.
 func (d *document) offer(e edition) error {
 	kept := d.edition(e.Version)
+	// Without a version, new bytes are all that can show an update.
+	unversioned := e.Version == 0 && !d.hasSeen(e.Content.Digest)
+	if unversioned && kept == &d.Current {
+		kept = nil
+	}
 	switch {
 	case kept == nil && e.Version < d.Current.Version:
 	case kept == nil && len(d.Held) >= maxListed:
@@ -177,8 +186,8 @@ func (d *document) offer(e edition) error {
 		d.Held = append(slices.Clone(d.Held), e)
 		slices.SortFunc(d.Held, func(a, b edition) int { return cmp.Compare(a.Version, b.Version) })
 	case kept.Content.Digest == e.Content.Digest:
-		kept.ValidFrom, kept.ValidUntil = e.ValidFrom, e.ValidUntil
-	case kept.Paired || e.Version == 0:
+		kept.ValidFrom, kept.ValidUntil, kept.Paired = e.ValidFrom, e.ValidUntil, kept.Paired && e.Paired
+	case kept.Paired || unversioned:
 		*kept = e
 	case !d.hasSeen(e.Content.Digest):
 		return fmt.Errorf("version %d has arrived before, with other content", e.Version)
@@ -196,6 +205,16 @@ func (d *document) advance(now time.Time) {
 		}
 	}
 	d.Expired = deadline.Due(d.Current.ValidUntil, now)
+	if d.Expired && d.Awaited.Version == d.Current.Version {
+		d.Awaited = edition{}
+	}
+}
+
+// settle rules out that an envelope is still to come for what has arrived.
+func (d *document) settle() {
+	if d.Bare != nil && d.Current.Content == nil {
+		d.Current.Content, d.Bare = d.Bare, nil
+	}
 }
 
 func (d document) nextChange() (next time.Time) {

@@ -101,7 +101,7 @@ func (u *unpacker) file(uri, contentType string, data []byte, depth int) {
 	}
 	k := kindOf(contentType, data)
 	var parts []entity
-	if k == kindMultipart || looksMultipart(data) {
+	if k == kindMultipart || mayBeMultipart(contentType, data) {
 		parts = splitMultipart(contentType, string(xmldoc.Narrow(data)))
 	}
 	switch {

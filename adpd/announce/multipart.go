@@ -83,11 +83,12 @@ func decodeBase64(text string) ([]byte, error) {
 	return base64.RawStdEncoding.DecodeString(strings.TrimRight(strings.Join(strings.Fields(text), ""), "="))
 }
 
-// looksMultipart reports whether a file with no label, or a wrong one, opens
-// with a MIME header or a boundary.
-func looksMultipart(data []byte) bool {
+// mayBeMultipart reports whether a file opens with a MIME header or a boundary,
+// whatever its label. With no label, anything but XML may be a preamble.
+func mayBeMultipart(contentType string, data []byte) bool {
 	opening := bytes.TrimLeft(xmldoc.Narrow(data[:min(len(data), 1024)]), padding)
-	return bytes.HasPrefix(opening, []byte("--")) || headerLine.Match(opening)
+	return bytes.HasPrefix(opening, []byte("--")) || headerLine.Match(opening) ||
+		contentType == "" && !bytes.HasPrefix(opening, []byte("<"))
 }
 
 // splitMultipart returns the parts of a bundle, or none if it is no bundle. The
