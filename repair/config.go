@@ -52,6 +52,8 @@ type Settings struct {
 	SessionEnd time.Time
 	// BroadcastSDP is the document that bmFileRepair names, if it is at hand.
 	BroadcastSDP []byte
+	// APN is the delivery method's accessPointName, for every request (11.2.1).
+	APN string
 }
 
 // Hooks connect a [Procedure] to its owner. Any of them may be nil, and they may
