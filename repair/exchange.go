@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"net/http"
-	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms/fdt"
@@ -32,7 +31,7 @@ type exchange struct {
 
 	members   map[string]*File // of a set, by URI
 	target    *File            // the file that the body is now about
-	hadMember bool
+	hadMember bool             // the body has held a file of a set, wanted or not
 	progress  bool
 	sdp       []byte
 }
@@ -44,8 +43,8 @@ func (p *Procedure) step(now time.Time, file *File) {
 		p.fail(now, file, ErrNotOffered)
 	case file.errand != nil && file.errand.FDT != "":
 		p.fetch(now, file, forFDT, file.errand.FDT)
-	case file.errand != nil && slices.ContainsFunc(file.errand.members, func(f *File) bool { return f.phase != queued || !f.untouched() }):
-		p.endSet(now, file, nil) // it is no longer all missed and wanted
+	case file.errand != nil && !allMissed(file.errand.members):
+		p.endSet(now, file, nil)
 	case file.complete():
 		p.complete(now, file, Result{Size: file.Symbols.Layout().Size()})
 	case p.announcedIsUntried(now):
@@ -217,7 +216,7 @@ func (p *Procedure) apply(now time.Time, x *exchange, content any) {
 		p.progressed(x)
 		p.complete(now, file, Result(content))
 	case copyVoid:
-		x.progress = false
+		x.progress = x.progress && x.file != file // a set keeps its earlier files
 		p.discard(now, file)
 	}
 }

@@ -39,3 +39,8 @@ func (p *Procedure) missedSets(files []*File) (requests []*File) {
 	}
 	return requests
 }
+
+// allMissed reports whether a set's files are all still wanted, and still untouched.
+func allMissed(members []*File) bool {
+	return !slices.ContainsFunc(members, func(f *File) bool { return f.phase != queued || !f.untouched() })
+}
