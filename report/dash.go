@@ -14,7 +14,7 @@ const maxDASHBytes = xmldoc.DefaultMaxBytes
 // reception report still to come.
 func (p *procedure) wantsDASH() bool {
 	return p.sampled() && p.Rules.DASH != nil && p.DASHDraw.within(p.Rules.DASH.Percentage) &&
-		(!p.Closed || p.open != nil)
+		(p.open != nil || !(p.Closed || p.session.Released))
 }
 
 func (p *procedure) checkDASH(document []byte) error {

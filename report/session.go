@@ -8,13 +8,21 @@ import (
 )
 
 // Session is one reporting period of a FLUTE or RTP session: the whole of it, or
-// one occurrence in its schedule. One that is nil, released or cancelled ignores
+// one occurrence in its schedule. One that is nil, cancelled or dropped ignores
 // what it is told.
 type Session struct{ s *session }
 
 // enter returns the session as of now, or nil if it takes no more events.
 func (h *Session) enter(now time.Time) *session {
-	if h.closed() {
+	if h.gone() || h.s.Released {
+		return nil
+	}
+	return h.visit(now)
+}
+
+// visit is enter for what also concerns the reports of a released session.
+func (h *Session) visit(now time.Time) *session {
+	if h.gone() {
 		return nil
 	}
 	h.s.reporter.touch(now)
@@ -22,7 +30,9 @@ func (h *Session) enter(now time.Time) *session {
 	return h.s
 }
 
-func (h *Session) closed() bool { return h == nil || h.s == nil || h.s.Released || h.s.Cancelled }
+func (h *Session) gone() bool {
+	return h == nil || h.s == nil || h.s.Cancelled || (h.s.Released && h.s.reports == 0)
+}
 
 // ID returns the key for [Reporter.Session]. It is positive, outlives a restart,
 // and is never used again.
@@ -37,8 +47,9 @@ func (h *Session) ID() int64 {
 // end resets the running timers (9.3.4.4), and a new report interval counts from
 // now. Without a postReceptionReport, the reports that wait are cancelled.
 func (h *Session) Update(now time.Time, params Params) {
-	if s := h.enter(now); s != nil {
+	if s := h.visit(now); s != nil {
 		s.configure(now, params)
+		s.reporter.sweep()
 	}
 }
 
@@ -112,7 +123,7 @@ func (h *Session) Observe(now time.Time, observation qoe.Observation) (err error
 // back-off counts from at, which may have passed. Files that are told of before
 // the last report leaves still go into it. Only the first call has an effect.
 func (h *Session) Complete(at time.Time) {
-	if !h.closed() {
+	if !h.gone() {
 		h.s.complete(at)
 		h.s.review(at)
 	}
@@ -155,8 +166,9 @@ func (h *Session) RepairFinished(now time.Time, connection int64) {
 	}
 }
 
-// Release says that the session will be told nothing more. It is completed if it
-// was not, waits for no repair, and is dropped once its reports are gone.
+// Release says that the session will be told of no more files, repairs or
+// observations. It is completed if it was not, and is dropped once its reports
+// are gone. Until then [Session.Update] and [Session.AddDASHReport] still apply.
 func (h *Session) Release(now time.Time) {
 	if h == nil || h.s == nil || h.s.Released {
 		return
@@ -181,7 +193,7 @@ func (h *Session) Done() bool {
 // DASHMetrics returns the metrics that the DASH player should measure (9.4.8.2).
 // It is nil if none are asked for, or if this device is not in the sample.
 func (h *Session) DASHMetrics() []string {
-	if h.closed() || !h.s.Own.wantsDASH() {
+	if h.gone() || !h.s.Own.wantsDASH() {
 		return nil
 	}
 	return append([]string{}, h.s.Own.Rules.DASH.Metrics...)
@@ -192,7 +204,7 @@ func (h *Session) DASHMetrics() []string {
 // error wraps [ErrUnwanted], or [ErrLimit] if more than 16 MiB of them would
 // wait, or says why the document is not XML.
 func (h *Session) AddDASHReport(now time.Time, document []byte) error {
-	s := h.enter(now)
+	s := h.visit(now)
 	if s == nil || !s.Own.wantsDASH() {
 		return ErrUnwanted
 	}
