@@ -93,12 +93,8 @@ func (in *Instances) Add(now time.Time, p *lct.Packet, maxBytes int) (document [
 	return nil, err
 }
 
-// Reconsider makes the next copy of an instance count, even with the same bytes.
-func (in *Instances) Reconsider(id uint32) {
-	if _, ok := in.finished[id]; ok {
-		in.finished[id] = checksums{}
-	}
-}
+// Reconsider makes the next copy of each instance count, even with the same bytes.
+func (in *Instances) Reconsider() { in.finished, in.order = nil, nil }
 
 func (in *Instances) find(now time.Time, p *lct.Packet, maxBytes int) (*partialInstance, error) {
 	var partial *partialInstance

@@ -85,24 +85,14 @@ func StoreError(err error) error {
 	return nil
 }
 
-// Object is the bytes of one file. Its exported fields are its saved state.
+// Object is the bytes of one file.
 type Object struct {
-	// Part holds the file as transported, and Inflated as decoded.
-	Part     int64 `json:"part,omitzero"`
-	Inflated int64 `json:"inflated,omitzero"`
-	// Spools hold each block's repair symbols. They only grow, so a saved state
-	// stays true of them.
-	Spools map[int]*Spool `json:"spools,omitzero"`
+	Saved
+	inflated int64 // the part that holds the file as decoded
 
 	hash     hash.Hash // of the first hashed bytes; nil if there is no digest to check
 	hashed   int64
 	inflater *inflater
-}
-
-// Spool is a part with Count repair symbols, in order of arrival.
-type Spool struct {
-	Part  int64 `json:"part"`
-	Count int64 `json:"count"`
 }
 
 // ExpectDigest makes the object hash its prefix as that grows.
@@ -162,7 +152,7 @@ func (o *Object) spool(w *Workshop, sbn int, symbol []byte) error {
 // Discard removes all that the object holds.
 func (o *Object) Discard(w *Workshop) {
 	w.remove(&o.Part)
-	w.remove(&o.Inflated)
+	w.remove(&o.inflated)
 	o.dropSpools(w)
 	o.hashed, o.inflater = 0, nil
 	if o.hash != nil {

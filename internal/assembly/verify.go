@@ -43,7 +43,7 @@ func (o *Object) Verify(w *Workshop, file *fdt.File, held repair.Result, budget 
 		}
 		// The standard digests the transported bytes, and real senders the decoded ones.
 		matches = matches || bytes.Equal(o.inflater.hash.Sum(nil), digest[:])
-		part, size = &o.Inflated, o.inflater.size
+		part, size = &o.inflated, o.inflater.size
 	}
 	if file.ContentLength >= 0 && size != file.ContentLength {
 		return nil, fmt.Errorf("%w: %d bytes in place of %d", repair.ErrMismatch, size, file.ContentLength)
@@ -64,7 +64,7 @@ func (o *Object) Release(w *Workshop, published int64) {
 	if o.Part == published {
 		o.Part = 0
 	} else {
-		o.Inflated = 0
+		o.inflated = 0
 	}
 	o.Discard(w)
 	o.hash = nil
@@ -79,7 +79,6 @@ type inflater struct {
 
 func (o *Object) inflate(w *Workshop, file *fdt.File, size int64, hashing bool, budget *int64) (done bool, err error) {
 	if o.inflater == nil {
-		w.remove(&o.Inflated) // left from before a restart
 		source := &partReader{w: w, part: o.Part, size: size}
 		reader, err := decompress(bufio.NewReaderSize(source, int(min(size, 32<<10))), file.ContentEncoding)
 		if err != nil {
@@ -98,7 +97,7 @@ func (o *Object) inflate(w *Workshop, file *fdt.File, size int64, hashing bool, 
 		case z.size+int64(n) > w.MaxSize:
 			return false, fmt.Errorf("%w: it decodes to more than %d bytes (MaxFileSize)", limit.Err, w.MaxSize)
 		}
-		if err := w.write(&o.Inflated, w.chunk()[:n], z.size); err != nil {
+		if err := w.write(&o.inflated, w.chunk()[:n], z.size); err != nil {
 			return false, err
 		}
 		if z.size += int64(n); hashing {

@@ -1,0 +1,95 @@
+package mbms
+
+import (
+	"cmp"
+	"log/slog"
+	"net/url"
+	"time"
+
+	"github.com/go-mbms/mbms/backoff"
+	"github.com/go-mbms/mbms/fdt"
+)
+
+// Config configures a [Client]. The zero value works, for a host that feeds events.
+type Config struct {
+	// ClientID and DeviceID go into reports, if they are set (9.4.6).
+	ClientID, DeviceID string
+	// MSISDN is the number that [Service.Register] needs, in digits (7.4.2).
+	MSISDN string
+
+	// Store holds the bytes of files. With one, feed datagrams; without, events.
+	Store Store
+	// Want says whether the host wants a file. The others are neither stored nor
+	// repaired, unless they share a group with a wanted one (7.2.6). Nil wants all.
+	// It must not call the Client.
+	Want func(serviceID string, file fdt.File) bool
+	// HostVerifies makes a file wait for [Session.Verdict] once it has all its
+	// symbols. It has no effect with a Store.
+	HostVerifies bool
+	// IgnoreExpiry uses FDT instances that have expired.
+	IgnoreExpiry bool
+	// IgnoreCloseObject is for a device that cannot receive a broadcast while it
+	// uses unicast, and so must ignore the B flag (9.3.2).
+	IgnoreCloseObject bool
+	// RepairByCount asks for a number of fresh Raptor symbols, as ESI=a+n, in place
+	// of the smallest set of source symbols (9.3.3).
+	RepairByCount bool
+
+	// Allow is the URL policy. It sees every http and https URL before a request
+	// goes there, redirects included. Nil allows all of them.
+	Allow func(*url.URL) bool
+	// Random is the source of every draw. The default is [backoff.NewRandom].
+	Random backoff.Random
+	// Logger, if set, gets each event and request, without the identities above.
+	Logger *slog.Logger
+
+	Limits Limits
+}
+
+// Limits bound what the air and the servers can make a [Client] do. A zero field
+// has its default. What goes past a limit is refused with [ErrLimit], and spares
+// everything else.
+type Limits struct {
+	// MaxDocumentSize is for an XML document, an SDP or a bundle: 16 MiB.
+	MaxDocumentSize int
+	// MaxDepth is for the nesting of XML: 64.
+	MaxDepth int
+	// MaxFileSize is for a file, transported or decoded: 16 GiB.
+	MaxFileSize int64
+	// MaxFiles is for the unfinished files of a session: 100,000. As many finished
+	// ones are remembered, so that a carousel's repeats are known.
+	MaxFiles int
+	// MaxBacklog is for the packets of a session that wait for their FDT: 16 MiB.
+	MaxBacklog int
+	// MaxRequestSize is for a request target, or a whole byte-range request: 2,048.
+	MaxRequestSize int
+	// MaxRedirects is for redirects in a row: 5.
+	MaxRedirects int
+	// MaxReports is for the reception reports that wait to be sent, and for each
+	// service's consumption reports: 1,000.
+	MaxReports int
+
+	// Silence is how long a server may send nothing: 30 seconds.
+	Silence time.Duration
+	// BroadcastSilence is how long unicast repair waits for a broadcast repair
+	// session that brings nothing new: 10 minutes.
+	BroadcastSilence time.Duration
+	// KeepFailed is how long a failed file keeps its symbols for [Session.Retry],
+	// once no more can come from the air: 1 hour.
+	KeepFailed time.Duration
+}
+
+// withDefaults leaves to the procedures the limits that only they enforce.
+func (c Config) withDefaults() Config {
+	if c.Random == nil {
+		c.Random = backoff.NewRandom()
+	}
+	l := &c.Limits
+	l.MaxDocumentSize = cmp.Or(l.MaxDocumentSize, 16<<20)
+	l.MaxFileSize = cmp.Or(l.MaxFileSize, 16<<30)
+	l.MaxFiles = cmp.Or(l.MaxFiles, 100_000)
+	l.MaxBacklog = cmp.Or(l.MaxBacklog, 16<<20)
+	l.BroadcastSilence = cmp.Or(l.BroadcastSilence, 10*time.Minute)
+	l.KeepFailed = cmp.Or(l.KeepFailed, time.Hour)
+	return c
+}

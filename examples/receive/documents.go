@@ -1,0 +1,99 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/go-mbms/mbms/adpd"
+	"github.com/go-mbms/mbms/adpd/announce"
+)
+
+// plan is the services that the flags describe.
+type plan struct {
+	services []announce.Service
+	// only is the one channel to join, if -sdp gave one.
+	only *announce.Channel
+	// given says that there was a document, which then overrides a saved state.
+	given bool
+}
+
+// readPlan needs the time to tell which fragments of a bundle are valid.
+func readPlan(now time.Time, o *options, warn func(error)) (*plan, error) {
+	p := &plan{services: []announce.Service{{ID: o.serviceID}}, given: o.announcement+o.adpd+o.sdp != ""}
+	err := readFile(o.announcement, func(data []byte) error {
+		bundle, err := announce.Parse(now, data)
+		if err != nil {
+			return err
+		}
+		for _, problem := range bundle.Problems {
+			warn(problem)
+		}
+		return p.pick(bundle.Services, o.serviceID)
+	})
+	if err == nil {
+		err = readFile(o.sdp, func(data []byte) error { return p.overrideSDP(now, data) })
+	}
+	if err == nil {
+		err = readFile(o.adpd, func(data []byte) error {
+			description, err := adpd.Parse(data)
+			for i := 0; err == nil && i < len(p.services); i++ {
+				p.services[i].SetADPD(description)
+			}
+			return err
+		})
+	}
+	return p, err
+}
+
+func readFile(path string, use func([]byte) error) error {
+	if path == "" {
+		return nil
+	}
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	if err := use(data); err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	return nil
+}
+
+func (p *plan) pick(services []announce.Service, id string) error {
+	i := slices.IndexFunc(services, func(service announce.Service) bool { return service.ID == id })
+	switch {
+	case id == "":
+		p.services = services
+	case i >= 0:
+		p.services = services[i : i+1]
+	case len(services) == 1:
+		p.services, services[0].ID = services, id
+	default:
+		return fmt.Errorf("none of its %d services has the ID %q", len(services), id)
+	}
+	return nil
+}
+
+// overrideSDP puts an SDP in the place of the announced one that is most like it,
+// so that the delivery method's ADPD and schedule still apply.
+func (p *plan) overrideSDP(now time.Time, data []byte) error {
+	channel, err := announce.ParseSDP(data)
+	if err != nil {
+		return err
+	}
+	service, uri := p.services[0], ""
+	for _, candidate := range p.services {
+		for _, announced := range candidate.Channels {
+			if uri == "" || (announced.Group == channel.Group && announced.TSI == channel.TSI) {
+				service, uri = candidate, announced.SDPURI
+			}
+		}
+	}
+	if channel.SDPURI = uri; uri != "" {
+		_, err = service.Apply(now, []announce.Fragment{{URI: uri, ContentType: "application/sdp", Data: data}})
+	}
+	p.services, p.only = []announce.Service{service}, &channel
+	return err
+}

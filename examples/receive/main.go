@@ -1,0 +1,62 @@
+// Receive is an MBMS receiver. It takes FLUTE sessions from a capture or from the
+// network, repairs their files over HTTP, and sends the reports that the network
+// asks for.
+//
+//	receive -pcap session.pcap -announcement bundle.multipart -out files
+//	receive -listen 233.252.0.1:4001 -adpd adpd.xml -state state
+//	receive -state state
+//
+// In a replay the capture is the clock, and HTTP takes none of its time. At the
+// last packet the device leaves every session, and the clock then jumps from
+// deadline to deadline until nothing is pending.
+//
+// The exit status is 0 if every file is whole, 1 if one is not or none was found,
+// and 2 if a flag or an input file cannot be used.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+)
+
+const (
+	exitWhole = iota
+	exitIncomplete
+	exitUnusable
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // so that a second Ctrl-C ends the process
+	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))
+}
+
+func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+	o, err := parseOptions(args, stderr)
+	if errors.Is(err, flag.ErrHelp) {
+		return exitWhole
+	}
+	var out *output
+	if err == nil {
+		out = newOutput(stdout, stderr, o.json)
+		if o.listen.IsValid() {
+			err = listen(ctx, o, out)
+		} else {
+			err = replay(ctx, o, out)
+		}
+	}
+	if err != nil {
+		fmt.Fprintln(stderr, "receive:", err)
+		return exitUnusable
+	}
+	if !out.conclude() {
+		return exitIncomplete
+	}
+	return exitWhole
+}

@@ -1,0 +1,171 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"io/fs"
+	"net"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"strconv"
+
+	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/backoff"
+	"github.com/go-mbms/mbms/host"
+)
+
+type options struct {
+	pcap          string
+	listen        netip.AddrPort
+	source        netip.Addr
+	interfaceName string
+
+	announcement, adpd, sdp string
+	serviceID               string
+
+	state  string
+	random backoff.Random
+	json   bool
+	settings
+}
+
+// settings are the options that a run with only -state takes from the run before.
+type settings struct {
+	Out          string `json:"out"`
+	ClientID     string `json:"clientId"`
+	DeviceID     string `json:"deviceId"`
+	IgnoreExpiry bool   `json:"ignoreExpiry"`
+}
+
+func parseOptions(args []string, stderr io.Writer) (*options, error) {
+	o := new(options)
+	flags := flag.NewFlagSet("receive", flag.ContinueOnError)
+	flags.StringVar(&o.pcap, "pcap", "", "replay this pcap or pcapng `file`")
+	flags.Func("listen", "receive live on this unicast or multicast `address:port`", func(text string) (err error) {
+		o.listen, err = parseAddress(text)
+		return err
+	})
+	flags.TextVar(&o.source, "source", netip.Addr{}, "with -listen, admit only this sender's `address` (default: the SDP's, for its group)")
+	flags.StringVar(&o.interfaceName, "interface", "", "with -listen, join groups on the interface with this `name`")
+	flags.StringVar(&o.Out, "out", "received", "put finished files in this `directory`")
+	flags.StringVar(&o.announcement, "announcement", "", "read a service announcement bundle from this `file`")
+	flags.StringVar(&o.adpd, "adpd", "", "read an ADPD from this `file`, in place of the bundle's")
+	flags.StringVar(&o.sdp, "sdp", "", "read an SDP from this `file`, in place of the bundle's; with none, every FLUTE session is joined")
+	flags.StringVar(&o.serviceID, "service-id", "", "the service's `ID`, which picks one of a bundle's services")
+	flags.StringVar(&o.ClientID, "client-id", "", "the clientId `text` of reports")
+	flags.StringVar(&o.DeviceID, "device-id", "", "the deviceId `text` of reports")
+	flags.StringVar(&o.state, "state", "", "keep state in this `directory`; without -pcap or -listen, finish what is pending there")
+	flags.BoolVar(&o.IgnoreExpiry, "ignore-expiry", false, "use FDT instances that have expired")
+	flags.Func("seed", "seed the randomness with this `number`", func(text string) error {
+		seed, err := strconv.ParseUint(text, 10, 64)
+		if signed, signedErr := strconv.ParseInt(text, 10, 64); err != nil && signedErr == nil {
+			seed, err = uint64(signed), nil
+		}
+		o.random = backoff.Seeded(seed)
+		return errors.Unwrap(err)
+	})
+	flags.BoolVar(&o.json, "json", false, "print events as JSON lines")
+
+	flags.SetOutput(io.Discard)
+	err := flags.Parse(args)
+	if flags.SetOutput(stderr); errors.Is(err, flag.ErrHelp) || len(args) == 0 {
+		flags.Usage()
+	}
+	switch {
+	case err != nil:
+		return nil, err
+	case flags.NArg() > 0:
+		return nil, fmt.Errorf("%q is not a flag", flags.Arg(0))
+	case o.pcap != "" && o.listen.IsValid():
+		return nil, errors.New("give -pcap or -listen, not both")
+	case o.pcap == "" && !o.listen.IsValid() && o.state == "":
+		return nil, errors.New("give -pcap, -listen or -state")
+	case o.Out == "":
+		return nil, errors.New("-out is empty")
+	}
+	return o, o.recallSettings(flags)
+}
+
+func parseAddress(text string) (netip.AddrPort, error) {
+	address, err := net.ResolveUDPAddr("udp", text)
+	if err != nil {
+		return netip.AddrPort{}, err
+	}
+	ip := address.AddrPort().Addr().Unmap()
+	if !ip.IsValid() {
+		ip = netip.IPv4Unspecified()
+	}
+	return netip.AddrPortFrom(ip, uint16(address.Port)), nil
+}
+
+func (o *options) settingsPath() string { return filepath.Join(o.state, "settings.json") }
+
+// recallSettings fills in the flags that were not given.
+func (o *options) recallSettings(flags *flag.FlagSet) error {
+	if o.state == "" {
+		return nil
+	}
+	data, err := os.ReadFile(o.settingsPath())
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	given := o.settings
+	if err == nil {
+		err = json.Unmarshal(data, &o.settings)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", o.settingsPath(), err)
+	}
+	flags.Visit(func(f *flag.Flag) {
+		switch f.Name {
+		case "out":
+			o.Out = given.Out
+		case "client-id":
+			o.ClientID = given.ClientID
+		case "device-id":
+			o.DeviceID = given.DeviceID
+		case "ignore-expiry":
+			o.IgnoreExpiry = given.IgnoreExpiry
+		}
+	})
+	return nil
+}
+
+func (o *options) keepSettings() (err error) {
+	if o.state == "" {
+		return nil
+	}
+	kept := o.settings
+	if kept.Out, err = filepath.Abs(o.Out); err != nil {
+		return err
+	}
+	data, err := json.Marshal(kept)
+	if err != nil {
+		return err
+	}
+	file, err := os.OpenFile(o.settingsPath()+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(data)
+	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
+		return err
+	}
+	return os.Rename(file.Name(), o.settingsPath())
+}
+
+func (o *options) hostConfig(out *output, onEvent func(mbms.Event)) host.Config {
+	return host.Config{
+		Client:   mbms.Config{ClientID: o.ClientID, DeviceID: o.DeviceID, IgnoreExpiry: o.IgnoreExpiry, Random: o.random},
+		FilesDir: o.Out, StateDir: o.state,
+		OnEvent: func(event mbms.Event) {
+			out.event(event)
+			onEvent(event)
+		},
+		OnRequest: out.request,
+	}
+}

@@ -1,0 +1,225 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/netip"
+	"os"
+	"strings"
+	"sync"
+	"time"
+	"unicode"
+
+	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/unicast"
+)
+
+const progressEvery = 100 * time.Millisecond
+
+// output prints what happens, as a timeline or as JSON lines. It is safe for
+// concurrent use.
+type output struct {
+	mu             sync.Mutex
+	stdout, stderr io.Writer
+	json           bool
+	files          tally
+	day            string // of the last line of the timeline
+
+	// The progress line is on standard error, if that is a terminal.
+	terminal bool
+	progress func() string
+	drawn    time.Time
+}
+
+// line is one event in JSON.
+type line struct {
+	Event string    `json:"event"`
+	Time  time.Time `json:"time"`
+
+	Kind   unicast.Procedure `json:"kind,omitzero"`
+	Method string            `json:"method,omitzero"`
+	URL    string            `json:"url,omitzero"`
+
+	URI         string      `json:"uri,omitzero"`
+	Status      mbms.Status `json:"status,omitzero"`
+	Path        string      `json:"path,omitzero"`
+	AirBytes    int64       `json:"airBytes,omitzero"`
+	RepairBytes int64       `json:"repairBytes,omitzero"`
+	Digest      bool        `json:"digestChecked,omitzero"`
+	Error       string      `json:"error,omitzero"`
+
+	Address string `json:"address,omitzero"`
+	Text    string `json:"text,omitzero"`
+}
+
+func newOutput(stdout, stderr io.Writer, asJSON bool) *output {
+	o := &output{stdout: stdout, stderr: stderr, json: asJSON, files: tally{rows: make(map[string]*row), keepAll: !asJSON}}
+	if file, ok := stderr.(*os.File); ok && !asJSON {
+		info, err := file.Stat()
+		o.terminal = err == nil && info.Mode()&os.ModeCharDevice != 0
+	}
+	return o
+}
+
+func (o *output) event(event mbms.Event) {
+	entry := line{Event: "note", Time: event.From().Time, Text: event.String()}
+	switch e := event.(type) {
+	case mbms.Warning:
+		o.warn(e.Err)
+		return
+	case mbms.FileStarted:
+		o.record(mbms.FileDone{File: e.File})
+		return
+	case mbms.FileDone:
+		o.record(e)
+		entry.Event, entry.URI = string(e.Status), e.File.URI
+		if e.Status.Whole() || e.Status == mbms.Failed {
+			entry.Event, entry.Status, entry.Path = "file", e.Status, e.Path
+			entry.AirBytes, entry.RepairBytes, entry.Digest = e.AirBytes, e.RepairBytes, e.DigestChecked
+		}
+		entry.Error = o.problem(event, e.Err)
+	case mbms.ReceptionReported:
+		entry.Event, entry.Kind, entry.URL, entry.Error = "report", unicast.Reception, e.Server, o.problem(event, e.Err)
+	case mbms.ConsumptionReported:
+		entry.Event, entry.Kind, entry.URL, entry.Error = "report", unicast.Consumption, e.Server, o.problem(event, e.Err)
+	}
+	o.print(entry)
+}
+
+// problem puts a failure on standard error too, when standard output is for a program.
+func (o *output) problem(event mbms.Event, err error) string {
+	if err == nil {
+		return ""
+	}
+	if o.json {
+		o.warn(fmt.Errorf("%s", event))
+	}
+	return err.Error()
+}
+
+func (o *output) request(now time.Time, request *unicast.Request) {
+	text := request.Method + " " + request.URL
+	if ranges := request.Header.Get("Range"); ranges != "" {
+		text += " " + ranges
+	}
+	if limit := 160; len(text) > limit {
+		text = strings.ToValidUTF8(text[:limit], "") + "..."
+	}
+	o.print(line{Event: "request", Time: now, Kind: request.Procedure, Method: request.Method, URL: request.URL, Text: text})
+}
+
+func (o *output) joined(now time.Time, session *mbms.Session) {
+	o.print(line{Event: "join", Time: now, Text: "joined session " + session.Channel().SessionID()})
+}
+
+func (o *output) listening(address netip.AddrPort) {
+	o.print(line{Event: "listen", Time: time.Now(), Address: address.String(), Text: "listening on " + address.String() + "; Ctrl-C stops"})
+}
+
+func (o *output) print(entry line) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.erase()
+	if entry.Time = entry.Time.UTC(); o.json {
+		encoder := json.NewEncoder(o.stdout)
+		encoder.SetEscapeHTML(false)
+		encoder.Encode(entry)
+		return
+	}
+	if day := entry.Time.Format(time.DateOnly); day != o.day {
+		o.day = day
+		fmt.Fprintln(o.stdout, day, "UTC")
+	}
+	fmt.Fprintf(o.stdout, "%s  %s\n", entry.Time.Format("15:04:05.000"), printable(entry.Text))
+}
+
+// warn does nothing with a nil error.
+func (o *output) warn(err error) {
+	if err == nil {
+		return
+	}
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.erase()
+	fmt.Fprintln(o.stderr, "warning:", printable(err.Error()))
+}
+
+func (o *output) record(done mbms.FileDone) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.files.record(done)
+}
+
+// resume counts the files that an earlier run left unfinished.
+func (o *output) resume(client *mbms.Client) {
+	o.files.resumed = !client.Time().IsZero()
+	for _, service := range client.Services() {
+		for _, session := range service.Sessions() {
+			for _, file := range session.Progress() {
+				o.record(mbms.FileDone{File: file.File, AirBytes: file.AirBytes, RepairBytes: file.RepairBytes})
+			}
+		}
+	}
+}
+
+// watch sets what the progress line says.
+func (o *output) watch(progress func() string) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.progress = progress
+}
+
+// tick draws the progress line now and then. Its caller has the use of the Client.
+func (o *output) tick() {
+	if !o.terminal {
+		return
+	}
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.progress != nil && time.Since(o.drawn) >= progressEvery {
+		o.drawn = time.Now()
+		fmt.Fprintf(o.stderr, "\r\x1b[K%s; %d whole", o.progress(), o.files.whole)
+	}
+}
+
+func (o *output) erase() {
+	if !o.drawn.IsZero() {
+		fmt.Fprint(o.stderr, "\r\x1b[K")
+	}
+}
+
+// conclude prints the closing table, and reports whether every file is whole.
+func (o *output) conclude() bool {
+	o.erase()
+	if !o.json {
+		o.files.print(o.stdout)
+	}
+	if o.files.empty() {
+		fmt.Fprintln(o.stderr, "no file was found")
+	}
+	return o.files.allWhole()
+}
+
+func progressOf(services []*mbms.Service) string {
+	var files, have, total int64
+	for _, service := range services {
+		for _, session := range service.Sessions() {
+			for _, file := range session.Progress() {
+				size := max(file.File.Size(), 0)
+				files, have, total = files+1, have+min(file.AirBytes+file.RepairBytes, size), total+size
+			}
+		}
+	}
+	return fmt.Sprintf("%d files under way, %.1f of %.1f MB", files, float64(have)/1e6, float64(total)/1e6)
+}
+
+// printable keeps text from the air from steering the terminal.
+func printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if !unicode.IsPrint(r) {
+			return ' '
+		}
+		return r
+	}, text)
+}

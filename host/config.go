@@ -1,0 +1,34 @@
+package host
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/unicast"
+)
+
+// Config configures a [Host] or a [Replay]. The zero value works, for a caller
+// that feeds events and keeps no state.
+type Config struct {
+	// Client configures the Client. If it has a Store with a method Sync() error,
+	// that is called before each snapshot is written.
+	Client mbms.Config
+	// FilesDir gives the Client a Store on this directory.
+	FilesDir string
+	// StateDir is where the Client is saved, and restored from if it has been.
+	StateDir string
+
+	// Transport sends the requests. The default is [http.DefaultTransport]. An
+	// [*http.Transport] is cloned for each set of requests that should share a TCP
+	// connection, so that they do (9.3.6.0).
+	Transport http.RoundTripper
+	// APNs has the transports for requests that name an access point. Those that
+	// name none of these go by Transport.
+	APNs map[string]http.RoundTripper
+
+	// OnEvent gets each event, and OnRequest each request before it leaves. They are
+	// called one at a time, on the goroutine that runs the host, and may call [Host.Do].
+	OnEvent   func(mbms.Event)
+	OnRequest func(now time.Time, request *unicast.Request)
+}

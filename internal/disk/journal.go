@@ -1,0 +1,101 @@
+package disk
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"io/fs"
+	"os"
+
+	"github.com/go-mbms/mbms"
+)
+
+// The journal's two files have one JSON record to a line. A line that a crash has
+// cut short is skipped.
+const (
+	ownersFile    = partsDir + "/owners.jsonl"
+	publishedFile = partsDir + "/published.jsonl"
+)
+
+// journal is what a durable store remembers beside the snapshot: who owns each
+// top-level name, and what has been published since the last snapshot.
+type journal struct {
+	root      *os.Root
+	published map[publishedKey]publishedRecord // by earlier runs
+	written   bool
+}
+
+type ownerRecord struct {
+	Name  string `json:"name"`
+	Owner string `json:"owner"`
+}
+
+type publishedRecord struct {
+	ID   int64  `json:"id"`
+	URI  string `json:"uri"`
+	Path string `json:"path"`
+	Size int64  `json:"size"`
+}
+
+type publishedKey struct {
+	id  int64
+	uri string
+}
+
+func (j *journal) open(root *os.Root, owners map[string]string) error {
+	j.root, j.published, j.written = root, make(map[publishedKey]publishedRecord), true
+	return errors.Join(
+		readRecords(root, ownersFile, func(r ownerRecord) { owners[r.Name] = r.Owner }),
+		readRecords(root, publishedFile, func(r publishedRecord) { j.published[publishedKey{r.ID, r.URI}] = r }))
+}
+
+func readRecords[T any](root *os.Root, name string, use func(T)) error {
+	data, err := root.ReadFile(name)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	for line := range bytes.Lines(data) {
+		var record T
+		if json.Unmarshal(line, &record) == nil {
+			use(record)
+		}
+	}
+	return err
+}
+
+func (j *journal) append(name string, record any, wait bool) error {
+	line, err := json.Marshal(record)
+	if err != nil {
+		return err
+	}
+	file, err := j.root.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o666)
+	if err != nil {
+		return err
+	}
+	// The line break comes first, to end any line that was cut short.
+	if _, err = file.Write(append([]byte("\n"), line...)); err == nil && wait {
+		err = file.Sync()
+	}
+	return errors.Join(err, file.Close())
+}
+
+func (j *journal) recordOwner(name, owner string) error {
+	return j.append(ownersFile, ownerRecord{name, owner}, true)
+}
+
+// recordPublished may fail: the file is then at worst received again.
+func (j *journal) recordPublished(file mbms.File, path string, size int64) {
+	j.written = true
+	j.append(publishedFile, publishedRecord{file.ID, file.URI, path, size}, false)
+}
+
+func (j *journal) forgetPublished() error {
+	if !j.written {
+		return nil
+	}
+	j.published, j.written = nil, false
+	if err := j.root.Remove(publishedFile); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}

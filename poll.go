@@ -1,0 +1,141 @@
+package mbms
+
+import (
+	"slices"
+	"time"
+
+	"github.com/go-mbms/mbms/internal/deadline"
+	"github.com/go-mbms/mbms/unicast"
+)
+
+// Output is what the host has to do. It belongs to the host.
+type Output struct {
+	Events []Event
+	// Cancel lists the requests to abandon, and Requests those to send.
+	Cancel   []unicast.ID
+	Requests []*unicast.Request
+	// Next is when to poll again. If it is the time of this poll, there is more to
+	// do at once. If it is zero, no timer is running.
+	Next time.Time
+}
+
+// clock is what a Client knows of time.
+type clock struct {
+	now time.Time
+	// target is the time that advance is on its way to.
+	target time.Time
+	// due is the earliest deadline of reception, housekeeping included, and next is
+	// [Output.Next]. Both hold only while the state is not stale.
+	due, next time.Time
+	stale     bool
+
+	restored bool
+	redrawn  bool // the last restart drew timers afresh, and nothing has been sent since
+}
+
+// punctual is how late a sleeping host may wake, and still count as on time.
+const punctual = 15 * time.Minute
+
+// Time returns the time of the latest call, which after [Restore] is the time of
+// the snapshot.
+func (c *Client) Time() time.Time { return c.now }
+
+// enter brings reception up to now, so that an event meets the same state however
+// promptly the host has polled.
+func (c *Client) enter(now time.Time) time.Time {
+	// Without its monotonic reading, which stands still while a phone sleeps.
+	now = now.UTC()
+	if c.stale || now.Before(c.now) || deadline.Due(c.due, now) {
+		c.advance(now)
+	}
+	c.now = now
+	return now
+}
+
+// begin is enter, for a call that may start or stop a timer.
+func (c *Client) begin(now time.Time) time.Time {
+	now = c.enter(now)
+	c.stale = true
+	return now
+}
+
+// advance acts on the deadlines up to now, in order, each at its own time.
+func (c *Client) advance(now time.Time) {
+	c.target = now
+	for _, service := range c.services {
+		service.bridge(c.now, now)
+	}
+	c.stale = c.stale || now.Before(c.now)
+	for c.due = c.deadline(true); deadline.Due(c.due, now); c.due = c.deadline(true) {
+		c.stale = true
+		for _, service := range c.services {
+			service.tick(c.due)
+		}
+	}
+	if c.restored {
+		// A host that is killed whenever it sleeps must get to send in the end.
+		onTime := c.redrawn && !c.next.IsZero() && now.Sub(c.next) <= punctual
+		if !onTime {
+			c.resume(now)
+		}
+		c.restored, c.redrawn = false, c.redrawn || deadline.Due(c.next, now)
+	}
+}
+
+// deadline returns when reception next changes by itself. Housekeeping can wait
+// for the next call, so it wakes no host.
+func (c *Client) deadline(housekeeping bool) (at time.Time) {
+	for _, service := range c.services {
+		at = deadline.Earliest(at, service.deadline(housekeeping))
+	}
+	return at
+}
+
+// Poll does what is due, and returns what the host has to do. When nothing is due
+// it is cheap enough to follow every packet. It hashes and decodes a few MiB at
+// most, so it never stalls reception.
+func (c *Client) Poll(now time.Time) Output {
+	now = c.enter(now)
+	if !c.stale && len(c.events) == 0 && !deadline.Due(c.next, now) {
+		return Output{Next: c.next}
+	}
+	budget := int64(workBudget)
+	for c.stale = true; c.stale && budget > 0; {
+		c.doWork(now, &budget)
+		c.stale = false
+		c.next = c.pollProcedures(now)
+	}
+	c.due, c.next = c.deadline(true), deadline.Earliest(c.next, c.deadline(false))
+	if len(c.work) > 0 || c.stale || deadline.Due(c.next, now) {
+		c.next = now
+	}
+
+	out := Output{Events: c.events, Next: c.next}
+	out.Requests, out.Cancel = c.link.Take()
+	c.events = nil
+	for _, request := range out.Requests {
+		c.redrawn = false
+		c.count(request)
+		c.log.request(now, request)
+	}
+	return out
+}
+
+// pollProcedures leaves reception reports for last, since they follow repair.
+func (c *Client) pollProcedures(now time.Time) (next time.Time) {
+	for _, service := range c.services {
+		next = deadline.Earliest(next, service.poll(now))
+	}
+	c.services = slices.DeleteFunc(c.services, (*Service).spent)
+	return deadline.Earliest(next, c.reporter.Poll(now))
+}
+
+func (c *Client) count(request *unicast.Request) {
+	for _, service := range c.services {
+		for _, session := range service.sessions {
+			if session.connection == request.Connection && request.Procedure == unicast.Repair {
+				session.stats.Requests++
+			}
+		}
+	}
+}

@@ -1,0 +1,26 @@
+package mbms
+
+// Store holds the bytes of unfinished files, in numbered parts. A part is a
+// sparse file that is written in any order. Package host has a Store on a
+// directory, and package mbmstest one in memory.
+//
+// An error fails the one file that it concerns, with [ErrStore]. No method may
+// keep p, or call the Client.
+type Store interface {
+	// Create makes an empty part. Its number is not zero, and is never used again,
+	// not even after a restart.
+	Create() (part int64, err error)
+	WriteAt(part int64, p []byte, offset int64) error
+	// ReadAt fills p with bytes that were written before.
+	ReadAt(part int64, p []byte, offset int64) error
+	Remove(part int64)
+	// Publish turns the first size bytes of a part into the finished file,
+	// atomically. The part is then gone. The path goes into [FileDone].
+	Publish(part, size int64, file File) (path string, err error)
+
+	// Has and Published tell [Restore] what has happened since a snapshot was
+	// taken: whether a part still exists, and whether a file of the snapshot has
+	// been published. A Store that does not outlive its Client answers false.
+	Has(part int64) bool
+	Published(file File) (path string, size int64, ok bool)
+}
