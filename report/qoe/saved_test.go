@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"errors"
 	"math/rand/v2"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -182,30 +184,53 @@ func TestDamagedStateIsRefused(t *testing.T) {
 	}
 }
 
-// Whatever is accepted can be used, saved again and reported.
-func FuzzUnmarshalJSON(f *testing.F) {
+// savedSamples returns meters in mid-session that have every metric between them.
+func savedSamples(t testing.TB) (samples [][]byte) {
 	for i, parameters := range variedParameters {
 		names := "metrics={" + strings.Join(allMetrics[i*3:min(i*3+3, len(allMetrics))], "|") + "}"
-		m := qoe.NewMeter(start, qoe.Config{Session: specs(f, names+parameters), Media: videoAndAudio})
-		feed(f, m, randomSession(uint64(i), 60)...)
-		f.Add(saved(f, m))
+		m := qoe.NewMeter(start, qoe.Config{Session: specs(t, names+parameters), Media: videoAndAudio})
+		feed(t, m, randomSession(uint64(i), 60)...)
+		samples = append(samples, saved(t, m))
 	}
-	session := randomSession(9, 100)
-	f.Fuzz(func(t *testing.T, data []byte) {
-		m := new(qoe.Meter)
-		if m.UnmarshalJSON(data) != nil {
-			return
+	return samples
+}
+
+// useIfAccepted checks that whatever is restored can be fed, saved again and reported.
+func useIfAccepted(t *testing.T, data []byte) {
+	m := new(qoe.Meter)
+	if m.UnmarshalJSON(data) != nil {
+		return
+	}
+	for i, e := range randomSession(9, 100) {
+		m.Observe(at(3_000+e.at), e.what)
+		if i%40 == 39 {
+			metrics, _ := m.Take(at(3_000 + e.at))
+			wellFormed(t, metrics)
 		}
-		for i, e := range session {
-			m.Observe(at(3_000+e.at), e.what)
-			if i%40 == 39 {
-				metrics, _ := m.Take(at(3_000 + e.at))
-				wellFormed(t, metrics)
+	}
+	m = restored(t, m)
+	m.Stop(at(60_000))
+	metrics, _ := m.Take(at(60_000))
+	wellFormed(t, metrics)
+}
+
+func TestExtremeNumbersInSavedStateAreRefusedOrHarmless(t *testing.T) {
+	if testing.Short() {
+		t.Skip("restores some hundreds of meters")
+	}
+	number := regexp.MustCompile(`":(-?\d+)`)
+	for _, sample := range savedSamples(t) {
+		for _, match := range number.FindAllSubmatchIndex(sample, -1) {
+			for _, extreme := range []string{"-9223372036854775808", "0", "65535", "3000000000000000000", "9223372036854775807"} {
+				useIfAccepted(t, slices.Concat(sample[:match[2]], []byte(extreme), sample[match[3]:]))
 			}
 		}
-		m = restored(t, m)
-		m.Stop(at(60_000))
-		metrics, _ := m.Take(at(60_000))
-		wellFormed(t, metrics)
-	})
+	}
+}
+
+func FuzzUnmarshalJSON(f *testing.F) {
+	for _, sample := range savedSamples(f) {
+		f.Add(sample)
+	}
+	f.Fuzz(useIfAccepted)
 }
