@@ -82,6 +82,13 @@ func TestDescriptionsOfATOIAddUp(t *testing.T) {
 	}
 }
 
+func TestALaterInstanceMaySayThatAFileIsEmpty(t *testing.T) {
+	s := session{T: t}
+	s.apply(1, holding(fdt.File{TOI: 1, URI: "a", ContentLength: -1}))
+	s.want("a:1 sending", s.apply(2, holding(fdt.File{TOI: 1, URI: "a"}))...)
+	same(t, "size", s.ByTOI(1).File.Size(), 0)
+}
+
 // Repair asks for a whole instance only if it missed every file of it (9.3.6.1).
 func TestAnObjectKnowsItsLatestInstance(t *testing.T) {
 	s, instance := session{T: t}, instanceOf(60, "a:1 b:2")

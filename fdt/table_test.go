@@ -154,6 +154,7 @@ func TestInstanceIDsAreComparedModulo2To20(t *testing.T) {
 	}{
 		{0, 1, true}, {top, 0, true}, {top - 5, 3, true}, {1, half, true}, {top, half - 2, true}, {5, 1<<20 + 6, true},
 		{1, 0, false}, {0, top, false}, {3, top - 5, false}, {half, 1, false}, {0, half + 1, false}, {5, 1<<20 + 4, false},
+		{0, half, true}, {half, 0, true}, // neither is ahead, so the later arrival counts
 	} {
 		t.Run(fmt.Sprint(c.first, " then ", c.second), func(t *testing.T) {
 			s, want := session{T: t}, "a:2 superseded"
