@@ -23,14 +23,15 @@ const peekSize = 64 << 10
 
 // related reads complete files from a multipart/related body (9.3.7.4).
 func (d decoder) related(body io.Reader, boundary string) error {
-	parts := multipart.NewReader(body, boundary)
+	closing := &watcher{reader: body, sought: []byte("--" + boundary + "--")}
+	parts := multipart.NewReader(closing, boundary)
 	var mismatch error
 	for {
 		part, err := parts.NextPart()
-		if err == io.EOF {
+		if err == io.EOF && closing.found {
 			return mismatch
 		} else if err != nil {
-			return cmp.Or(mismatch, err)
+			return cmp.Or(mismatch, cutOff(err))
 		}
 		whole, ok := d.identify(part)
 		if !ok {
@@ -50,6 +51,22 @@ func (d decoder) related(body io.Reader, boundary string) error {
 			return err
 		}
 	}
+}
+
+// watcher looks for the closing boundary, since mime/multipart takes a body that
+// ends among a part's headers for a whole one.
+type watcher struct {
+	reader         io.Reader
+	sought, recent []byte
+	found          bool
+}
+
+func (w *watcher) Read(p []byte) (int, error) {
+	n, err := w.reader.Read(p)
+	overlap := w.recent[max(len(w.recent)-len(w.sought), 0):]
+	w.recent = append(append(w.recent[:0], overlap...), p[:n]...)
+	w.found = w.found || bytes.Contains(w.recent, w.sought)
+	return n, err
 }
 
 // identify says which file a part holds, if it is one that was asked for.
