@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/beevik/etree"
 
@@ -136,10 +137,12 @@ func (r *reader) requiredServers(e *etree.Element) []string {
 	return uris
 }
 
-// lookUp finds a name whatever its case and punctuation. An unknown one counts
+// lookUp finds a name whatever its case, spaces and hyphens. An unknown one counts
 // as the first, which is the default (9.4.3, 9.4A.2).
 func lookUp(text string, names []string) int {
-	plain := strings.NewReplacer("-", "", "_", "", " ", "", "\t", "", "\n", "").Replace
+	plain := func(s string) string {
+		return strings.Join(strings.FieldsFunc(s, func(r rune) bool { return unicode.In(r, unicode.White_Space, unicode.Dash, unicode.Pc) }), "")
+	}
 	text = plain(text)
 	return max(0, slices.IndexFunc(names, func(name string) bool { return strings.EqualFold(plain(name), text) }))
 }

@@ -154,6 +154,7 @@ func savedForms() map[string]string {
 		"spacing":         edited(`="1"`, ` = ' 1 '`, "<serviceURI>", "<serviceURI>\n\t", `"true"`, `"TRUE"`),
 		"CDATA":           edited("https://b.test/", "<![CDATA[https://]]><!-- spare -->b.test/"),
 		"Release 6":       edited("http://c.test/", `"http://c.test/"`, "b.test/", `b.test/"`, "StaR-all", "star-all"),
+		"word processor":  edited("MBMS SAI", "MBMS\u00a0SAI", "StaR-all", "StaR\u2011all"),
 		"serverURI":       edited("serviceURI", "serverURI"),
 		"DASHMetrics":     edited("DASHQoEMetrics", "DASHMetrics"),
 	}

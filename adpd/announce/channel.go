@@ -12,8 +12,6 @@ import (
 // delivery method adds. The zero value is a download session of which nothing
 // is known.
 type Channel struct {
-	// Name is the SDP's s= line.
-	Name string `json:"name,omitzero"`
 	// Streaming is true for RTP, and false for FLUTE.
 	Streaming bool `json:"streaming,omitzero"`
 	// Source is the sender, and is zero if the SDP has no source filter.

@@ -20,6 +20,12 @@ import (
 // an SDP, the delivery methods of a service, the versions of one fragment.
 const maxListed = 64
 
+// The bounds that keep a bundle's cost in proportion to MaxBytes.
+const (
+	maxParts       = 100_000
+	maxOpenBundles = 4
+)
+
 // Limits bound a document. A zero field has its default.
 type Limits struct {
 	// MaxBytes holds both before and after gunzipping. The default is 16 MiB.
@@ -75,7 +81,9 @@ func (l Limits) unpack(uri, contentType string, data []byte) ([]Fragment, []erro
 // unpacker opens containers, and collects what it finds in them.
 type unpacker struct {
 	limits   Limits
-	room     int        // how much more may be gunzipped
+	room     int   // how much more may be gunzipped
+	open     int64 // bytes in the bundles that are being read
+	parts    int
 	items    []Fragment // from envelopes
 	files    []Fragment // with no envelope so far
 	refused  map[string]bool
@@ -100,13 +108,10 @@ func (u *unpacker) file(uri, contentType string, data []byte, depth int) {
 		return
 	}
 	k := kindOf(contentType, data)
-	var parts []entity
-	if k == kindMultipart || mayBeMultipart(contentType, data) {
-		parts = splitMultipart(contentType, string(xmldoc.Narrow(data)))
+	if (k == kindMultipart || mayBeMultipart(contentType, data)) && u.bundle(uri, contentType, data, depth) {
+		return
 	}
 	switch {
-	case len(parts) > 0:
-		u.parts(parts, depth+1)
 	case len(data) == 0:
 		u.fail(uri, errors.New("the document is empty"))
 	case k == kindMultipart:
@@ -118,14 +123,29 @@ func (u *unpacker) file(uri, contentType string, data []byte, depth int) {
 	}
 }
 
-func (u *unpacker) parts(parts []entity, depth int) {
-	for _, part := range parts {
+// bundle reports false if the data is no bundle after all.
+func (u *unpacker) bundle(uri, contentType string, data []byte, depth int) bool {
+	// Each level of nesting holds its own copy of the levels inside it.
+	u.open += int64(len(data))
+	defer func() { u.open -= int64(len(data)) }()
+	if (u.open-1)/maxOpenBundles >= int64(u.limits.xml().MaxBytes) {
+		u.fail(uri, fmt.Errorf("nested bundles hold more than %d times MaxBytes: %w", maxOpenBundles, ErrLimit))
+		return true
+	}
+	parts := splitMultipart(contentType, string(xmldoc.Narrow(data)))
+	if u.parts += len(parts); u.parts > maxParts && len(parts) > 0 {
+		u.fail(uri, fmt.Errorf("more than %d parts: %w", maxParts, ErrLimit))
+		return true
+	}
+	for _, text := range parts {
+		part := readEntity(text)
 		if data, err := part.decode(); err != nil {
 			u.fail(part.location(), err)
 		} else {
-			u.file(part.location(), part.header["content-type"], data, depth)
+			u.file(part.location(), part.header["content-type"], data, depth+1)
 		}
 	}
+	return len(parts) > 0
 }
 
 // gunzip ignores what follows the last member, as gzip(1) does.

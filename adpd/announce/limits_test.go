@@ -59,6 +59,22 @@ func TestLimitsOnBothSidesOfTheirValue(t *testing.T) {
 			_, err := small.ParseSDP([]byte(padded(sdpText(1, day), n)))
 			return err
 		}},
+		"SDP line": {1 << 16, "line 1", func(n int) error {
+			_, err := announce.ParseSDP([]byte("i=" + strings.Repeat("x", n-2) + "\n" + sdpText(1, day)))
+			return err
+		}},
+		"parts": {100_000, "parts", func(n int) error {
+			_, err := announce.Fragments("b", "", []byte(strings.Repeat("--b\n\n<\n", n)))
+			return err
+		}},
+		"large nested bundles": {4, "nested bundles", func(n int) error {
+			text := padded("<a/>", 4500)
+			for i := range n {
+				text = fmt.Sprintf("--b%d\n\n%s", i, text)
+			}
+			_, err := small.Fragments("b", "", []byte(text))
+			return err
+		}},
 		"media": {64, "media", func(n int) error {
 			_, err := announce.ParseSDP([]byte("c=IN IP4 233.252.0.1\n" + strings.Repeat("m=audio 4000 RTP/AVP 0\n", n)))
 			return err
@@ -84,7 +100,7 @@ func TestLimitsOnBothSidesOfTheirValue(t *testing.T) {
 		}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			if testing.Short() && c.limit > 1<<20 {
+			if testing.Short() && c.limit >= 100_000 {
 				t.Skip("large")
 			}
 			if err := c.try(c.limit); err != nil {

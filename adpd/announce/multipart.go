@@ -91,10 +91,10 @@ func mayBeMultipart(contentType string, data []byte) bool {
 		contentType == "" && !bytes.HasPrefix(opening, []byte("<"))
 }
 
-// splitMultipart returns the parts of a bundle, or none if it is no bundle. The
+// splitMultipart returns the parts of a bundle, up to one more than maxParts. The
 // boundary is the one in the text's own header, or in contentType, or else the
 // first line that looks like one.
-func splitMultipart(contentType, text string) []entity {
+func splitMultipart(contentType, text string) []string {
 	text = strings.TrimLeft(text, " \t\r\n")
 	message := readEntity(text)
 	if m := boundaryParameter.FindStringSubmatch(cmp.Or(message.header["content-type"], contentType)); m != nil {
@@ -110,11 +110,11 @@ func splitMultipart(contentType, text string) []entity {
 	return nil
 }
 
-func splitAt(delimiter, text string) (parts []entity) {
+func splitAt(delimiter, text string) (parts []string) {
 	start, offset := -1, 0
 	add := func(end int) {
-		if start >= 0 && strings.Trim(text[start:end], padding) != "" {
-			parts = append(parts, readEntity(text[start:end]))
+		if start >= 0 && len(parts) <= maxParts && strings.Trim(text[start:end], padding) != "" {
+			parts = append(parts, text[start:end])
 		}
 	}
 	for line := range lines(text) {

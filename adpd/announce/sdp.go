@@ -54,8 +54,6 @@ func (l Limits) parseSDP(data []byte) (c Channel, err error) {
 	used := append([]section{session}, media...)
 
 	var r sdpReader
-	name, _ := firstLine("s=", sections...)
-	c.Name = name.value
 	if origin, ok := firstLine("o=", sections...); ok {
 		c.Origin, _ = lastAddress(origin.value) // it may be a host name
 	}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"regexp"
 	"strings"
 )
 
@@ -43,9 +44,14 @@ func lines(text string) iter.Seq[string] {
 	}
 }
 
-func isSDPLine(line string) bool {
-	return len(line) >= 2 && line[1] == '=' && 'a' <= line[0]|0x20 && line[0]|0x20 <= 'z'
-}
+// maxLineLength bounds what every media may inherit from the session level.
+const maxLineLength = 1 << 16
+
+var (
+	typedLine = regexp.MustCompile(`^[A-Za-z]\s*=`)
+	// damagedLine would be lost without a word if it were taken as wrapped text.
+	damagedLine = regexp.MustCompile(`(?i)^(\pC|(flute-tsi|source-filter|mbms-mode|3GPP-QoE-Metrics):)`)
+)
 
 // unfold yields the lines of an SDP with their numbers. Text with no type
 // continues the line before it, as in the example of 8.4.3; so do the one-letter
@@ -56,12 +62,12 @@ func unfold(text string) iter.Seq2[int, string] {
 		number, first := 0, 0
 		for line := range lines(text) {
 			number++
-			line = strings.TrimSpace(line)
+			line = strings.Trim(strings.TrimSpace(line), "\x00\uFEFF")
 			if line == "" || line[0] == '#' {
 				continue
 			}
 			parameter := len(parts) > 0 && strings.HasSuffix(parts[len(parts)-1], ";") && line[0] < 'a'
-			if len(parts) > 0 && isSDPLine(line) && !parameter {
+			if len(parts) > 0 && (typedLine.MatchString(line) && !parameter || damagedLine.MatchString(line)) {
 				if !yield(first, strings.Join(parts, " ")) {
 					return
 				}
@@ -81,10 +87,14 @@ func unfold(text string) iter.Seq2[int, string] {
 func splitSDP(text string) ([]section, error) {
 	sections := []section{{}}
 	for number, text := range unfold(text) {
-		if !isSDPLine(text) {
+		if len(text) > maxLineLength {
+			return nil, fmt.Errorf("line %d is longer than %d bytes: %w", number, maxLineLength, ErrLimit)
+		}
+		head := typedLine.FindString(text)
+		if head == "" {
 			return nil, fmt.Errorf("line %d, %.80q: not of the form type=value", number, text)
 		}
-		line := sdpLine{number, strings.ToLower(text[:2]), strings.TrimSpace(text[2:])}
+		line := sdpLine{number, strings.ToLower(head[:1]) + "=", strings.TrimSpace(text[len(head):])}
 		switch line.key {
 		case "a=":
 			name, value, _ := strings.Cut(line.value, ":")

@@ -17,7 +17,7 @@ func (c Channel) Marshal() ([]byte, error) {
 	origin := cmp.Or(c.Origin, c.Source, netip.IPv4Unspecified())
 	w.line("v=0")
 	w.line("o=- 0 0 %s %v", family(origin), origin.WithZone(""))
-	w.line("s=%s", cmp.Or(c.Name, " ")) // RFC 4566, 5.3
+	w.line("s= ") // RFC 4566, 5.3
 	w.line("t=%d %d", w.ntp(c.Start), w.ntp(c.Stop))
 	if c.Source.IsValid() {
 		w.line("a=source-filter: incl %s * %v", family(c.Source), c.Source.WithZone(""))

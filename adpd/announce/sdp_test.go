@@ -63,7 +63,7 @@ func TestDownloadSDP(t *testing.T) {
 	group := netip.MustParseAddrPort("[ff3e::8000:1]:12345")
 	ch := parseSDP(t, downloadSDP)
 	same(t, restored(t, ch), announce.Channel{
-		Name: "Résumé", Source: netip.MustParseAddr("2001:db8::1"), Origin: netip.MustParseAddr("192.0.2.200"),
+		Source: netip.MustParseAddr("2001:db8::1"), Origin: netip.MustParseAddr("192.0.2.200"),
 		Group: group, TSI: 3, HasTSI: true, Start: epoch, Stop: at(2 * time.Hour),
 		TMGI: 0x70A88632F451, AlternativeTMGIs: []announce.TMGI{1, 1<<48 - 1},
 		QoE:   []string{"metrics={Object_Loss};rate=End"},
@@ -77,7 +77,7 @@ func TestStreamingSDP(t *testing.T) {
 	group := netip.MustParseAddrPort("233.252.0.2:4002")
 	ch := parseSDP(t, streamingSDP)
 	same(t, restored(t, ch), announce.Channel{
-		Name: "Match", Streaming: true, Source: netip.MustParseAddr("192.0.2.7"), Group: group, TMGI: 255, MBSFN: true,
+		Streaming: true, Source: netip.MustParseAddr("192.0.2.7"), Group: group, TMGI: 255, MBSFN: true,
 		QoE: []string{"metrics={Rebuffering_Duration| Network_Resource };rate=End;range:npt=0-90"},
 		Media: []announce.Media{{
 			Type: "video", Group: group, TMGI: 255, Codec: "H264/90000", ProfileLevel: "profile-level-id=42e00a", ImageSize: "176x144",
@@ -125,6 +125,8 @@ func TestSDPAsItIsSavedGivesTheSameChannel(t *testing.T) {
 		"Latin-1":         replace("é", "\xe9"),
 		"case":            replace("flute-tsi", "FLUTE-TSI", "FLUTE/UDP", "flute/udp", "3GPP-QoE", "3gpp-qoe", "broadcast", "Broadcast"),
 		"spacing":         replace(": incl", ":incl", "tsi:", "tsi: ", " 0\n", "  0\n", "IP6 ", "IP6\t", ",", ", "),
+		"space around =":  replace("a=", "a = ", "m=", "m ="),
+		"wrapped name":    replace("Résumé", "Résumé\n  of the day"),
 		"comment":         "# today\n" + replace("a=flute-tsi", "# the TSI\na=flute-tsi"),
 		"unknown lines":   replace("a=flute-tsi", "b=64\nx=1\na=recvonly\na=flute-tsi"),
 		"no destination":  replace("* 2001", "2001"),
@@ -162,6 +164,8 @@ func TestSessionTimes(t *testing.T) {
 func TestBadSDPNamesItsLine(t *testing.T) {
 	for _, c := range []struct{ from, to, cause string }{
 		{"v=0", "<html>", `line 1, "<html>"`},
+		{"s=", "s=\n\x1b[1ma=", "line 4"},
+		{"s=Résumé", "s=\nflute-tsi:3", `line 4, "flute-tsi:3"`},
 		{"tsi:3", "tsi:three", `line 8, "a=flute-tsi:three": the TSI`},
 		{"tsi:3", "tsi:281474976710656", "the TSI"},
 		{"tsi:3", "tsi:3\na=flute-tsi:4", "already has TSI 3"},
@@ -204,7 +208,7 @@ func TestMarshalSDP(t *testing.T) {
 
 	for cause, edit := range map[string]func(*announce.Channel){
 		"no Group":    func(c *announce.Channel) { c.Group = netip.AddrPort{} },
-		"one line":    func(c *announce.Channel) { c.Name = "a\nm=audio 1 RTP/AVP 0" },
+		"one line":    func(c *announce.Channel) { c.QoE = []string{"a\nm=audio 1 RTP/AVP 0"} },
 		"TSI":         func(c *announce.Channel) { c.TSI = 1 << 48 },
 		"before 1970": func(c *announce.Channel) { c.Start = time.Unix(-1, 0) },
 	} {
