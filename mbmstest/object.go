@@ -19,7 +19,7 @@ import (
 )
 
 // encoderBytes is about how much an object keeps of its blocks' encoders.
-const encoderBytes = 16 << 20
+const encoderBytes = 2 << 20
 
 // Symbol names a source or repair symbol of a file.
 type Symbol struct{ SBN, ESI int }
