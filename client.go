@@ -48,8 +48,27 @@ func (c *Client) reportConfig() report.Config {
 	return report.Config{
 		Link: c.link, Random: c.config.Random, ClientID: c.config.ClientID, DeviceID: c.config.DeviceID,
 		MaxPending: c.config.Limits.MaxReports,
-		Notify:     func(now time.Time, result report.Result) { c.emit(ReceptionReported{Origin{Time: now}, result}) },
+		Notify:     c.receptionReported,
 	}
+}
+
+func (c *Client) receptionReported(now time.Time, result report.Result) {
+	event := ReceptionReported{Origin: Origin{Time: now}, Type: result.Type, Server: result.Server, Err: result.Err}
+	covered := func(p *period) bool { return slices.Contains(result.Sessions, p.ID) }
+	for _, service := range c.services {
+		if slices.Equal(result.Services, []int64{service.key}) {
+			event.Service = service
+		}
+		for _, session := range service.sessions {
+			if slices.ContainsFunc(session.periods, covered) {
+				event.Sessions = append(event.Sessions, session)
+			}
+		}
+	}
+	if len(event.Sessions) == 1 {
+		event.Session = event.Sessions[0]
+	}
+	c.emit(event)
 }
 
 // Add adds a service. Its ID may be empty, and otherwise must be new. From then

@@ -27,6 +27,7 @@
 //   - Make one call at a time. A Client and all that belongs to it share one state.
 //   - Give every call the wall-clock time.
 //   - Call [Client.Poll] after every call or batch of calls, and at [Output.Next].
+//     That includes calls that are made while an event is handled.
 //   - Act on an [Output] in this order: its events, [Client.Save] if state is kept,
 //     its cancellations, its requests.
 //   - Send each request without following redirects, give up after its Silence, and

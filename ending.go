@@ -71,7 +71,7 @@ func (s *Session) leave(now time.Time, reason string) {
 	}
 	s.joined, s.begins, s.ends = false, time.Time{}, time.Time{}
 	s.drop(now, s.backlog.Clear(), errUndescribed)
-	s.client.emit(SessionEnded{s.origin(now), reason})
+	s.client.emit(SessionEnded{s.origin(now), true, reason})
 	s.endTransmissions(now)
 	for _, f := range s.sortedFiles() {
 		f.object.Lapsed = true
@@ -130,7 +130,7 @@ func (s *Session) complete(at time.Time, reason string) {
 	}
 	s.applyFlags(endOfTime)
 	if s.period != nil {
-		s.client.emit(SessionEnded{s.origin(at), reason})
+		s.client.emit(SessionEnded{s.origin(at), false, reason})
 	}
 	if s.offer != nil && s.offer.Carrier == s.id && s.offer.Revived {
 		s.endOffer(at, reason)

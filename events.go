@@ -5,11 +5,11 @@ import (
 	"strings"
 	"time"
 
+	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/consumption"
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/repair"
-	"github.com/go-mbms/mbms/report"
 )
 
 // Event is something that the host may want to know. It is a value of one of the
@@ -67,7 +67,8 @@ type FileStarted struct {
 
 func (e FileStarted) String() string { return fmt.Sprintf("%q announced", e.File.URI) }
 
-// FileDone gives the outcome of a file. Only after Failed can another follow.
+// FileDone gives the outcome of a file. Only after Failed can another follow. A
+// whole file belongs to the host from here on, and gets no [Discard].
 type FileDone struct {
 	Origin
 	File   File
@@ -154,9 +155,11 @@ func (e RepairOffered) String() string {
 }
 
 // SessionEnded says that a session, or one occurrence of it, is complete (9.4.2).
-// If the session is no longer [Session.Joined], the host can leave its bearer.
+// A session that stays joined may start again, and so end several times.
 type SessionEnded struct {
 	Origin
+	// Left marks the last time, after which the host can leave the bearer.
+	Left bool
 	// Reason is for people to read.
 	Reason string
 }
@@ -171,7 +174,12 @@ func (e ServiceUpdated) String() string { return "service description updated" }
 // ReceptionReported gives the fate of a reception report.
 type ReceptionReported struct {
 	Origin
-	report.Result
+	// Sessions are those that it covered, which aggregation may make several.
+	Sessions []*Session
+	Type     adpd.ReportType
+	// Server accepted the report, unless Err says why it, or a part of it, was given up.
+	Server string
+	Err    error
 }
 
 func (e ReceptionReported) String() string {

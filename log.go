@@ -32,55 +32,76 @@ func newLogger(config Config) *logger {
 }
 
 func (l *logger) event(event Event) {
-	if l == nil || !l.handler.Enabled(context.Background(), levelOf(event)) {
+	if l == nil {
 		return
 	}
+	level, message, details, err := summarise(event)
 	origin := event.From()
-	var attributes []slog.Attr
+	if err != nil {
+		level, details = slog.LevelWarn, append(details, "error", err.Error())
+	}
 	if origin.Service != nil {
-		attributes = append(attributes, slog.String("service", l.scrub.Replace(origin.Service.ID())))
+		details = append(details, "service", origin.Service.ID())
 	}
 	if origin.Session != nil {
-		attributes = append(attributes, slog.Int64("session", origin.Session.id))
+		details = append(details, "session", origin.Session.id)
 	}
-	l.write(origin.Time, levelOf(event), event.String(), attributes...)
+	l.write(origin.Time, level, message, details...)
 }
 
 func (l *logger) request(now time.Time, request *unicast.Request) {
-	if l == nil || !l.handler.Enabled(context.Background(), slog.LevelDebug) {
-		return
+	if l != nil {
+		server, _, _ := strings.Cut(request.URL, "?")
+		l.write(now, slog.LevelDebug, "request", "procedure", string(request.Procedure), "server", server)
 	}
-	server, _, _ := strings.Cut(request.URL, "?")
-	l.write(now, slog.LevelDebug, request.Method+" "+server, slog.String("procedure", string(request.Procedure)))
 }
 
 // write goes to the handler, since a slog.Logger would read the clock.
-func (l *logger) write(at time.Time, level slog.Level, message string, attributes ...slog.Attr) {
-	record := slog.NewRecord(at, level, l.scrub.Replace(message), 0)
-	record.AddAttrs(attributes...)
+func (l *logger) write(at time.Time, level slog.Level, message string, details ...any) {
+	if !l.handler.Enabled(context.Background(), level) {
+		return
+	}
+	for i := 1; i < len(details); i += 2 {
+		if text, ok := details[i].(string); ok {
+			details[i] = l.scrub.Replace(text)
+		}
+	}
+	record := slog.NewRecord(at, level, message, 0)
+	record.Add(details...)
 	l.handler.Handle(context.Background(), record)
 }
 
-func levelOf(event Event) slog.Level {
-	var err error
+// summarise gives an event a constant message, and its details as keys and values.
+func summarise(event Event) (level slog.Level, message string, details []any, err error) {
 	switch e := event.(type) {
-	case FileStarted, RepairData, Discard, VerdictNeeded:
-		return slog.LevelDebug
-	case Warning:
-		err = e.Err
+	case FileStarted:
+		return slog.LevelDebug, "file announced", []any{"uri", e.File.URI}, nil
+	case RepairData:
+		return slog.LevelDebug, "repair data", []any{"uri", e.File.URI, "bytes", len(e.Bytes)}, nil
+	case Discard:
+		return slog.LevelDebug, "file discarded", []any{"uri", e.File.URI}, nil
+	case VerdictNeeded:
+		return slog.LevelDebug, "verdict needed", []any{"uri", e.File.URI}, nil
 	case FileDone:
-		err = e.Err
+		return slog.LevelInfo, "file done", []any{"uri", e.File.URI, "status", string(e.Status)}, e.Err
+	case RepairScheduled:
+		return slog.LevelInfo, "repair scheduled", []any{"uri", e.File.URI, "due", e.Due}, nil
+	case RepairOffered:
+		return slog.LevelInfo, "broadcast repair offered", []any{"group", e.Channel.Group.String(), "tsi", e.Channel.TSI}, nil
+	case SessionEnded:
+		return slog.LevelInfo, "session ended", []any{"reason", e.Reason}, nil
 	case ReceptionReported:
-		err = e.Err
+		return slog.LevelInfo, "reception report", []any{"type", e.Type.String(), "server", e.Server}, e.Err
 	case ConsumptionReported:
-		err = e.Err
+		return slog.LevelInfo, "consumption report", []any{"type", e.Type.String(), "server", e.Server}, e.Err
+	case DASHMetricsWanted:
+		return slog.LevelInfo, "DASH metrics wanted", []any{"metrics", strings.Join(e.Metrics, " ")}, nil
 	case RegistrationDone:
-		err = e.Err
+		return slog.LevelInfo, "registration", []any{"action", registrationAction(e.Deregister)}, e.Err
 	case SetFetched:
-		err = e.Err
+		return slog.LevelInfo, "set fetched", []any{"set", e.Set.String()}, e.Err
+	case Warning:
+		return slog.LevelWarn, "warning", nil, e.Err
 	}
-	if err != nil {
-		return slog.LevelWarn
-	}
-	return slog.LevelInfo
+	return slog.LevelInfo, event.String(), nil, nil
 }

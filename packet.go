@@ -41,7 +41,7 @@ func (s *Session) Packet(now time.Time, datagram []byte) {
 	case !s.joined:
 		err = ErrEnded
 	case err != nil:
-	case !s.channel.HasTSI && s.channel.TSI == 0:
+	case !s.channel.HasTSI:
 		s.channel.TSI, s.channel.HasTSI, s.client.stale = p.TSI, true, true
 		s.reconfigure(now)
 	case p.TSI != s.channel.TSI:
@@ -89,6 +89,17 @@ func (s *Session) Symbol(now time.Time, toi uint64, sbn, esi int) error {
 		return symbolError(toi, sbn, esi, err)
 	}
 	return nil
+}
+
+// Wants reports whether a host without a [Store] should keep a symbol that it has
+// received. Ask before storing it: the symbol may be one that is held, or of a file
+// that is finished, unwanted, or being replaced by a copy from a server.
+func (s *Session) Wants(toi uint64, sbn, esi int) bool {
+	f := s.onTOI(toi)
+	if f == nil || s.parent != nil {
+		return s.joined && toi != 0 // it may yet be described
+	}
+	return f.stage.takesSymbols() && !f.repair.Replacing() && (f.symbols() == nil || f.symbols().Wants(sbn, esi))
 }
 
 func symbolError(toi uint64, sbn, esi int, cause error) error {

@@ -33,8 +33,13 @@ type clock struct {
 	redrawn  bool // the last restart drew timers afresh, and nothing has been sent since
 }
 
-// punctual is how late a sleeping host may wake, and still count as on time.
-const punctual = 15 * time.Minute
+// A host that restarts at the time it was told to poll was not off but asleep, and
+// its timers are as random as they were drawn. It may be this late, or longer if it
+// has drawn afresh once already, so that it gets to send in the end.
+const (
+	punctual      = 5 * time.Second
+	punctualAgain = 15 * time.Minute
+)
 
 // Time returns the time of the latest call, which after [Restore] is the time of
 // the snapshot.
@@ -73,8 +78,8 @@ func (c *Client) advance(now time.Time) {
 		}
 	}
 	if c.restored {
-		// A host that is killed whenever it sleeps must get to send in the end.
-		onTime := c.redrawn && !c.next.IsZero() && now.Sub(c.next) <= punctual
+		late := now.Sub(c.next)
+		onTime := c.next.After(c.now) && late >= 0 && (late <= punctual || (c.redrawn && late <= punctualAgain))
 		if !onTime {
 			c.resume(now)
 		}

@@ -18,7 +18,7 @@ import (
 // joined and unicast up. The next call's time says how long the device was off.
 // Timers that ran out meanwhile draw a new random time, so that devices that
 // restart together do not ask together, and requests that were in flight are made
-// again.
+// again. Only a host that wakes within 5 seconds of [Output.Next] keeps its draw.
 //
 // A snapshot that is damaged, or of a newer format, gives [ErrSnapshot], and the
 // Store is left as it is. Otherwise the parts that [Store.Has] was not asked about
@@ -153,6 +153,8 @@ func (s *Session) restoreFile(saved *savedFile) error {
 		return errors.New("its ID is not one that was given out")
 	case saved.Stage < unwanted || saved.Stage > abandoned || (saved.Stage.active() && p.Released):
 		return fmt.Errorf("it cannot be in stage %d", saved.Stage)
+	case saved.Object.State < fdt.Sending || saved.Object.State > fdt.Superseded:
+		return fmt.Errorf("its transmission cannot be in state %d", saved.Object.State)
 	case saved.Held.Size < 0 || (saved.Stage == checkingAir && saved.Symbols == nil):
 		return errors.New("it is complete, and has no bytes")
 	}
@@ -172,7 +174,7 @@ func (s *Session) restoreFile(saved *savedFile) error {
 	}
 	s.keep(f, saved.KeepUntil)
 	if !f.stage.unfinished() {
-		s.remembered.Set(f, time.Time{})
+		s.remembered.Set(f, f.since)
 		return nil
 	}
 

@@ -31,7 +31,7 @@ func (s *Session) retire(now time.Time, f *file) {
 	if f.stage.unfinished() || s.files[f.id] != f {
 		return
 	}
-	s.remembered.Set(f, time.Time{})
+	s.remembered.Set(f, now)
 	if s.remembered.Len() > s.client.config.Limits.MaxFiles {
 		oldest, _, _ := s.remembered.Pop(endOfTime)
 		s.forget(now, oldest)
@@ -60,6 +60,7 @@ func (s *Session) forgetFailed(now, until time.Time) {
 
 func (s *Session) forget(now time.Time, f *file) {
 	if f.stage == failed {
+		f.holds = true // the host may have set room aside
 		s.discard(now, f)
 	}
 	f.update(abandoned, nil, true)

@@ -52,6 +52,7 @@ func (s *Service) Join(now time.Time, channel announce.Channel) (*Session, error
 		return nil, ErrEnded
 	}
 	now = s.client.begin(now)
+	channel.HasTSI = channel.HasTSI || channel.TSI != 0
 	session := s.newSession(s.client.newID(), channel)
 	session.joined, session.cell = true, s.client.cell()
 	session.reconfigure(now)

@@ -181,7 +181,6 @@ func (s *Session) reject(now time.Time, f *file, cause error) {
 	}
 	s.warn(now, fmt.Errorf("%q is discarded: %w", f.object.File.URI, cause))
 	s.repair.Reject(now, f.repair, cause)
-	f.sourceSymbols = 0
 	switch {
 	case f.stage == checkingRepair:
 		f.enter(repairing)
