@@ -1,0 +1,117 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/go-mbms/mbms/adpd"
+	"github.com/go-mbms/mbms/mbmstest"
+)
+
+const (
+	symbolsPerFile = 100
+	symbolSize     = 1024
+
+	// cohortSize devices take each step together, which keeps that step's code in
+	// the processor's cache.
+	cohortSize = 32
+)
+
+// start is when the session begins.
+var start = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
+
+// scenario is all that a result depends on.
+type scenario struct {
+	adpd    *adpd.Description
+	devices int64
+	loss    float64
+	session time.Duration
+	files   int
+	seed    uint64
+}
+
+// fleet is the network that all devices share. Devices do not affect each other, so
+// they live their whole lives a few at a time, and only their figures are kept.
+type fleet struct {
+	scenario
+	sender        mbmstest.Sender
+	bmsc          mbmstest.BMSC
+	transmissions []transmission
+	tally         *tally
+}
+
+// transmission is one file and its FDT instance.
+type transmission struct {
+	at       time.Time
+	instance *mbmstest.Instance
+	packets  []mbmstest.Packet // of the file
+}
+
+func newFleet(s scenario) (*fleet, error) {
+	f := &fleet{scenario: s, sender: mbmstest.Sender{TSI: 1, ServiceID: "urn:example:news"}, tally: newTally()}
+	f.bmsc.Observe = f.tally.request
+	data := mbmstest.Noise(1, symbolsPerFile*symbolSize)
+	for i := range s.files {
+		at := start.Add(s.session - s.session/time.Duration(s.files)*time.Duration(s.files-1-i))
+		instance, err := f.sender.Send(at.Add(time.Hour), mbmstest.File{
+			URI: fmt.Sprintf("http://news.example/%d.mp4", i+1), Data: data,
+			FEC: mbmstest.FEC{SymbolSize: symbolSize}, CloseObject: true,
+		})
+		if err != nil {
+			return nil, err
+		}
+		f.bmsc.Serve(instance)
+		f.transmissions = append(f.transmissions, transmission{at, instance, slices.Collect(instance.Objects[0].Packets())})
+	}
+	return f, nil
+}
+
+func (f *fleet) run(workers int) error {
+	var group sync.WaitGroup
+	var taken atomic.Int64
+	errs := make([]error, workers)
+	for i := range workers {
+		group.Go(func() {
+			for errs[i] == nil {
+				first := taken.Add(cohortSize) - cohortSize
+				if first >= f.devices {
+					return
+				}
+				errs[i] = f.runCohort(first, int(min(cohortSize, f.devices-first)))
+			}
+		})
+	}
+	group.Wait()
+	return cmp.Or(errs...)
+}
+
+// runCohort takes some devices from the start of the session to their last report.
+func (f *fleet) runCohort(first int64, size int) error {
+	cohort := make([]device, size)
+	for i := range cohort {
+		if err := cohort[i].join(f, first+int64(i)); err != nil {
+			return err
+		}
+	}
+	for _, t := range f.transmissions {
+		for i := range cohort {
+			cohort[i].RunUntil(t.at)
+		}
+		for i := range cohort {
+			if err := cohort[i].receive(t); err != nil {
+				return err
+			}
+		}
+	}
+	for i := range cohort {
+		cohort[i].leave()
+	}
+	for i := range cohort {
+		f.tally.add(cohort[i].finish())
+	}
+	return nil
+}
