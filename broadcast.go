@@ -54,7 +54,7 @@ func (s *Session) JoinRepair(now time.Time) (*Session, error) {
 // no longer can. Unicast repair goes on.
 func (s *Session) DeclineRepair(now time.Time) {
 	if now = s.client.begin(now); s.offer != nil {
-		s.endOffer(now, "the host declined it")
+		s.endOffer(now, "the host declined it", s.offer.Carrier != 0)
 	}
 }
 
@@ -95,13 +95,15 @@ func (s *Session) extendOffer(now time.Time) {
 	s.offer.Until = deadline.Earliest(now.Add(s.client.config.Limits.BroadcastSilence), s.offer.Channel.Stop)
 }
 
-func (s *Session) endOffer(now time.Time, reason string) {
+// endOffer lets unicast go on: after a new back-off if the device has waited, since
+// others will have waited as long.
+func (s *Session) endOffer(now time.Time, reason string, waited bool) {
 	carrier := s.service.session(s.offer.Carrier)
 	s.offer, s.client.stale = nil, true
 	if carrier != nil && carrier != s {
 		carrier.leave(now, reason)
 	}
-	s.repair.EndBroadcast(now, carrier != nil)
+	s.repair.EndBroadcast(now, waited)
 }
 
 func (s *Session) broadcastBrought(now time.Time, f *file, size int64) {

@@ -133,6 +133,9 @@ func (s *Session) supersede(now time.Time, f *file) {
 	s.leaveGroups(f)
 	switch {
 	case f.stage.takesSymbols():
+		if f.tallied {
+			f.period.report.Withdraw(now, f.reportEntry())
+		}
 		s.finish(now, f, FileDone{Status: Superseded}, abandoned)
 	case f.stage == unwanted || f.stage == refused:
 		f.update(abandoned, nil, true)

@@ -78,7 +78,7 @@ func (s *Session) leave(now time.Time, reason string) {
 		s.retire(now, f)
 	}
 	if s.parent != nil && s.parent.offer != nil && s.parent.offer.Carrier == s.id {
-		s.parent.endOffer(now, reason)
+		s.parent.endOffer(now, reason, true)
 	}
 }
 
@@ -133,7 +133,7 @@ func (s *Session) complete(at time.Time, reason string) {
 		s.client.emit(SessionEnded{s.origin(at), false, reason})
 	}
 	if s.offer != nil && s.offer.Carrier == s.id && s.offer.Revived {
-		s.endOffer(at, reason)
+		s.endOffer(at, reason, true)
 	}
 	s.endTransmissions(at)
 }
@@ -164,37 +164,47 @@ func (s *Session) expire(now time.Time) {
 }
 
 // followSchedule works out when the session begins and ends, and keeps the
-// running period in step with the schedule, or else with the SDP.
+// running period in step with the schedule, or else with the SDP (9.4.2).
 func (s *Session) followSchedule(now time.Time) {
 	if !s.joined {
 		return
 	}
-	s.occurrence, s.begins, s.ends = nil, time.Time{}, time.Time{}
+	var schedule *announce.Schedule
 	if s.parent == nil {
-		s.occurrence = s.service.nextOccurrence(now, s.channel)
+		schedule = scheduleOf(s.service.description.Schedule, s.channel.SDPURI)
 	}
-	if p := s.period; p != nil && p.Occurrence != 0 && p.Occurrence != keyOf(s.occurrence) && s.service.description.Schedule != nil {
-		s.complete(now, "its occurrence is over")
-	}
-	running := true
+	s.occurrence, s.begins, s.ends = s.service.nextOccurrence(now, schedule), time.Time{}, time.Time{}
 	switch o := s.occurrence; {
+	case o != nil && o.Start.After(now):
+		s.begins, s.ends = o.Start, o.Stop
 	case o != nil:
-		s.ends, running = o.Stop, !now.Before(o.Start)
-		if !running {
-			s.begins = o.Start
-		}
-	case s.channel.Stop.After(now):
+		s.ends = o.Stop
+	case schedule == nil && s.channel.Stop.After(now):
 		s.ends = s.channel.Stop
-	case s.period != nil && !s.period.End.IsZero() && !s.channel.Stop.IsZero():
-		s.complete(now, "its stop time has passed")
 	}
-	// After its end, only a new file or a new end starts a session again.
+	if s.period != nil && s.isOver(now, s.period, schedule) {
+		s.complete(now, "an update has ended it")
+	}
 	if s.period != nil {
 		s.period.Occurrence, s.period.End = keyOf(s.occurrence), s.ends
 		s.updatePeriod(now, s.period)
-	} else if running && s.parent == nil && (s.lastPeriod == 0 || !s.ends.IsZero() && !s.ends.Equal(s.lastEnd)) {
+		return
+	}
+	// After its end, only a new file or a new end starts a session again.
+	if s.begins.IsZero() && s.parent == nil && (s.lastPeriod == 0 || (!s.ends.IsZero() && !s.ends.Equal(s.lastEnd))) {
 		s.runningPeriod(now)
 	}
+}
+
+// isOver reports whether the descriptions have put a period's end in the past.
+func (s *Session) isOver(now time.Time, p *period, schedule *announce.Schedule) bool {
+	if schedule == nil {
+		return s.channel.Stop.After(p.Began) && !s.channel.Stop.After(now)
+	}
+	if last, ok := schedule.Last(now); ok && p.Occurrence == 0 && last.Stop.After(p.Began) {
+		p.Occurrence = keyOf(&last)
+	}
+	return p.Occurrence != 0 && p.Occurrence != keyOf(s.occurrence)
 }
 
 func (s *Session) warnIfOver(now time.Time) {

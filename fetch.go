@@ -1,7 +1,6 @@
 package mbms
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -14,10 +13,9 @@ import (
 
 // fdtFetch is a request for the FDT of an occurrence (9.3.9.3).
 type fdtFetch struct {
-	URL string `json:"url"`
-	// Since is when the occurrence began.
-	Since  time.Time `json:"since"`
-	Period int64     `json:"period"`
+	URL    string          `json:"url"`
+	Window announce.Window `json:"window"` // of the occurrence
+	Period int64           `json:"period"`
 
 	period *period
 }
@@ -56,32 +54,38 @@ func (s *Service) beginFetch(now time.Time) (*Session, time.Time, error) {
 		return nil, now, ErrEnded
 	}
 	now = s.client.begin(now)
-	session := s.unicastSession(now)
+	session := s.unicastSession(now, announce.Channel{})
 	if !session.offersRepair() {
 		return nil, now, repair.ErrNotOffered
 	}
 	return session, now, nil
 }
 
-// fetcher returns the session that should get files that it did not hear of.
+// fetcher returns the session that should get files that it did not hear of: one
+// that is joined, or else one that stands for the delivery method.
 func (s *Service) fetcher(now time.Time, suits func(announce.Channel) bool) *Session {
 	for _, session := range s.sessions {
 		if session.joined && session.carriesFiles() && suits(session.channel) {
 			return session
 		}
 	}
-	return s.unicastSession(now)
+	for _, channel := range s.description.Channels {
+		if !channel.Streaming && suits(channel) {
+			return s.unicastSession(now, channel)
+		}
+	}
+	return s.unicastSession(now, announce.Channel{})
 }
 
 func (s *Session) carriesFiles() bool { return s.parent == nil && !s.channel.Streaming }
 
-func (s *Service) unicastSession(now time.Time) *Session {
+func (s *Service) unicastSession(now time.Time, channel announce.Channel) *Session {
 	for _, session := range s.sessions {
-		if session.unicastOnly {
+		if session.unicastOnly && session.channel.SDPURI == channel.SDPURI && session.channel.TSI == channel.TSI {
 			return session
 		}
 	}
-	session := s.newSession(s.client.newID(), announce.Channel{})
+	session := s.newSession(s.client.newID(), channel)
 	session.unicastOnly = true
 	session.reconfigure(now)
 	return session
@@ -113,7 +117,7 @@ func (s *Session) fetchFDT(now time.Time, o *announce.Occurrence) {
 		return
 	}
 	p := s.periodOf(now, keyOf(o))
-	s.fetches = append(s.fetches, &fdtFetch{URL: o.FDTInstanceURI, Since: o.Start, Period: p.ID, period: p})
+	s.fetches = append(s.fetches, &fdtFetch{URL: o.FDTInstanceURI, Window: announce.Window{Start: o.Start, End: o.Stop}, Period: p.ID, period: p})
 	p.repairs++
 	s.await(now, p)
 }
@@ -147,8 +151,13 @@ func (s *Session) fdtFetched(now time.Time, url string, document []byte, err err
 		s.serverFailed(now, fmt.Errorf("fetching the FDT at %s: %w", url, err))
 		return
 	}
-	missed := slices.DeleteFunc(instance.Files, func(file fdt.File) bool { return s.service.knows(&file, fetch.Since) })
-	slices.SortStableFunc(missed, func(a, b fdt.File) int { return cmp.Compare(a.TOI, b.TOI) }) // the newest version last
+	newest := make(map[string]uint64)
+	for _, file := range instance.Files {
+		newest[file.URI] = max(newest[file.URI], file.TOI)
+	}
+	missed := slices.DeleteFunc(instance.Files, func(file fdt.File) bool {
+		return file.TOI != newest[file.URI] || s.service.knows(&file, fetch.Window)
+	})
 	s.fetch(now, missed, fetch.period, false)
 	s.refuse(now, instance.Refused, func(time.Time) *period { return fetch.period })
 }

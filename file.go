@@ -57,6 +57,7 @@ type file struct {
 	queued bool          // in Client.work
 
 	sourceSymbols         int64 // from the air
+	lostSymbols           int64 // as Stats has them
 	airBytes, repairBytes int64
 	unoffered             bool  // it failed only because no repair was offered
 	rejected              error // why its last copy from the air was discarded
@@ -120,12 +121,13 @@ func (s *Session) start(now time.Time, f *file, p *period) {
 	s.learnLayout(now, f)
 }
 
-// activate makes a file active, in a period where it may have been tallied before.
+// activate makes a file active. It is tallied once in each period that sends it.
 func (s *Session) activate(f *file, stage stage, p *period) {
 	s.remembered.Remove(f)
 	s.keep(f, time.Time{})
 	f.unoffered = false
-	f.update(stage, p, f.tallied && p == f.period)
+	sentAgain := p != f.period && f.object.State == fdt.Sending && stage == collecting
+	f.update(stage, p, f.tallied && !sentAgain)
 }
 
 func (s *Session) admit(f *file) error {
@@ -172,28 +174,31 @@ func (s *Session) transmissionEnded(at time.Time, f *file) {
 	s.schedule(at, f)
 }
 
-// tally records how a file stood after FEC and before repair (9.4.1).
+// tally records how a file stands after FEC and before repair (9.4.1). If the air
+// has brought more since it was first tallied, that is corrected.
 func (s *Session) tally(now time.Time, f *file, received bool) {
-	if f.tallied && !received {
+	if f.tallied && (f.repairBytes > 0 || f.stage == checkingRepair || !f.holds) {
 		return
 	}
 	entry := f.reportEntry()
 	entry.Received = received
-	if f.tallied {
-		f.period.report.Amend(now, entry)
-		return
-	}
 	if symbols := f.symbols(); symbols != nil {
 		layout := symbols.Layout()
-		s.stats.SymbolsLost += max(layout.Symbols()-f.sourceSymbols, 0)
+		s.stats.SymbolsLost -= f.lostSymbols
+		f.lostSymbols = max(layout.Symbols()-f.sourceSymbols, 0)
+		s.stats.SymbolsLost += f.lostSymbols
 		for sbn := 0; !received && sbn < layout.Blocks(); sbn++ {
 			if !symbols.BlockComplete(sbn) {
 				entry.FailedBlocks = append(entry.FailedBlocks, qoe.Block{Received: symbols.Received(sbn), Total: layout.BlockLength(sbn)})
 			}
 		}
 	}
-	f.period.report.Tally(now, entry)
-	f.update(f.stage, f.period, true)
+	if f.tallied {
+		f.period.report.Amend(now, entry)
+	} else {
+		f.period.report.Tally(now, entry)
+		f.update(f.stage, f.period, true)
+	}
 }
 
 func (f *file) reportEntry() report.File {
@@ -222,7 +227,7 @@ func (s *Session) finish(now time.Time, f *file, done FileDone, next stage) {
 		s.stats.FilesRepaired++
 	case Failed:
 		s.stats.FilesFailed++
-		if !f.period.Released {
+		if !f.tallied {
 			s.tally(now, f, false)
 		}
 	}

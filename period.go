@@ -16,6 +16,7 @@ import (
 type period struct {
 	ID         int64     `json:"id"`
 	Occurrence int64     `json:"occurrence,omitzero"`
+	Began      time.Time `json:"began,omitzero"`
 	End        time.Time `json:"end,omitzero"`   // as announced
 	Ended      time.Time `json:"ended,omitzero"` // in fact
 	// AckOnly marks files that were fetched outside any broadcast.
@@ -75,7 +76,7 @@ func (s *Session) AddDASHReport(now time.Time, document []byte) error {
 // runningPeriod returns the period for what happens now, and opens one if need be.
 func (s *Session) runningPeriod(now time.Time) *period {
 	if s.period == nil {
-		s.period = s.openPeriod(now, &period{Occurrence: keyOf(s.occurrence), End: s.ends})
+		s.period = s.openPeriod(now, &period{Occurrence: keyOf(s.occurrence), Began: now, End: s.ends})
 		s.lastEnd, s.lastPeriod = s.ends, s.period.ID
 		if s.cell != "" {
 			s.warn(now, s.period.report.Observe(now, qoe.CellChanged{ID: s.cell}))
@@ -160,7 +161,7 @@ func (s *Session) await(now time.Time, p *period) {
 	p.Awaiting = true
 	p.report.AwaitRepair(now)
 	if s.connection != 0 {
-		p.report.RepairStarted(now, s.connection)
+		p.report.RepairStarted(now)
 	}
 }
 
@@ -168,23 +169,19 @@ func (s *Session) repairStarted(now time.Time, connection int64) {
 	s.connection = connection
 	for _, p := range s.periods {
 		if p.Awaiting {
-			p.report.RepairStarted(now, connection)
+			p.report.RepairStarted(now)
 		}
 	}
 }
 
-// repairFinished lets reports follow. Those of a period that has ended wait for
-// the last of its repairs, so that one report covers them all.
+// repairFinished lets reports follow, on the repair's connection (9.4.4).
 func (s *Session) repairFinished(now time.Time, connection int64) {
 	s.settlePeriods(now)
 	s.connection = 0
 	for _, p := range s.periods {
-		if p.Awaiting && (p.repairs == 0 || !p.Completed) {
-			p.Awaiting = false
-			p.report.RepairFinished(now, connection)
-			if p.repairs > 0 {
-				s.await(now, p)
-			}
+		if p.Awaiting {
+			p.Awaiting = p.repairs > 0
+			p.report.RepairFinished(now, connection, p.Awaiting)
 		}
 	}
 }
@@ -198,7 +195,7 @@ func (s *Session) settlePeriods(now time.Time) {
 		}
 		if p.Awaiting && p.repairs == 0 && s.connection == 0 {
 			p.Awaiting = false
-			p.report.RepairFinished(now, 0)
+			p.report.RepairFinished(now, 0, false)
 		}
 		if p.Completed && !p.Released && !p.Awaiting && p.files == 0 && p.repairs == 0 {
 			p.Released = true

@@ -81,7 +81,7 @@ func (c *Client) restoreService(saved *savedService) (err error) {
 			return fmt.Errorf("session %d: %w", saved.Sessions[i].ID, err)
 		}
 	}
-	s.lastEnded, s.delivered = saved.LastEnded, saved.Delivered
+	s.delivered = saved.Delivered
 	s.indexSchedule(c.now)
 	s.seek(saved.Cursor)
 	c.services = append(c.services, s)
@@ -160,7 +160,7 @@ func (s *Session) restoreFile(saved *savedFile) error {
 	}
 	f := &file{
 		id: saved.ID, session: s, object: new(saved.Object), since: saved.Since, asked: saved.Asked,
-		held: saved.Held, holds: saved.Holds, sourceSymbols: saved.SourceSymbols,
+		held: saved.Held, holds: saved.Holds, sourceSymbols: saved.SourceSymbols, lostSymbols: saved.LostSymbols,
 		airBytes: saved.AirBytes, repairBytes: saved.RepairBytes, unoffered: saved.Unoffered,
 	}
 	f.object.Value, s.files[f.id] = f, f

@@ -22,7 +22,7 @@ type Session struct {
 	id      int64
 	channel announce.Channel
 	joined  bool
-	// unicastOnly marks the session that a service keeps for files with no broadcast.
+	// unicastOnly marks a session that is kept for files whose broadcast was not joined.
 	unicastOnly bool
 	stats       Stats
 	cell        string // the last one observed, for the next period
@@ -129,6 +129,7 @@ func (s *Session) find(id int64) (*file, error) {
 // reconfigure applies the service's description as it now stands.
 func (s *Session) reconfigure(now time.Time) {
 	s.applyFlags(endOfTime)
+	oldStop := s.channel.Stop
 	s.channel = s.service.description.Current(s.channel)
 	if s.parent == nil {
 		settings := s.repairSettings()
@@ -138,6 +139,9 @@ func (s *Session) reconfigure(now time.Time) {
 	}
 	s.followSchedule(now)
 	for _, p := range s.periods {
+		if p != s.period && p.Occurrence == 0 && !p.AckOnly && !s.channel.Stop.Equal(oldStop) {
+			p.End = s.channel.Stop // which resets the timer of its report (9.3.4.4)
+		}
 		s.updatePeriod(now, p)
 	}
 }
@@ -166,7 +170,7 @@ func (s *Session) tick(now time.Time) {
 		s.followSchedule(now)
 	}
 	if s.offer != nil && deadline.Due(s.offer.Until, now) {
-		s.endOffer(now, "it brings nothing new")
+		s.endOffer(now, "it brings nothing new", true)
 	}
 	s.forgetFailed(now, now)
 }
@@ -189,7 +193,7 @@ func (s *Session) rewind(now time.Time, step time.Duration) {
 
 func (s *Session) poll(now time.Time) (next time.Time) {
 	if s.offer != nil && !s.repair.Pending() {
-		s.endOffer(now, "nothing is left to repair")
+		s.endOffer(now, "nothing is left to repair", true)
 	}
 	next = s.repair.Poll(now)
 	s.settlePeriods(now)

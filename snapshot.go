@@ -40,7 +40,6 @@ type savedService struct {
 	Consumption  json.RawMessage     `json:"consumption"`
 	Registration registration        `json:"registration,omitzero"`
 	Cursor       time.Time           `json:"cursor,omitzero"`
-	LastEnded    int64               `json:"lastEnded,omitzero"`
 	Delivered    map[string]delivery `json:"delivered,omitzero"`
 	Sessions     []savedSession      `json:"sessions,omitzero"`
 }
@@ -85,6 +84,7 @@ type savedFile struct {
 	Holds   bool            `json:"holds,omitzero"`
 
 	SourceSymbols int64     `json:"sourceSymbols,omitzero"`
+	LostSymbols   int64     `json:"lostSymbols,omitzero"`
 	AirBytes      int64     `json:"airBytes,omitzero"`
 	RepairBytes   int64     `json:"repairBytes,omitzero"`
 	Unoffered     bool      `json:"unoffered,omitzero"`
@@ -115,7 +115,7 @@ func (c *Client) Save() ([]byte, error) {
 	for _, s := range c.services {
 		service := savedService{
 			Key: s.key, Description: s.description, Closed: s.closed, Consumption: raw(s.consumption),
-			Registration: s.registration, Cursor: s.cursor, LastEnded: s.lastEnded, Delivered: s.delivered,
+			Registration: s.registration, Cursor: s.cursor, Delivered: s.delivered,
 		}
 		for _, session := range s.sessions {
 			service.Sessions = append(service.Sessions, session.save(raw))
@@ -150,8 +150,8 @@ func (s *Session) save(raw func(json.Marshaler) json.RawMessage) savedSession {
 	for _, f := range s.sortedFiles() {
 		file := savedFile{
 			ID: f.id, Object: *f.object, Since: f.since, Asked: f.asked, Stage: f.stage, Tallied: f.tallied,
-			Bytes: f.bytes.Saved, Held: f.held, Holds: f.holds, SourceSymbols: f.sourceSymbols, AirBytes: f.airBytes,
-			RepairBytes: f.repairBytes, Unoffered: f.unoffered, Flagged: f.flagged, KeepUntil: f.keepUntil,
+			Bytes: f.bytes.Saved, Held: f.held, Holds: f.holds, SourceSymbols: f.sourceSymbols, LostSymbols: f.lostSymbols,
+			AirBytes: f.airBytes, RepairBytes: f.repairBytes, Unoffered: f.unoffered, Flagged: f.flagged, KeepUntil: f.keepUntil,
 		}
 		if f.period != nil && !f.period.Released {
 			file.Period = f.period.ID

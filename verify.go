@@ -169,7 +169,7 @@ func (s *Session) accept(now time.Time, f *file, done FileDone) {
 		s.tally(now, f, done.Status == Received)
 		f.period.report.Acknowledge(now, f.reportEntry())
 	}
-	s.service.noteDelivered(now, &f.object.File)
+	s.service.noteDelivered(now, s, &f.object.File)
 	s.finish(now, f, done, whole)
 }
 

@@ -42,6 +42,7 @@ func BenchmarkFiles(b *testing.B) {
 					}
 					for i := range count {
 						file := report.File{URI: segment(i), MD5: digest}
+						file.Received = true
 						s.Amend(epoch, file)
 						s.Acknowledge(epoch, file)
 					}

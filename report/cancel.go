@@ -19,35 +19,25 @@ func (r *Reporter) CancelOccurrence(now time.Time, service, occurrence int64) {
 	r.sweep()
 }
 
-// CancelService aborts all the reports on a service, and releases its sessions.
-func (r *Reporter) CancelService(now time.Time, service int64) {
+// CancelFile takes a file out of a service's reports (11.2A): every version, but
+// for those with another digest than md5, if that is given. A POST in flight that
+// lists it is abandoned, and sent again without it. A RAck that lists nothing else
+// is cancelled.
+func (r *Reporter) CancelFile(now time.Time, service int64, uri, md5 string) {
 	r.touch(now)
-	for _, s := range r.state.Sessions {
-		if s.Service == service {
-			s.cancel(now, "the service was cancelled")
-			s.Released = true
-		}
-	}
-	r.sweep()
-}
-
-// CancelFile takes every version of a file out of a service's reports (11.2A).
-// A POST in flight that lists it is abandoned, and sent again without it. A RAck
-// that lists nothing else is cancelled.
-func (r *Reporter) CancelFile(now time.Time, service int64, uri string) {
-	r.touch(now)
+	matches := func(e entry) bool { return e.URI == uri && (e.MD5 == md5 || e.MD5 == "" || md5 == "") }
 	for _, s := range r.state.Sessions {
 		if s.Service != service {
 			continue
 		}
 		for p := range s.procedures {
-			p.Tallied.remove(uri)
-			p.Acked.remove(uri)
-			p.Gauge.Held = slices.DeleteFunc(p.Gauge.Held, func(o object) bool { return o.Failed && o.URI == uri })
+			p.Tallied.remove(matches)
+			p.Acked.remove(matches)
+			p.Gauge.Held = slices.DeleteFunc(p.Gauge.Held, func(o object) bool { return o.Failed && matches(o.entry) })
 		}
 	}
 	for _, waiting := range r.state.Queue {
-		if waiting.of.session.Service == service && waiting.Files.remove(uri) && waiting.flying {
+		if waiting.of.session.Service == service && waiting.Files.remove(matches) && waiting.flying {
 			r.recall()
 		}
 	}

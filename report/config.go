@@ -94,7 +94,7 @@ type File struct {
 	// Size is in bytes, and negative if it is not known.
 	Size int64
 	// Received says that the file was complete after FEC decoding and before any
-	// repair. Only [Session.Tally] reads it, and FailedBlocks.
+	// repair. [Session.Acknowledge] reads neither it nor FailedBlocks.
 	Received bool
 	// FailedBlocks are the source blocks that could not be decoded, in order.
 	FailedBlocks []qoe.Block

@@ -100,11 +100,11 @@ func (l *fileList) find(key fileKey) *entry {
 	return nil
 }
 
-// correct replaces the failure of a file with its success, if it is listed.
-func (l *fileList) correct(success entry) bool {
-	failure := l.find(fileKey{URI: success.URI, MD5: success.MD5, Failed: true})
+// correct replaces the failure of a file with how it stands now, if it is listed.
+func (l *fileList) correct(current entry) bool {
+	failure := l.find(fileKey{URI: current.URI, MD5: current.MD5, Failed: true})
 	if failure != nil {
-		*failure = success
+		*failure = current
 	}
 	return failure != nil
 }
@@ -116,9 +116,9 @@ func (l *fileList) keepLatest(n int) {
 	}
 }
 
-// remove takes out every version of a file, and reports whether there was any.
-func (l *fileList) remove(uri string) bool {
-	kept := slices.DeleteFunc(l.entries, func(e entry) bool { return e.URI == uri })
+// remove takes out the entries that match, and reports whether there was any.
+func (l *fileList) remove(matches func(entry) bool) bool {
+	kept := slices.DeleteFunc(l.entries, matches)
 	if len(kept) == len(l.entries) {
 		return false
 	}

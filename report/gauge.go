@@ -38,7 +38,8 @@ type object struct {
 // measured returns what a session's meter is to measure. The sessionIds are kept
 // apart, so that learning one does not start another measurement.
 func measured(params Params) (config qoe.Config, sessionID string, mediaIDs []string) {
-	config = qoe.Config{Session: slices.Clone(params.QoE.Session), Download: !params.Streaming, MaxPeriods: params.QoE.MaxPeriods}
+	config = qoe.Config{Session: slices.Clone(params.QoE.Session), Download: !params.Streaming}
+	config.Range, config.MaxPeriods = params.QoE.Range, params.QoE.MaxPeriods
 	sessionID = params.SessionID
 	for _, media := range params.QoE.Media {
 		sessionID = cmp.Or(sessionID, media.SessionID)
@@ -54,9 +55,10 @@ func measured(params Params) (config qoe.Config, sessionID string, mediaIDs []st
 }
 
 func sameConfig(a, b qoe.Config) bool {
-	return a.Download == b.Download && a.MaxPeriods == b.MaxPeriods && slices.EqualFunc(a.Session, b.Session, qoe.Spec.Equal) &&
+	return a.Download == b.Download && a.MaxPeriods == b.MaxPeriods && a.Range == b.Range &&
+		slices.EqualFunc(a.Session, b.Session, qoe.Spec.Equal) &&
 		slices.EqualFunc(a.Media, b.Media, func(a, b qoe.Media) bool {
-			return a.Type == b.Type && a.Codec == b.Codec && slices.EqualFunc(a.Specs, b.Specs, qoe.Spec.Equal)
+			return a.Type == b.Type && a.Codec == b.Codec && a.Range == b.Range && slices.EqualFunc(a.Specs, b.Specs, qoe.Spec.Equal)
 		})
 }
 

@@ -92,7 +92,7 @@ func TestAmendReachesBack(t *testing.T) {
 		for i := range later {
 			receive(s, epoch, segment(i), "")
 		}
-		if !s.Amend(epoch, report.File{URI: "first"}) || s.Amend(epoch, report.File{URI: "first", MD5: digest}) {
+		if !s.Amend(epoch, report.File{URI: "first", Received: true}) || s.Amend(epoch, report.File{URI: "first", MD5: digest, Received: true}) {
 			t.Error("only the version that failed can be corrected")
 		}
 		s.Release(epoch)

@@ -109,9 +109,9 @@ func (m *model) randomStep() step {
 	case 2:
 		return func(d *device, now time.Time) { d.Session(id).AwaitRepair(now) }
 	case 3:
-		return func(d *device, now time.Time) { d.Session(id).RepairStarted(now, repairConnection) }
+		return func(d *device, now time.Time) { d.Session(id).RepairStarted(now) }
 	case 4:
-		return func(d *device, now time.Time) { d.Session(id).RepairFinished(now, repairConnection) }
+		return func(d *device, now time.Time) { d.Session(id).RepairFinished(now, repairConnection, false) }
 	case 5:
 		m.released[i] = true
 		return func(d *device, now time.Time) { d.Session(id).Release(now) }

@@ -153,19 +153,30 @@ func (p *procedure) add(now time.Time, list *fileList, file entry, wanted bool) 
 	p.review(now)
 }
 
-// amend turns a failure that no server has been told of into a success, and
-// reports whether there was one. If not, it tallies the success.
-func (p *procedure) amend(now time.Time, file entry) bool {
-	if p.Tallied.correct(file) {
-		p.review(now)
-		return true
+// unposted yields the lists of tallied files that no server has seen, newest first.
+func (p *procedure) unposted(yield func(*fileList) bool) {
+	if !yield(&p.Tallied) {
+		return
 	}
 	for _, waiting := range slices.Backward(p.session.reporter.state.Queue) {
-		if waiting.of == p && !waiting.Posted && waiting.Files.correct(file) {
+		if waiting.of == p && !waiting.Posted && !yield(&waiting.Files) {
+			return
+		}
+	}
+}
+
+// amend corrects a failure that no server has been told of, and reports whether
+// there was one. If not, it tallies a success.
+func (p *procedure) amend(now time.Time, file entry) bool {
+	for list := range p.unposted {
+		if list.correct(file) {
+			p.review(now)
 			return true
 		}
 	}
-	p.tally(now, file)
+	if !file.Failed {
+		p.tally(now, file)
+	}
 	return false
 }
 

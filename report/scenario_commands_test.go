@@ -111,12 +111,10 @@ func (s *script) do(c command) {
 		s.Resume(s.now)
 	case "manage":
 		s.printError(s.SetManagementObject(s.now, managementObject(c.options)))
-	case "cancel-service":
-		s.CancelService(s.now, int64(option("service")))
 	case "cancel-occurrence":
 		s.CancelOccurrence(s.now, int64(option("service")), int64(option("occurrence")))
 	case "cancel-file":
-		s.CancelFile(s.now, int64(option("service")), c.words[0])
+		s.CancelFile(s.now, int64(option("service")), c.words[0], "")
 	case "status":
 		s.printStatus(c.words)
 	default:
@@ -144,7 +142,7 @@ func (s *script) tell(name string, c command) {
 	case "lose": // a file's transmission ends, with 3 symbols of a block of 5
 		session.Tally(now, report.File{URI: c.words[1], Size: 5000, FailedBlocks: []qoe.Block{{Received: 3, Total: 5}}})
 	case "amend":
-		s.print("corrected: %t", session.Amend(now, report.File{URI: c.words[1]}))
+		s.print("corrected: %t", session.Amend(now, report.File{URI: c.words[1], Received: true}))
 	case "acknowledge":
 		session.Acknowledge(now, report.File{URI: c.words[1]})
 	case "cell":
@@ -158,11 +156,11 @@ func (s *script) tell(name string, c command) {
 	case "await-repair":
 		session.AwaitRepair(now)
 	case "start-repair":
-		session.RepairStarted(now, repairConnection)
+		session.RepairStarted(now)
 	case "finish-repair":
-		session.RepairFinished(now, repairConnection)
+		session.RepairFinished(now, repairConnection, false)
 	case "drop-repair": // it ends without a request
-		session.RepairFinished(now, 0)
+		session.RepairFinished(now, 0, false)
 	case "release":
 		session.Release(now)
 	default:

@@ -70,25 +70,41 @@ func (h *Session) Tally(now time.Time, file File) {
 	}
 }
 
-// Amend says that a file which was tallied as failed has since completed from
-// the air. It reports whether the failure was corrected in time. If not, the
-// file is tallied again, as received. The metrics of objects are corrected too,
-// unless an observation or 256 more objects have been counted since the failure.
+// Amend says how a file that was tallied as failed stands now that more of it has
+// come from the air. It reports whether the failure was corrected in time. If not,
+// a file that is Received is tallied again. The metrics of objects are corrected
+// too, unless an observation or 256 more objects have been counted since.
 func (h *Session) Amend(now time.Time, file File) (corrected bool) {
 	s := h.enter(now)
 	if s == nil {
 		return false
 	}
-	file.Received = true
 	listed, listable := s.entry(now, file, false)
 	for p := range s.procedures {
-		corrected = p.Gauge.retract(file.URI, file.MD5) || corrected
-		p.count(file)
-		if listable {
-			corrected = p.amend(now, listed) || corrected
+		retracted := p.Gauge.retract(file.URI, file.MD5)
+		if retracted || file.Received {
+			p.count(file)
 		}
+		corrected = (listable && p.amend(now, listed)) || retracted || corrected
 	}
 	return corrected
+}
+
+// Withdraw takes back the failure of a file that has been superseded (9.3.2), as
+// far as [Session.Amend] could correct it.
+func (h *Session) Withdraw(now time.Time, file File) {
+	s := h.enter(now)
+	if s == nil {
+		return
+	}
+	file.Received = false
+	failure, _, _ := newEntry(file)
+	for p := range s.procedures {
+		p.Gauge.retract(file.URI, file.MD5)
+		for list := range p.unposted {
+			list.remove(func(e entry) bool { return e.fileKey == failure.fileKey })
+		}
+	}
 }
 
 // Acknowledge says that a file is complete, from the air or by repair (9.4.1).
@@ -131,7 +147,6 @@ func (h *Session) Complete(at time.Time) {
 
 // AwaitRepair says that a repair of the session's files is scheduled. The RAck
 // at the end of the session waits for it, so call this before [Session.Complete].
-// Call it again after [Session.RepairFinished] if another is scheduled.
 func (h *Session) AwaitRepair(now time.Time) {
 	if s := h.enter(now); s != nil {
 		s.Repair = max(s.Repair, repairAwaited)
@@ -139,10 +154,9 @@ func (h *Session) AwaitRepair(now time.Time) {
 	}
 }
 
-// RepairStarted says that the repair's timer has run out, and which
-// [unicast.Request.Connection] it uses. The session's reports that are not
-// time-independent now wait for it to finish (9.4.4).
-func (h *Session) RepairStarted(now time.Time, connection int64) {
+// RepairStarted says that the repair's timer has run out. The session's reports
+// that are not time-independent now wait for it to finish (9.4.4).
+func (h *Session) RepairStarted(now time.Time) {
 	if s := h.enter(now); s != nil {
 		s.Repair = repairRunning
 		s.review(now)
@@ -152,15 +166,20 @@ func (h *Session) RepairStarted(now time.Time, connection int64) {
 // RepairFinished says that the repair is over. The session's reports that are
 // not time-independent leave at the next Poll, on its connection (9.4.4). If that
 // is zero the repair ended without a request, and they keep to their back-off.
-func (h *Session) RepairFinished(now time.Time, connection int64) {
+//
+// If more repair is scheduled, the RAck of a complete session goes on waiting.
+func (h *Session) RepairFinished(now time.Time, connection int64, more bool) {
 	s := h.enter(now)
 	if s == nil {
 		return
 	}
-	s.Repair = noRepair
+	if s.Repair = noRepair; more {
+		s.Repair = repairAwaited
+	}
 	s.review(now)
 	for _, waiting := range s.reporter.state.Queue {
-		if connection != 0 && waiting.of.session == s && waiting.flexible() {
+		early := more && s.Completed && !statistical(waiting.Type)
+		if connection != 0 && waiting.of.session == s && waiting.flexible() && !early {
 			waiting.Due, waiting.connection = true, connection
 		}
 	}

@@ -76,8 +76,8 @@ func FuzzRestore(f *testing.F) {
 		for id := range int64(4) {
 			s := d.Session(id)
 			receive(s, at(200), "more", "")
-			s.Amend(at(200), report.File{URI: "second"})
-			s.RepairFinished(at(200), 1)
+			s.Amend(at(200), report.File{URI: "second", Received: true})
+			s.RepairFinished(at(200), 1, false)
 			s.Release(at(300))
 		}
 		for _, request := range d.flush(at(1e6)) {
