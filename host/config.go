@@ -16,19 +16,22 @@ type Config struct {
 	Client mbms.Config
 	// FilesDir gives the Client a Store on this directory.
 	FilesDir string
-	// StateDir is where the Client is saved, and restored from if it has been.
+	// StateDir is where the Client is saved, and restored from if it has been. It
+	// may be inside FilesDir, but not the same.
 	StateDir string
 
 	// Transport sends the requests. The default is [http.DefaultTransport]. An
 	// [*http.Transport] is cloned for each set of requests that should share a TCP
-	// connection, so that they do (9.3.6.0).
+	// connection, so that they do (9.3.6.0). Any other must stop when a request's
+	// context ends.
 	Transport http.RoundTripper
-	// APNs has the transports for requests that name an access point. Those that
-	// name none of these go by Transport.
+	// APNs has the transports for requests that name an access point, in any
+	// case. Those that name none of these go by Transport.
 	APNs map[string]http.RoundTripper
 
 	// OnEvent gets each event, and OnRequest each request before it leaves. They are
-	// called one at a time, on the goroutine that runs the host, and may call [Host.Do].
+	// called one at a time, on the goroutine that runs the host, and may call [Host.Do]
+	// and [Host.Receive]. Requests wait for them, and reception does not.
 	OnEvent   func(mbms.Event)
 	OnRequest func(now time.Time, request *unicast.Request)
 }

@@ -1,15 +1,19 @@
 // Package host runs an [mbms.Client] on net/http, UDP and a directory.
 //
 // A [Host] runs on the real clock, and may be used from any goroutine. A [Replay]
-// runs on the clock of a capture.
+// runs on the clock of a capture. A host with a loop of its own can still use [Send]
+// and [Listen].
 //
 // # Files
 //
 // With [Config.FilesDir], a finished file appears there atomically, under its host
 // and path: http://cdn.example.com/news/a.mp4 becomes cdn.example.com/news/a.mp4.
 // A new version replaces the old. Where a name is not safe, or is taken for
-// another URI, it gets a hash as well. Unfinished files are in .partial. Names that
-// differ only in case need a file system that tells them apart.
+// another URI, it gets a hash as well. Unfinished files are in .partial.
+//
+// Names that differ only in case need a file system that tells them apart. Which
+// scheme a host's directory is for, as between http and https, is remembered from
+// run to run only with a StateDir.
 //
 // # State
 //
@@ -18,5 +22,8 @@
 // atomically, after the symbols that it records. Events are delivered before it, so
 // after a crash one may repeat, but none is missed.
 //
-// Only one host at a time may use a directory.
+// A snapshot that cannot be written gives one warning, with [ErrNotSaved], and is
+// tried again every second. Reception and requests go on meanwhile.
+//
+// Only one host at a time can use a directory; see [ErrInUse].
 package host

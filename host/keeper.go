@@ -3,10 +3,12 @@ package host
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms"
 	"github.com/go-mbms/mbms/internal/disk"
+	"github.com/go-mbms/mbms/unicast"
 )
 
 const (
@@ -15,14 +17,29 @@ const (
 	savesShare = 10
 )
 
+var (
+	// ErrClosed means that the Host or Replay has been closed.
+	ErrClosed = errors.New("the host is closed")
+	// ErrInUse means that another Host or Replay, in any process, has one of the
+	// directories. Windows does not detect it.
+	ErrInUse = disk.ErrInUse
+	// ErrNotSaved marks the [mbms.Warning] about a snapshot that could not be written.
+	ErrNotSaved = errors.New("the state is not saved")
+)
+
 // keeper polls a Client, and keeps it saved. It is what Host and Replay share.
 type keeper struct {
 	config Config
 	device *disk.Device
 	sender *sender
 
-	changed bool      // since the last snapshot
+	closed  bool
+	changed bool         // since the last snapshot
+	held    []mbms.Event // for the next step
+
+	// These belong to the goroutine that takes the steps.
 	saveAt  time.Time // on the real clock
+	failing bool      // the last snapshot was not written
 }
 
 // step is one poll, and the snapshot that has to be written before its requests leave.
@@ -30,8 +47,12 @@ type step struct {
 	mbms.Output
 	now      time.Time
 	snapshot []byte
+	cost     time.Duration // of taking it
 	err      error
 }
+
+// busy reports whether the Client has more to do without waiting.
+func (s *step) busy() bool { return !s.Next.IsZero() && !s.Next.After(s.now) }
 
 func newKeeper(config Config) (keeper, error) {
 	device, err := disk.Open(config.Client, config.FilesDir, config.StateDir)
@@ -41,55 +62,80 @@ func newKeeper(config Config) (keeper, error) {
 	return keeper{config: config, device: device, sender: newSender(config), saveAt: time.Now()}, nil
 }
 
-// poll is the part of a step that touches the Client.
 func (k *keeper) poll(now time.Time) step {
 	s := step{Output: k.device.Client.Poll(now), now: now}
-	if !k.device.Keeps() {
-		return s
+	if k.held != nil {
+		s.Events, k.held = append(k.held, s.Events...), nil
 	}
-	k.changed = k.changed || len(s.Events) > 0
-	if len(s.Requests) > 0 || (k.changed && !time.Now().Before(k.saveAt)) {
-		s.snapshot, s.err = k.device.Client.Save()
-		k.changed = false
-	}
+	k.changed = k.changed || len(s.Events)+len(s.Requests) > 0
 	return s
 }
 
-// publish is the rest of it, but for sending. A state that cannot be saved stops
-// nothing: the files and reports are still worth having.
-func (k *keeper) publish(s *step) {
-	for _, event := range s.Events {
-		k.tell(event)
+func (k *keeper) unsaved() bool { return k.device.Keeps() && (k.changed || k.failing) }
+
+// capture takes a snapshot if one is due. Nothing may come between it and the poll,
+// or the snapshot would record what no event has told of.
+func (k *keeper) capture(s *step, urgent bool) {
+	if !k.unsaved() {
+		return
 	}
-	if s.snapshot != nil {
-		began := time.Now()
-		s.err = k.device.Write(s.snapshot)
-		k.saveAt = time.Now().Add(max(saveEvery, savesShare*time.Since(began)))
-	}
-	if s.err != nil {
-		k.tell(mbms.Warning{Origin: mbms.Origin{Time: s.now}, Err: fmt.Errorf("the state is not saved: %w", s.err)})
+	if began := time.Now(); urgent || len(s.Requests) > 0 || !began.Before(k.saveAt) {
+		s.snapshot, s.err = k.device.Client.Save()
+		s.cost, k.changed = time.Since(began), false
 	}
 }
 
-func (k *keeper) tell(event mbms.Event) {
-	if k.config.OnEvent != nil {
-		k.config.OnEvent(event)
+func (k *keeper) tell(events ...mbms.Event) {
+	for _, event := range events {
+		if k.config.OnEvent != nil {
+			k.config.OnEvent(event)
+		}
 	}
 }
 
-// last is the step that ends a run. Its requests stay in the snapshot, unsent.
-func (k *keeper) last(now time.Time) step {
-	k.changed, k.saveAt = true, time.Time{}
-	return k.poll(now)
+// write stores the step's snapshot, if it has one. A failure stops nothing, since
+// the files and reports are still worth having. It is told of once, and tried again.
+func (k *keeper) write(s *step) error {
+	if s.snapshot == nil && s.err == nil {
+		return nil
+	}
+	began, err := time.Now(), s.err
+	if err == nil {
+		err = k.device.Write(s.snapshot)
+	}
+	k.saveAt = time.Now().Add(max(saveEvery, savesShare*(s.cost+time.Since(began))))
+	if err != nil {
+		if err = fmt.Errorf("%w: %w", ErrNotSaved, err); !k.failing && !k.closed {
+			k.tell(mbms.Warning{Origin: mbms.Origin{Time: s.now}, Err: err})
+		}
+	}
+	k.failing = err != nil
+	return err
 }
 
-func (k *keeper) release(last *step) error {
-	for _, event := range last.Events {
-		k.tell(event)
+// abandon ends the requests that a context cut short as an outage does, so that
+// they are made again and no server is blamed. It polls first, since the caller
+// may have declared an outage itself, which must last.
+func (k *keeper) abandon(now time.Time, requests []unicast.ID) {
+	s := k.poll(now)
+	k.held, k.changed = s.Events, true
+	if len(s.Requests) > 0 || slices.ContainsFunc(requests, func(id unicast.ID) bool { return !slices.Contains(s.Cancel, id) }) {
+		k.device.Client.SetUnicast(now, false)
+		k.device.Client.SetUnicast(now, true)
 	}
-	if last.snapshot != nil {
-		last.err = k.device.Write(last.snapshot)
+}
+
+// release takes the last step. Its requests stay in the snapshot, unsent. With no
+// snapshot to come back to, the files that are being verified are seen through.
+func (k *keeper) release(now time.Time) error {
+	s := k.poll(now)
+	for s.busy() && !k.device.Keeps() {
+		k.tell(s.Events...)
+		s = k.poll(now)
 	}
+	k.changed = true
+	k.capture(&s, true)
+	k.tell(s.Events...)
 	k.sender.closeIdle()
-	return errors.Join(last.err, k.device.Close())
+	return errors.Join(k.write(&s), k.device.Close())
 }

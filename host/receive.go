@@ -13,128 +13,167 @@ import (
 
 const maxDatagram = 1 << 16
 
-// receiver feeds one session from its socket.
-type receiver struct {
-	socket        *Socket // nil once the session is left, for its repair is still to come
+// tuning is what a socket is opened with. Sessions that differ only in TSI share one.
+type tuning struct {
 	group         netip.AddrPort
 	source        netip.Addr
 	interfaceName string
 }
 
-func (r *receiver) stop() {
-	if r.socket != nil {
-		r.socket.Close()
-		r.socket = nil
-	}
+func tuningOf(session *mbms.Session, interfaceName string) tuning {
+	channel := session.Channel()
+	return tuning{channel.Group, channel.Source, interfaceName}
 }
 
 // Receive feeds a download session from its channel's group and source, on a
-// goroutine of its own, until the session is left or the Host is closed. An empty
-// interface name leaves the choice to the system.
+// goroutine of its own, until the session is left or the Host is closed. The
+// interface is named as for [Listen]. After a restart, call Receive again for each
+// session that is still joined.
 //
-// The Host follows the session to a new address if its SDP changes, and joins the
-// broadcast repair sessions that are offered for it, or declines those it cannot.
+// The Host follows the session to a new address if its SDP changes, and leaves it
+// with a [mbms.Warning] if it cannot. It joins the broadcast repair sessions that
+// are offered for it, unless OnEvent declines them, and declines those that it
+// cannot receive. Offers for other sessions are for OnEvent to answer.
 func (h *Host) Receive(session *mbms.Session, interfaceName string) error {
 	return h.Do(func(time.Time, *mbms.Client) error { return h.receive(session, interfaceName) })
 }
 
 func (h *Host) receive(session *mbms.Session, interfaceName string) error {
-	channel := session.Channel()
-	switch {
+	switch _, receiving := h.receivers[session]; {
 	case !session.Joined():
 		return mbms.ErrEnded
-	case channel.Streaming:
+	case session.Channel().Streaming:
 		return errors.New("an RTP session is for the player to receive")
-	case h.receivers[session] != nil && h.receivers[session].socket != nil:
+	case receiving:
 		return nil
 	}
-	socket, err := Listen(channel.Group, channel.Source, interfaceName)
-	if err != nil {
+	t := tuningOf(session, interfaceName)
+	if err := h.open(t); err != nil {
 		return err
 	}
-	h.receivers[session] = &receiver{socket, channel.Group, channel.Source, interfaceName}
-	go h.feed(session, socket)
+	h.receivers[session] = t
 	return nil
 }
 
-func (h *Host) feed(session *mbms.Session, socket *Socket) {
-	buffer := make([]byte, maxDatagram)
-	for {
-		n, _, err := socket.Read(buffer)
-		if errors.Is(err, net.ErrClosed) {
-			return
-		}
-		h.Do(func(now time.Time, _ *mbms.Client) error {
-			switch r := h.receivers[session]; {
-			case r == nil || r.socket != socket:
-			case err != nil:
-				h.lose(now, session, err)
-			case session.Joined() && isFor(session, buffer[:n]):
-				session.Packet(now, buffer[:n])
+func (h *Host) open(t tuning) error {
+	if h.sockets[t] != nil {
+		return nil
+	}
+	socket, err := Listen(t.group, t.source, t.interfaceName)
+	if err != nil {
+		return err
+	}
+	h.sockets[t] = socket
+	go func() {
+		buffer := make([]byte, maxDatagram)
+		for {
+			n, _, err := socket.Read(buffer)
+			if errors.Is(err, net.ErrClosed) {
+				return
 			}
-			return nil
-		})
+			h.Do(func(now time.Time, _ *mbms.Client) error {
+				defer contain(func(err error) { h.warn(now, nil, fmt.Errorf("receiving %s: %w", t.group, err)) })
+				if err == nil {
+					h.feed(now, t, buffer[:n])
+				} else if socket.Close(); h.sockets[t] == socket {
+					h.lose(now, t, err)
+				}
+				return nil
+			})
+		}
+	}()
+	return nil
+}
+
+// feed passes on a broken packet too, for the sessions to count.
+func (h *Host) feed(now time.Time, t tuning, datagram []byte) {
+	tsi, broken := mbms.PacketTSI(datagram)
+	for session, its := range h.receivers {
+		if its != t || !session.Joined() {
+			continue
+		}
+		if channel := session.Channel(); broken != nil || !channel.HasTSI || channel.TSI == tsi {
+			session.Packet(now, datagram)
+		}
 	}
 }
 
-// isFor passes a broken packet, for the session to count.
-func isFor(session *mbms.Session, datagram []byte) bool {
-	tsi, err := mbms.PacketTSI(datagram)
-	channel := session.Channel()
-	return err != nil || !channel.HasTSI || tsi == channel.TSI
-}
-
-// lose leaves a session that can no longer be received, so that repair takes over.
-func (h *Host) lose(now time.Time, session *mbms.Session, cause error) {
-	h.receivers[session].stop()
-	h.warn(now, session, fmt.Errorf("receiving %s: %w", session.Channel().Group, cause))
-	session.Leave(now)
+// lose leaves the sessions that can no longer be received, so that repair takes over.
+func (h *Host) lose(now time.Time, t tuning, cause error) {
+	delete(h.sockets, t)
+	for session, its := range h.receivers {
+		if its == t && session.Joined() {
+			h.warn(now, session, fmt.Errorf("receiving %s: %w", t.group, cause))
+			session.Leave(now)
+		}
+	}
 }
 
 func (h *Host) warn(now time.Time, session *mbms.Session, err error) {
-	origin := mbms.Origin{Time: now, Service: session.Service(), Session: session}
-	h.warnings = append(h.warnings, mbms.Warning{Origin: origin, Err: err})
+	origin := mbms.Origin{Time: now, Session: session}
+	if session != nil {
+		origin.Service = session.Service()
+	}
+	h.held = append(h.held, mbms.Warning{Origin: origin, Err: err})
 }
 
-// follow keeps the sockets in step with the sessions.
-func (h *Host) follow(events []mbms.Event) {
+// followChannels keeps the sockets in step with the sessions.
+func (h *Host) followChannels(events []mbms.Event) {
+	if slices.ContainsFunc(events, func(event mbms.Event) bool {
+		_, ended := event.(mbms.SessionEnded)
+		_, updated := event.(mbms.ServiceUpdated)
+		return ended || updated
+	}) {
+		h.locked(func() { h.retune(time.Now()) })
+	}
+}
+
+// retune closes before it opens, since only one socket can have a unicast address.
+func (h *Host) retune(now time.Time) {
+	wanted := make(map[tuning]bool)
+	for session, t := range h.receivers {
+		if session.Joined() {
+			t = tuningOf(session, t.interfaceName)
+			h.receivers[session], wanted[t] = t, true
+		} else if !slices.Contains(session.Service().Sessions(), session) {
+			delete(h.receivers, session) // until now, it might have been offered repair
+		}
+	}
+	for t, socket := range h.sockets {
+		if !wanted[t] {
+			socket.Close()
+			delete(h.sockets, t)
+		}
+	}
+	for t := range wanted {
+		if err := h.open(t); err != nil {
+			h.lose(now, t, err)
+			h.rouse()
+		}
+	}
+}
+
+func (h *Host) followOffers(events []mbms.Event) {
 	for _, event := range events {
-		switch event.(type) {
-		case mbms.RepairOffered, mbms.SessionEnded, mbms.ServiceUpdated:
+		if offer, ok := event.(mbms.RepairOffered); ok {
 			h.Do(func(now time.Time, _ *mbms.Client) error {
-				h.followEvent(now, event)
+				h.joinRepair(now, offer.Session)
 				return nil
 			})
 		}
 	}
 }
 
-func (h *Host) followEvent(now time.Time, event mbms.Event) {
-	session := event.From().Session
-	if _, offered := event.(mbms.RepairOffered); offered && h.receivers[session] != nil {
-		h.joinRepair(now, session, h.receivers[session].interfaceName)
+func (h *Host) joinRepair(now time.Time, session *mbms.Session) {
+	t, ours := h.receivers[session]
+	if !ours {
+		return
 	}
-	for session, r := range h.receivers {
-		channel := session.Channel()
-		if !session.Joined() {
-			if r.stop(); !slices.Contains(session.Service().Sessions(), session) {
-				delete(h.receivers, session)
-			}
-		} else if channel.Group != r.group || channel.Source != r.source {
-			r.stop()
-			if err := h.receive(session, r.interfaceName); err != nil {
-				h.lose(now, session, err)
-			}
-		}
-	}
-}
-
-func (h *Host) joinRepair(now time.Time, session *mbms.Session, interfaceName string) {
 	carrier, err := session.JoinRepair(now)
 	if err != nil {
 		return // OnEvent has declined it
 	}
-	if err := h.receive(carrier, interfaceName); err != nil {
+	if err := h.receive(carrier, t.interfaceName); err != nil {
 		h.warn(now, session, fmt.Errorf("the broadcast repair session cannot be joined: %w", err))
 		session.DeclineRepair(now)
 	}

@@ -14,13 +14,13 @@ import (
 // Replay is not safe for concurrent use.
 type Replay struct {
 	keeper
+	started   bool
 	now, next time.Time
-	queue     []*unicast.Request
-	reading   unicast.ID // the request whose answer is being read, until it is cancelled
+	// queue has the requests that have not ended. The first is the one to send.
+	queue []*unicast.Request
 }
 
-// NewReplay is like [New]. The clock starts at the time of the snapshot, or else
-// at the first [Replay.Advance].
+// NewReplay is like [New]. The clock starts at the time of the snapshot, if any.
 func NewReplay(config Config) (*Replay, error) {
 	k, err := newKeeper(config)
 	if err != nil {
@@ -36,9 +36,11 @@ func (r *Replay) Client() *mbms.Client { return r.device.Client }
 func (r *Replay) Now() time.Time { return r.now }
 
 // Advance moves the clock to a time. Timers on the way fire at their own times. An
-// earlier time is a step back. The error is the context's.
+// earlier time is a step back. The error is the context's, or [ErrClosed].
+//
+// The first call only sets the clock: since its snapshot, the device has been off.
 func (r *Replay) Advance(ctx context.Context, to time.Time) error {
-	if r.now.IsZero() || to.Before(r.now) {
+	if !r.started {
 		r.now = to
 	}
 	for {
@@ -63,49 +65,67 @@ func (r *Replay) Finish(ctx context.Context) error {
 	}
 }
 
-// Close delivers the last events, saves the Client, and releases its files.
+// Close delivers the last events, saves the Client, and releases its directories.
 func (r *Replay) Close() error {
-	last := r.last(r.now)
-	return r.release(&last)
+	if r.closed {
+		return nil
+	}
+	r.closed = true
+	return r.release(r.now)
 }
 
 // settle does all that needs no time to pass.
 func (r *Replay) settle(ctx context.Context) error {
-	r.changed = true
+	if r.closed {
+		return ErrClosed
+	}
+	r.started, r.changed = true, true
 	for r.work(ctx); len(r.queue) > 0 && ctx.Err() == nil; r.work(ctx) {
-		request := r.queue[0]
-		r.queue, r.reading = slices.Delete(r.queue, 0, 1), request.ID
-		if r.config.OnRequest != nil {
-			r.config.OnRequest(r.now, request)
-		}
-		for piece := range r.sender.answer(ctx, request) {
-			if ctx.Err() != nil { // the context cut it short, and not the server
-				r.Client().SetUnicast(r.now, false)
-				r.Client().SetUnicast(r.now, true)
-				break
-			}
-			r.Client().Deliver(r.now, piece)
-			r.changed = true
-			if r.work(ctx); r.reading == 0 {
-				break
-			}
-		}
+		r.exchange(ctx, r.queue[0])
 	}
 	return ctx.Err()
+}
+
+func (r *Replay) exchange(ctx context.Context, request *unicast.Request) {
+	if r.config.OnRequest != nil {
+		r.config.OnRequest(r.now, request)
+	}
+	for piece := range r.sender.answer(ctx, request) {
+		r.Client().Deliver(r.now, piece)
+		if r.changed = true; piece.Outcome != nil {
+			r.drop(request.ID)
+		} else {
+			r.work(ctx)
+		}
+		if !slices.Contains(r.queue, request) {
+			return
+		}
+	}
+	var unanswered []unicast.ID
+	for _, request := range r.queue {
+		unanswered = append(unanswered, request.ID)
+	}
+	r.abandon(r.now, unanswered)
+	r.queue = nil
+}
+
+func (r *Replay) drop(id unicast.ID) {
+	r.queue = slices.DeleteFunc(r.queue, func(request *unicast.Request) bool { return request.ID == id })
 }
 
 // work polls until the Client has nothing more to do at this time.
 func (r *Replay) work(ctx context.Context) {
 	for again := true; again && ctx.Err() == nil; {
 		s := r.poll(r.now)
-		r.publish(&s)
+		r.capture(&s, false)
+		r.tell(s.Events...)
+		r.write(&s)
 		for _, id := range s.Cancel {
-			r.queue = slices.DeleteFunc(r.queue, func(request *unicast.Request) bool { return request.ID == id })
-			if id == r.reading {
-				r.reading = 0
-			}
+			r.drop(id)
 		}
 		r.queue, r.next = append(r.queue, s.Requests...), s.Next
-		again = len(s.Events) > 0 || (!s.Next.IsZero() && !s.Next.After(r.now))
+		if again = s.busy(); len(s.Events) > 0 {
+			again, r.changed = true, true // OnEvent may have called the Client
+		}
 	}
 }

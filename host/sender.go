@@ -2,114 +2,80 @@ package host
 
 import (
 	"context"
-	"io"
 	"iter"
 	"net/http"
+	"slices"
+	"strings"
 	"sync"
 	"time"
 
 	"github.com/go-mbms/mbms/unicast"
 )
 
-// idleLife is how long a connection waits for the next request of its procedure.
-const idleLife = 30 * time.Second
+const (
+	// idleLife is how long a connection waits for the next request of its procedure.
+	idleLife = 30 * time.Second
+	// maxPools bounds the idle connections of a replay, whose hours pass in seconds.
+	maxPools = 64
+)
 
-// sender sends requests over net/http. It is safe for concurrent use.
+// sender picks the transport for each request. It is safe for concurrent use.
 type sender struct {
 	transport http.RoundTripper
 	apns      map[string]http.RoundTripper
 
 	mu    sync.Mutex
-	pools map[poolKey]*pool
-}
-
-type poolKey struct {
-	connection int64
-	base       *http.Transport
+	pools []*pool // the one used last comes last
 }
 
 // pool holds the TCP connections of one [unicast.Request.Connection].
 type pool struct {
-	transport *http.Transport
-	users     int
-	idleSince time.Time
+	connection      int64
+	base, transport *http.Transport
 }
 
-// maxIdlePools bounds the idle connections of a replay, whose hours pass in seconds.
-const maxIdlePools = 16
-
 func newSender(config Config) *sender {
-	s := &sender{transport: config.Transport, apns: config.APNs, pools: make(map[poolKey]*pool)}
+	s := &sender{transport: config.Transport, apns: make(map[string]http.RoundTripper)}
 	if s.transport == nil {
 		s.transport = http.DefaultTransport
+	}
+	for name, transport := range config.APNs {
+		s.apns[strings.ToLower(name)] = transport
 	}
 	return s
 }
 
 // answer sends a request, and yields the pieces of its answer.
 func (s *sender) answer(ctx context.Context, request *unicast.Request) iter.Seq[unicast.Piece] {
-	return func(yield func(unicast.Piece) bool) {
-		transport, release := s.acquire(request)
-		defer release()
-		ctx, cancel := context.WithCancelCause(ctx)
-		defer cancel(nil)
-		dog := watchdog{ctx, request.Silence, time.AfterFunc(request.Silence, func() { cancel(unicast.ErrSilence) })}
-
-		outgoing := request.HTTP(ctx)
-		if outgoing.Body != nil {
-			outgoing.Body = &upload{outgoing.Body, dog}
-		}
-		response, err := transport.RoundTrip(outgoing)
-		if err = dog.rest(err); err == nil && response != nil && response.Body != nil {
-			response.Body = &download{response.Body, dog}
-		}
-		request.Answer(response, err)(yield)
-	}
-}
-
-func (s *sender) acquire(request *unicast.Request) (_ http.RoundTripper, release func()) {
-	transport := s.apns[request.APN]
+	transport := s.apns[strings.ToLower(request.APN)]
 	if transport == nil {
 		transport = s.transport
 	}
-	base, ok := transport.(*http.Transport)
-	if !ok {
-		return transport, func() {}
+	if base, ok := transport.(*http.Transport); ok {
+		transport = s.pooled(base, request.Connection)
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	key := poolKey{request.Connection, base}
-	p := s.pools[key]
-	if p == nil {
-		s.dropIdlest()
-		p = &pool{transport: base.Clone()}
-		// A file's own Content-Encoding must reach the Client as it was sent.
-		p.transport.DisableCompression, p.transport.IdleConnTimeout = true, idleLife
-		s.pools[key] = p
-	}
-	p.users++
-	return p.transport, func() {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		p.users, p.idleSince = p.users-1, time.Now()
-	}
+	return Send(ctx, transport, request)
 }
 
-func (s *sender) dropIdlest() {
-	if len(s.pools) < maxIdlePools {
-		return
+func (s *sender) pooled(base *http.Transport, connection int64) *http.Transport {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	p := &pool{connection: connection, base: base}
+	if i := slices.IndexFunc(s.pools, func(p *pool) bool { return p.connection == connection && p.base == base }); i >= 0 {
+		p = s.pools[i]
+		s.pools = slices.Delete(s.pools, i, i+1)
+	} else {
+		p.transport = base.Clone()
+		p.transport.IdleConnTimeout = idleLife
+		// The clone of a transport that chose HTTP/2 by itself would offer it to the
+		// server, and then not speak it.
+		p.transport.ForceAttemptHTTP2 = base.TLSNextProto["h2"] != nil
 	}
-	var idlest *pool
-	var itsKey poolKey
-	for key, p := range s.pools {
-		if p.users == 0 && (idlest == nil || p.idleSince.Before(idlest.idleSince)) {
-			idlest, itsKey = p, key
-		}
+	if s.pools = append(s.pools, p); len(s.pools) > maxPools {
+		s.pools[0].transport.CloseIdleConnections() // one in use goes when it has been idle
+		s.pools = slices.Delete(s.pools, 0, 1)
 	}
-	if idlest != nil {
-		idlest.transport.CloseIdleConnections()
-		delete(s.pools, itsKey)
-	}
+	return p.transport
 }
 
 func (s *sender) closeIdle() {
@@ -118,44 +84,4 @@ func (s *sender) closeIdle() {
 	for _, p := range s.pools {
 		p.transport.CloseIdleConnections()
 	}
-}
-
-// watchdog ends a request that has waited too long for the network. It does not
-// count the time that the Client takes over a piece.
-type watchdog struct {
-	ctx     context.Context
-	silence time.Duration
-	timer   *time.Timer
-}
-
-func (w watchdog) watch() { w.timer.Reset(w.silence) }
-
-// rest stops the watch, and names silence if that is what caused the error.
-func (w watchdog) rest(err error) error {
-	w.timer.Stop()
-	if err != nil && err != io.EOF && w.ctx.Err() != nil {
-		return context.Cause(w.ctx)
-	}
-	return err
-}
-
-type upload struct {
-	io.ReadCloser
-	watchdog
-}
-
-func (u *upload) Read(p []byte) (int, error) {
-	u.watch()
-	return u.ReadCloser.Read(p)
-}
-
-type download struct {
-	io.ReadCloser
-	watchdog
-}
-
-func (d *download) Read(p []byte) (int, error) {
-	d.watch()
-	n, err := d.ReadCloser.Read(p)
-	return n, d.rest(err)
 }

@@ -1,10 +1,12 @@
 package host
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
 	"net/netip"
+	"strconv"
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
@@ -16,15 +18,19 @@ const receiveBuffer = 4 << 20
 // Socket receives the datagrams that are sent to one address.
 type Socket struct {
 	conn   *net.UDPConn
+	addr   netip.AddrPort
 	source netip.Addr
-	// read gives the destination too where a group's port may be shared.
-	read func(p []byte) (n int, from net.Addr, to net.IP, err error)
-	addr netip.AddrPort
+	on     *net.Interface // nil for the system's choice
+	// control is room for a datagram's destination and interface. A group's socket
+	// needs them, since it also hears what other sockets have joined on its port.
+	control []byte
 }
 
 // Listen opens a unicast or multicast address, over IPv4 or IPv6. A valid source
-// admits only that sender, and joins a group as source-specific. An empty
-// interface name leaves the choice to the system.
+// admits only that sender, and joins a group as source-specific.
+//
+// A group is joined on the interface with the given name or decimal index; Android
+// allows only the index. With neither, it is the group's zone or the system's choice.
 func Listen(address netip.AddrPort, source netip.Addr, interfaceName string) (*Socket, error) {
 	ip, source := address.Addr().Unmap(), source.Unmap().WithZone("")
 	switch {
@@ -32,13 +38,12 @@ func Listen(address netip.AddrPort, source netip.Addr, interfaceName string) (*S
 		return nil, errors.New("there is no address to listen on")
 	case source.IsValid() && source.Is4() != ip.Is4():
 		return nil, fmt.Errorf("source %s and address %s are not of one IP version", source, ip)
+	case ip.IsMulticast():
+		interfaceName, ip = cmp.Or(interfaceName, ip.Zone()), ip.WithZone("")
 	}
-	var on *net.Interface
-	if interfaceName != "" {
-		var err error
-		if on, err = net.InterfaceByName(interfaceName); err != nil {
-			return nil, fmt.Errorf("interface %q: %w", interfaceName, err)
-		}
+	on, err := findInterface(interfaceName)
+	if err != nil {
+		return nil, fmt.Errorf("interface %q: %w", interfaceName, err)
 	}
 	network := "udp6"
 	if ip.Is4() {
@@ -49,9 +54,9 @@ func Listen(address netip.AddrPort, source netip.Addr, interfaceName string) (*S
 		return nil, err
 	}
 	conn.SetReadBuffer(receiveBuffer)
-	s := &Socket{conn: conn, source: source, addr: netip.AddrPortFrom(ip, uint16(conn.LocalAddr().(*net.UDPAddr).Port))}
+	s := &Socket{conn: conn, addr: netip.AddrPortFrom(ip, uint16(conn.LocalAddr().(*net.UDPAddr).Port)), source: source, on: on}
 	if ip.IsMulticast() {
-		if err := s.join(on); err != nil {
+		if err := s.join(); err != nil {
 			conn.Close()
 			return nil, fmt.Errorf("joining %s: %w", ip, err)
 		}
@@ -59,67 +64,69 @@ func Listen(address netip.AddrPort, source netip.Addr, interfaceName string) (*S
 	return s, nil
 }
 
-func (s *Socket) join(on *net.Interface) error {
+func findInterface(name string) (*net.Interface, error) {
+	if name == "" {
+		return nil, nil
+	}
+	if index, err := strconv.ParseInt(name, 10, 32); err == nil && index > 0 {
+		return &net.Interface{Index: int(index)}, nil
+	}
+	return net.InterfaceByName(name)
+}
+
+func (s *Socket) join() error {
 	var member interface {
 		JoinGroup(*net.Interface, net.Addr) error
 		JoinSourceSpecificGroup(on *net.Interface, group, source net.Addr) error
 	}
-	// Where a system cannot give the destination, sessions are still told apart by TSI.
+	// Where a system has no control messages, sessions are still told apart by TSI.
 	if s.addr.Addr().Is4() {
-		conn := ipv4.NewPacketConn(s.conn)
-		conn.SetControlMessage(ipv4.FlagDst, true)
-		member, s.read = conn, func(p []byte) (n int, from net.Addr, to net.IP, err error) {
-			n, control, from, err := conn.ReadFrom(p)
-			if control != nil {
-				to = control.Dst
-			}
-			return n, from, to, err
-		}
+		conn, flags := ipv4.NewPacketConn(s.conn), ipv4.FlagDst|ipv4.FlagInterface
+		conn.SetControlMessage(flags, true)
+		member, s.control = conn, ipv4.NewControlMessage(flags)
 	} else {
-		conn := ipv6.NewPacketConn(s.conn)
-		conn.SetControlMessage(ipv6.FlagDst, true)
-		member, s.read = conn, func(p []byte) (n int, from net.Addr, to net.IP, err error) {
-			n, control, from, err := conn.ReadFrom(p)
-			if control != nil {
-				to = control.Dst
-			}
-			return n, from, to, err
-		}
+		conn, flags := ipv6.NewPacketConn(s.conn), ipv6.FlagDst|ipv6.FlagInterface
+		conn.SetControlMessage(flags, true)
+		member, s.control = conn, ipv6.NewControlMessage(flags)
 	}
 	group := &net.UDPAddr{IP: s.addr.Addr().AsSlice()}
 	if s.source.IsValid() {
-		return member.JoinSourceSpecificGroup(on, group, &net.UDPAddr{IP: s.source.AsSlice()})
+		return member.JoinSourceSpecificGroup(s.on, group, &net.UDPAddr{IP: s.source.AsSlice()})
 	}
-	return member.JoinGroup(on, group)
+	return member.JoinGroup(s.on, group)
 }
 
 // Addr returns the address that is listened on, with its port filled in.
 func (s *Socket) Addr() netip.AddrPort { return s.addr }
 
-// Read waits for a datagram, and returns its length and its sender. After
-// [Socket.Close] the error is [net.ErrClosed].
+// Read waits for a datagram, and returns its length and its sender. It is for one
+// goroutine at a time. After [Socket.Close] the error is [net.ErrClosed].
 func (s *Socket) Read(p []byte) (n int, from netip.Addr, err error) {
 	for {
-		n, sender, ours, err := s.readAny(p)
+		n, controlLength, _, sender, err := s.conn.ReadMsgUDPAddrPort(p, s.control)
 		if err != nil {
-			return 0, from, err
+			return 0, netip.Addr{}, err
 		}
-		if from = sender.Addr().Unmap().WithZone(""); ours && (!s.source.IsValid() || from == s.source) {
+		from = sender.Addr().Unmap().WithZone("")
+		if (!s.source.IsValid() || from == s.source) && (controlLength == 0 || s.isOurs(s.control[:controlLength])) {
 			return n, from, nil
 		}
 	}
 }
 
-func (s *Socket) readAny(p []byte) (n int, from netip.AddrPort, ours bool, err error) {
-	if s.read == nil {
-		n, from, err = s.conn.ReadFromUDPAddrPort(p)
-		return n, from, true, err
+func (s *Socket) isOurs(control []byte) bool {
+	var to net.IP
+	var index int
+	if s.addr.Addr().Is4() {
+		var message ipv4.ControlMessage
+		message.Parse(control)
+		to, index = message.Dst, message.IfIndex
+	} else {
+		var message ipv6.ControlMessage
+		message.Parse(control)
+		to, index = message.Dst, message.IfIndex
 	}
-	n, sender, to, err := s.read(p)
-	if err != nil {
-		return 0, from, false, err
-	}
-	return n, sender.(*net.UDPAddr).AddrPort(), to == nil || to.Equal(s.addr.Addr().AsSlice()), nil
+	return (to == nil || to.Equal(s.addr.Addr().AsSlice())) && (s.on == nil || index == 0 || index == s.on.Index)
 }
 
 // Close leaves the group, and ends a Read that waits.

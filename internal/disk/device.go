@@ -14,6 +14,9 @@ import (
 
 const snapshotName = "snapshot"
 
+// ErrInUse means that another Device has opened the directory.
+var ErrInUse = errors.New("another receiver is using the directory")
+
 // Device is a Client and its places on disk.
 type Device struct {
 	Client *mbms.Client
@@ -21,41 +24,93 @@ type Device struct {
 	store    mbms.Store
 	dir      *store // nil unless the store is ours
 	stateDir string
+	held     []*os.File // the directories, locked
 }
 
 // Open returns the Client that was saved in stateDir, or else a new one. Files go
-// into filesDir. Either directory may be empty, for none.
+// into filesDir. Either name may be empty, for no directory. Both directories are
+// locked until Close, since one Device would sweep away another's parts.
 func Open(config mbms.Config, filesDir, stateDir string) (*Device, error) {
-	var snapshot []byte
-	if stateDir != "" {
-		if err := os.MkdirAll(stateDir, 0o700); err != nil { // it holds identities and locations
-			return nil, err
-		}
-		var err error
-		if snapshot, err = os.ReadFile(filepath.Join(stateDir, snapshotName)); err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return nil, err
-		}
-	}
-	d, err := Restore(config, filesDir, stateDir != "", snapshot)
-	if errors.Is(err, mbms.ErrSnapshot) {
-		return nil, fmt.Errorf("%s: %w", filepath.Join(stateDir, snapshotName), err)
-	} else if err != nil {
+	d := &Device{stateDir: stateDir}
+	if err := d.open(config, filesDir); err != nil {
+		d.unlock()
 		return nil, err
 	}
-	d.stateDir = stateDir
 	return d, nil
 }
 
+func (d *Device) open(config mbms.Config, filesDir string) error {
+	files, err := d.hold(filesDir, 0o777)
+	if err != nil {
+		return fmt.Errorf("the directory for files: %w", err)
+	}
+	if !d.Keeps() {
+		return d.restore(config, filesDir, false, nil)
+	}
+	if state, err := os.Stat(d.stateDir); err == nil && os.SameFile(files, state) {
+		return fmt.Errorf("%s cannot hold both the state and the files, whose names the sender picks", filesDir)
+	}
+	state, err := d.hold(d.stateDir, 0o700) // it has identities and locations
+	if err != nil {
+		return fmt.Errorf("the directory for the state: %w", err)
+	}
+	path := filepath.Join(d.stateDir, snapshotName)
+	snapshot, err := os.ReadFile(path)
+	if err == nil || errors.Is(err, fs.ErrNotExist) {
+		err = d.restore(config, filesDir, true, snapshot)
+	}
+	if errors.Is(err, mbms.ErrSnapshot) {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	if err == nil && d.dir != nil {
+		d.dir.names.forbidden = state
+	}
+	return err
+}
+
+// hold makes a directory if it is missing, and locks it.
+func (d *Device) hold(path string, mode fs.FileMode) (fs.FileInfo, error) {
+	if path == "" {
+		return nil, nil
+	}
+	if err := os.MkdirAll(path, mode); err != nil {
+		return nil, err
+	}
+	directory, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	if d.held = append(d.held, directory); !lock(directory) {
+		return nil, fmt.Errorf("%s: %w", path, ErrInUse)
+	}
+	return directory.Stat()
+}
+
+func (d *Device) unlock() {
+	for _, directory := range d.held {
+		unlock(directory)
+		directory.Close()
+	}
+	d.held = nil
+}
+
 // Restore is like Open, for a caller that keeps the snapshots itself, if durable
-// says that there will be any. A nil snapshot gives a new Client.
-func Restore(config mbms.Config, filesDir string, durable bool, snapshot []byte) (d *Device, err error) {
-	d = new(Device)
+// says that there will be any. A nil snapshot gives a new Client. It takes no lock.
+func Restore(config mbms.Config, filesDir string, durable bool, snapshot []byte) (*Device, error) {
+	d := new(Device)
+	if err := d.restore(config, filesDir, durable, snapshot); err != nil {
+		return nil, err
+	}
+	return d, nil
+}
+
+func (d *Device) restore(config mbms.Config, filesDir string, durable bool, snapshot []byte) (err error) {
 	if filesDir != "" {
 		if config.Store != nil {
-			return nil, errors.New("both a Store and a directory for files are given")
+			return errors.New("both a Store and a directory for files are given")
 		}
 		if d.dir, err = openStore(filesDir, durable); err != nil {
-			return nil, err
+			return fmt.Errorf("the directory for files, %s: %w", filesDir, err)
 		}
 		config.Store = d.dir
 	}
@@ -66,12 +121,12 @@ func Restore(config mbms.Config, filesDir string, durable bool, snapshot []byte)
 		if d.dir != nil {
 			d.dir.release()
 		}
-		return nil, err
+		return err
 	}
 	if d.dir != nil {
 		d.dir.sweep()
 	}
-	return d, nil
+	return nil
 }
 
 // Keeps reports whether there is a place for snapshots.
@@ -107,6 +162,7 @@ func (d *Device) Saved() error {
 
 // Close releases the files. Unfinished ones are removed, unless snapshots need them.
 func (d *Device) Close() error {
+	defer d.unlock()
 	if d.dir == nil {
 		return nil
 	}

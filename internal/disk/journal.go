@@ -30,23 +30,30 @@ type ownerRecord struct {
 	Owner string `json:"owner"`
 }
 
-type publishedRecord struct {
-	ID   int64  `json:"id"`
-	URI  string `json:"uri"`
-	Path string `json:"path"`
-	Size int64  `json:"size"`
+// publishedKey has more than the ID, which a Client gives out again if it was
+// killed before it had saved it.
+type publishedKey struct {
+	ID  int64  `json:"id"`
+	URI string `json:"uri"`
+	MD5 string `json:"md5,omitzero"`
 }
 
-type publishedKey struct {
-	id  int64
-	uri string
+func keyOf(file mbms.File) publishedKey { return publishedKey{file.ID, file.URI, file.MD5} }
+
+// publishedRecord is written before the rename, so that no crash falls between the
+// two. The size and time of the file at Path then show whether the rename took place.
+type publishedRecord struct {
+	publishedKey
+	Path     string `json:"path"`
+	Size     int64  `json:"size"`
+	Modified int64  `json:"modified"`
 }
 
 func (j *journal) open(root *os.Root, owners map[string]string) error {
 	j.root, j.published, j.written = root, make(map[publishedKey]publishedRecord), true
 	return errors.Join(
 		readRecords(root, ownersFile, func(r ownerRecord) { owners[r.Name] = r.Owner }),
-		readRecords(root, publishedFile, func(r publishedRecord) { j.published[publishedKey{r.ID, r.URI}] = r }))
+		readRecords(root, publishedFile, func(r publishedRecord) { j.published[r.publishedKey] = r }))
 }
 
 func readRecords[T any](root *os.Root, name string, use func(T)) error {
@@ -84,9 +91,21 @@ func (j *journal) recordOwner(name, owner string) error {
 }
 
 // recordPublished may fail: the file is then at worst received again.
-func (j *journal) recordPublished(file mbms.File, path string, size int64) {
-	j.written = true
-	j.append(publishedFile, publishedRecord{file.ID, file.URI, path, size}, false)
+func (j *journal) recordPublished(file mbms.File, part, path string) {
+	if info, err := j.root.Stat(part); err == nil {
+		j.written = true
+		j.append(publishedFile, publishedRecord{keyOf(file), path, info.Size(), info.ModTime().UnixNano()}, false)
+	}
+}
+
+func (j *journal) wasPublished(file mbms.File) (path string, size int64, ok bool) {
+	if record, known := j.published[keyOf(file)]; known {
+		info, err := j.root.Stat(record.Path)
+		if err == nil && info.Size() == record.Size && info.ModTime().UnixNano() == record.Modified {
+			return record.Path, record.Size, true
+		}
+	}
+	return "", 0, false
 }
 
 func (j *journal) forgetPublished() error {

@@ -25,52 +25,59 @@ const (
 // and otherwise those with a mark, which is a hash of what had to be changed.
 type names struct {
 	root *os.Root
-	// owners says which scheme and host each top-level directory is for, and under
-	// "" which the top-level files are. Below that level, names alone differ.
+	// owners has a hash of the scheme and host that each top-level directory is for,
+	// and under "" that the top-level files are. Below that level, names alone differ.
 	owners  map[string]string
 	claimed func(name, owner string) error
+	// forbidden is the directory of the state, which may be inside the root.
+	forbidden fs.FileInfo
 }
 
 var (
 	uriParts = regexp.MustCompile(`^(?s)((?:[A-Za-z][A-Za-z0-9+.-]*:)?(?://([^/?#]*))?/?)([^?#]*)(.*)$`)
 	hasMark  = regexp.MustCompile(`~[0-9a-f]{16}`)
+	// A mark goes before the extension, so that the file still opens as what it is.
+	hasExtension = regexp.MustCompile(`^(?s)([^?#]*)(\.[A-Za-z0-9]{1,15})([?#].*)?$`)
 )
 
 // place returns the path for a URI, and makes the directories on the way.
 func (n *names) place(uri string) (string, error) {
 	parts := uriParts.FindStringSubmatch(uri)
-	owner, host := parts[1], parts[2]
+	owner, host := hash(parts[1]), parts[2]
 	segments := strings.Split(parts[3], "/")
 	segments[len(segments)-1] += parts[4]
 	if host != "" {
 		segments = append([]string{host}, segments...)
 	}
 	segments = shorten(segments)
+	last := len(segments) - 1
 	for i, segment := range segments {
-		segments[i] = safeName(segment)
+		if !isSafe(segment) {
+			segments[i] = mark(segment, i < last, "unsafe")
+		}
 	}
 
 	top := ""
-	if len(segments) > 1 {
+	if last > 0 {
 		top = segments[0]
 	}
 	if owned, err := n.claim(top, owner); err != nil {
 		return "", err
 	} else if !owned {
-		segments[0] = mark(segments[0], "owner "+owner+" "+segments[0])
+		segments[0] = mark(segments[0], last > 0, owner)
 	}
 
 	name := ""
 	for i, segment := range segments {
 		var err error
-		if name, err = n.step(name, segment, i < len(segments)-1); err != nil {
+		if name, err = n.step(name, segment, i < last); err != nil {
 			return "", err
 		}
 	}
 	return name, nil
 }
 
-// shorten joins the segments that are too deep into one, which gets a mark.
+// shorten joins the segments that are too deep into one, which is then not safe.
 func shorten(segments []string) []string {
 	length := 0
 	for i, segment := range segments {
@@ -83,27 +90,34 @@ func shorten(segments []string) []string {
 
 func (n *names) claim(name, owner string) (owned bool, err error) {
 	if current, ok := n.owners[name]; ok || len(n.owners) >= maxOwners {
-		return ok && current == owner, nil
+		return current == owner, nil
 	}
 	if n.claimed != nil {
 		if err := n.claimed(name, owner); err != nil {
 			return false, err
 		}
 	}
-	n.owners[name] = owner
+	n.owners[strings.Clone(name)] = owner // without the rest of the URI
 	return true, nil
 }
 
-// step goes round a file that has a directory's name, and the other way about.
+// step goes round a file that has a directory's name, and the other way about. It
+// keeps to a detour that it has made before, even if the obstacle has gone.
 func (n *names) step(parent, segment string, isDir bool) (string, error) {
-	name := path.Join(parent, segment)
-	info, err := n.root.Lstat(name)
-	if err == nil && (info.IsDir() != isDir || info.Mode()&fs.ModeSymlink != 0) {
-		name = path.Join(parent, mark(segment, fmt.Sprint("taken ", isDir, " ", segment)))
-		_, err = n.root.Lstat(name)
+	plain, detour := path.Join(parent, segment), path.Join(parent, mark(segment, isDir, "taken"))
+	info, err := n.root.Lstat(plain)
+	if err == nil && info.IsDir() == isDir && (isDir || info.Mode().IsRegular()) && !os.SameFile(info, n.forbidden) {
+		return plain, nil
 	}
-	if !errors.Is(err, fs.ErrNotExist) {
-		return name, err
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return "", err
+	}
+	if _, err := n.root.Lstat(detour); err == nil {
+		return detour, nil
+	}
+	name := plain
+	if err == nil {
+		name = detour
 	}
 	if isDir {
 		return name, n.root.Mkdir(name, 0o777)
@@ -111,29 +125,33 @@ func (n *names) step(parent, segment string, isDir bool) (string, error) {
 	return name, nil
 }
 
-func safeName(segment string) string {
-	cleaned := strings.Map(func(r rune) rune {
+// isSafe refuses hidden names, such as partsDir or a shell's start-up file, and a
+// dot or space at the end, which Windows drops.
+func isSafe(name string) bool {
+	return len(name) <= maxName && clean(name) == name && filepath.IsLocal(name) && !hasMark.MatchString(name)
+}
+
+func clean(name string) string {
+	return strings.Trim(strings.Map(func(r rune) rune {
 		if r == utf8.RuneError || !unicode.IsPrint(r) || strings.ContainsRune(`/\:*?"<>|`, r) {
 			return '_'
 		}
 		return r
-	}, segment)
-	// Windows drops a dot or a space at the end of a name.
-	if cleaned == segment && len(segment) <= maxName && filepath.IsLocal(segment) && !strings.EqualFold(segment, partsDir) &&
-		strings.TrimRight(segment, ". ") == segment && !hasMark.MatchString(segment) {
-		return segment
-	}
-	return mark(strings.Trim(cleaned, ". "), "name "+segment)
+	}, name), ". ")
 }
 
-// mark adds a hash of what makes a name its own, and keeps the extension.
-func mark(name, identity string) string {
-	extension := path.Ext(name)
-	if len(extension) > 16 {
-		extension = ""
+// mark returns a safe likeness of a name, with a hash of it and of why it is marked.
+func mark(name string, isDir bool, why string) string {
+	stem, extension := name, ""
+	if parts := hasExtension.FindStringSubmatch(name); parts != nil && !isDir {
+		stem, extension = parts[1]+parts[3], parts[2]
 	}
-	stem := strings.TrimSuffix(name, extension)
+	stem = clean(stem)
 	stem = strings.ToValidUTF8(stem[:min(len(stem), maxName/2)], "")
-	sum := sha256.Sum256([]byte(identity))
-	return fmt.Sprintf("%s~%x%s", stem, sum[:8], extension)
+	return stem + "~" + hash(fmt.Sprint(why, " ", isDir, " ", name)) + extension
+}
+
+func hash(text string) string {
+	sum := sha256.Sum256([]byte(text))
+	return fmt.Sprintf("%x", sum[:8])
 }

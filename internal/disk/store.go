@@ -9,6 +9,7 @@ import (
 	"path"
 	"strconv"
 	"sync"
+	"syscall"
 
 	"github.com/go-mbms/mbms"
 )
@@ -24,9 +25,12 @@ type store struct {
 	root    *os.Root
 	durable bool
 
+	syncing sync.Mutex // so that no Sync returns while another has its work
+
 	mu      sync.Mutex
 	open    map[int64]*os.File
-	claimed map[int64]bool // the parts that Has was asked about, until the sweep
+	lost    map[int64]error // the parts that a write failed for, after it had returned
+	claimed map[int64]bool  // the parts that Has was asked about, until the sweep
 	names   names
 	journal journal
 	// What has changed since the last Sync, if the store is durable.
@@ -43,18 +47,34 @@ func openStore(directory string, durable bool) (*store, error) {
 		return nil, err
 	}
 	s := &store{
-		root: root, durable: durable, open: make(map[int64]*os.File), claimed: make(map[int64]bool),
-		names: names{root: root, owners: make(map[string]string)}, dirtyParts: make(map[int64]bool), dirtyDirs: make(map[string]bool),
+		root: root, durable: durable, names: names{root: root, owners: make(map[string]string)},
+		open: make(map[int64]*os.File), lost: make(map[int64]error), claimed: make(map[int64]bool),
+		dirtyParts: make(map[int64]bool), dirtyDirs: make(map[string]bool),
 	}
-	if err = root.MkdirAll(partsDir, 0o777); err == nil && durable {
-		err = s.journal.open(root, s.names.owners)
+	if durable {
 		s.names.claimed = s.journal.recordOwner
+	}
+	if err = root.MkdirAll(partsDir, 0o777); err == nil {
+		err = s.journal.open(root, s.names.owners)
+	}
+	if err == nil {
+		err = s.probe()
 	}
 	if err != nil {
 		root.Close()
 		return nil, err
 	}
 	return s, nil
+}
+
+// probe finds a directory that is read-only before any file depends on it. One that
+// is full may have room later, and its state must still be read.
+func (s *store) probe() error {
+	part, err := s.Create()
+	if s.Remove(part); errors.Is(err, syscall.ENOSPC) {
+		return nil
+	}
+	return err
 }
 
 func partName(part int64) string { return path.Join(partsDir, strconv.FormatInt(part, 16)) }
@@ -88,11 +108,16 @@ func (s *store) file(part int64, flags int) (*os.File, error) {
 	if file := s.open[part]; file != nil {
 		return file, nil
 	}
+	if err := s.lost[part]; err != nil {
+		return nil, err
+	}
 	for other := range s.open {
 		if len(s.open) < maxOpen {
 			break
 		}
-		s.shut(other)
+		if err := s.shut(other); err != nil {
+			s.lose(other, err)
+		}
 	}
 	file, err := s.root.OpenFile(partName(part), os.O_RDWR|flags, 0o666)
 	if err == nil {
@@ -108,6 +133,19 @@ func (s *store) shut(part int64) error {
 	}
 	delete(s.open, part)
 	return file.Close()
+}
+
+// lose removes a part that has not reached the disk, so that no snapshot can count
+// on it. Its next use fails its file. To try again would prove nothing: Linux tells
+// of a failed write once, and drops the data.
+func (s *store) lose(part int64, cause error) error {
+	s.shut(part)
+	s.lost[part] = cause
+	if err := s.root.Remove(partName(part)); err != nil {
+		return errors.Join(cause, err)
+	}
+	syncDirectory(s.root.Open(partsDir))
+	return nil
 }
 
 func (s *store) WriteAt(part int64, p []byte, offset int64) error {
@@ -139,6 +177,7 @@ func (s *store) Remove(part int64) {
 	s.shut(part)
 	s.root.Remove(partName(part)) // if that fails, the next sweep tries again
 	delete(s.dirtyParts, part)
+	delete(s.lost, part)
 }
 
 // Publish waits for the disk only in a durable store, where frequent saves leave
@@ -157,10 +196,13 @@ func (s *store) Publish(part, size int64, published mbms.File) (string, error) {
 		return "", err
 	}
 	name, err := s.names.place(published.URI)
-	if err == nil {
-		err = s.root.Rename(partName(part), name)
-	}
 	if err != nil {
+		return "", err
+	}
+	if s.durable {
+		s.journal.recordPublished(published, partName(part), name)
+	}
+	if err := s.root.Rename(partName(part), name); err != nil {
 		return "", err
 	}
 	if s.durable {
@@ -168,7 +210,6 @@ func (s *store) Publish(part, size int64, published mbms.File) (string, error) {
 		for directory := name; directory != "."; s.dirtyDirs[directory] = true {
 			directory = path.Dir(directory)
 		}
-		s.journal.recordPublished(published, name, size)
 	}
 	return name, nil
 }
@@ -186,16 +227,13 @@ func (s *store) Has(part int64) bool {
 func (s *store) Published(file mbms.File) (name string, size int64, ok bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	record, ok := s.journal.published[publishedKey{file.ID, file.URI}]
-	if !ok {
-		return "", 0, false
-	}
-	info, err := s.root.Stat(record.Path)
-	return record.Path, record.Size, err == nil && info.Size() == record.Size
+	return s.journal.wasPublished(file)
 }
 
 // Sync waits for the disk without the lock, so that reception goes on.
 func (s *store) Sync() error {
+	s.syncing.Lock()
+	defer s.syncing.Unlock()
 	s.mu.Lock()
 	parts, directories := s.dirtyParts, s.dirtyDirs
 	s.dirtyParts, s.dirtyDirs = make(map[int64]bool), make(map[string]bool)
@@ -203,21 +241,33 @@ func (s *store) Sync() error {
 
 	var errs []error
 	for part := range parts {
-		file, err := s.root.OpenFile(partName(part), os.O_RDWR, 0)
-		if err == nil {
-			err = errors.Join(file.Sync(), file.Close())
-		}
-		if err != nil && !errors.Is(err, fs.ErrNotExist) {
-			errs = append(errs, err)
-			s.mu.Lock()
-			s.dirtyParts[part] = true
-			s.mu.Unlock()
-		}
+		errs = append(errs, s.syncPart(part))
 	}
 	for directory := range directories {
 		syncDirectory(s.root.Open(directory))
 	}
 	return errors.Join(errs...)
+}
+
+// syncPart returns an error only if the part is still there, and may not be durable.
+func (s *store) syncPart(part int64) error {
+	file, err := s.root.OpenFile(partName(part), os.O_RDWR, 0)
+	opened := err == nil
+	if opened {
+		err = errors.Join(file.Sync(), file.Close())
+	}
+	if err == nil || errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if opened {
+		err = s.lose(part, err)
+	}
+	if err != nil {
+		s.dirtyParts[part] = true
+	}
+	return err
 }
 
 func (s *store) forgetPublished() error {
