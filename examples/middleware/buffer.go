@@ -33,29 +33,24 @@ func (b *buffer) writeAt(p []byte, offset int64) error {
 	return nil
 }
 
-// writeSymbols stores consecutive source symbols, and returns how many.
-func (b *buffer) writeSymbols(file *fdt.File, sbn, esi int, payload []byte) (count int, err error) {
+// writeSymbol stores the source symbol that p starts with.
+func (b *buffer) writeSymbol(file *fdt.File, sbn, esi int, p []byte) error {
 	layout, err := file.Layout()
-	if err != nil {
-		return 0, err
+	switch {
+	case err != nil:
+		return err
+	case !layout.Valid(sbn, esi) || esi >= layout.BlockLength(sbn):
+		return fmt.Errorf("block %d has no source symbol %d", sbn, esi)
+	case len(p) < layout.SymbolLength(sbn, esi):
+		return fmt.Errorf("symbol %d of block %d is cut short", esi, sbn)
 	}
-	for ; len(payload) > 0; count, esi = count+1, esi+1 {
-		if !layout.Valid(sbn, esi) || esi >= layout.BlockLength(sbn) {
-			return count, fmt.Errorf("block %d has no source symbol %d", sbn, esi)
+	for span := range layout.Spans(sbn, esi) {
+		if err := b.writeAt(p[:span.Len()], span.Start); err != nil {
+			return err
 		}
-		if len(payload) < layout.SymbolLength(sbn, esi) {
-			return count, fmt.Errorf("symbol %d of block %d is cut short", esi, sbn)
-		}
-		symbol := payload
-		for span := range layout.Spans(sbn, esi) {
-			if err := b.writeAt(symbol[:span.Len()], span.Start); err != nil {
-				return count, err
-			}
-			symbol = symbol[span.Len():]
-		}
-		payload = payload[min(layout.SymbolSize(), len(payload)):]
+		p = p[span.Len():]
 	}
-	return count, nil
+	return nil
 }
 
 // verify checks the first size bytes against the FDT, and sets the content.

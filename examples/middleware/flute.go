@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"iter"
 
 	"github.com/go-mbms/mbms/fdt"
 )
@@ -78,6 +79,19 @@ func (p *packet) parseExtensions(b []byte) error {
 	return nil
 }
 
+// symbols yields each symbol of the payload, with its ESI.
+func (p *packet) symbols(fec fdt.FEC) iter.Seq2[int, []byte] {
+	return func(yield func(int, []byte) bool) {
+		for esi, rest := p.esi, p.payload; len(rest) > 0 && fec.SymbolSize > 0; esi++ {
+			size := min(fec.SymbolSize, len(rest))
+			if !yield(esi, rest[:size]) {
+				return
+			}
+			rest = rest[size:]
+		}
+	}
+}
+
 func bigEndian(b []byte) (n uint64) {
 	for _, digit := range b {
 		n = n<<8 | uint64(digit)
@@ -103,12 +117,14 @@ func (a *fdtAssembly) add(p packet) (document []byte, err error) {
 		}
 		*a = fdtAssembly{id: p.instanceID, transmission: p.instance, arrived: fdt.NewSymbols(layout)}
 	}
-	count, err := a.buffer.writeSymbols(&file, p.sbn, p.esi, p.payload)
-	for i := range count {
-		a.arrived.Add(p.sbn, p.esi+i)
+	for esi, symbol := range p.symbols(file.FEC) {
+		if err := a.buffer.writeSymbol(&file, p.sbn, esi, symbol); err != nil {
+			return nil, err
+		}
+		a.arrived.Add(p.sbn, esi)
 	}
 	if a.arrived.Complete() {
 		document, *a = a.buffer.wire, fdtAssembly{}
 	}
-	return document, err
+	return document, nil
 }

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"log/slog"
 	"time"
 
@@ -19,12 +18,13 @@ type receiver struct {
 	instance fdtAssembly
 	wanted   map[uint64]mbms.File // by TOI
 	buffers  map[int64]*buffer    // by File.ID, since a sender may use a TOI again
+	failed   map[int64]bool
 }
 
 func newReceiver(session *mbms.Session, log *slog.Logger, deliver func(uri string, content []byte)) *receiver {
 	return &receiver{
 		session: session, log: log, deliver: deliver,
-		wanted: make(map[uint64]mbms.File), buffers: make(map[int64]*buffer),
+		wanted: make(map[uint64]mbms.File), buffers: make(map[int64]*buffer), failed: make(map[int64]bool),
 	}
 }
 
@@ -70,11 +70,18 @@ func (r *receiver) filePacket(now time.Time, p packet) error {
 	if !ok {
 		return nil
 	}
-	count, err := r.buffer(file).writeSymbols(&file.File, p.sbn, p.esi, p.payload)
-	for i := range count {
-		err = errors.Join(err, r.session.Symbol(now, p.toi, p.sbn, p.esi+i))
+	for esi, symbol := range p.symbols(file.FEC) {
+		if !r.session.Wants(p.toi, p.sbn, esi) {
+			continue
+		}
+		if err := r.buffer(file).writeSymbol(&file.File, p.sbn, esi, symbol); err != nil {
+			return err
+		}
+		if err := r.session.Symbol(now, p.toi, p.sbn, esi); err != nil {
+			return err
+		}
 	}
-	return err
+	return nil
 }
 
 // event acts on what the Client says. Config.Logger has logged it already.
@@ -82,11 +89,12 @@ func (r *receiver) event(now time.Time, event mbms.Event) {
 	switch e := event.(type) {
 	case mbms.FileStarted:
 		r.wanted[e.File.TOI] = e.File
+		delete(r.failed, e.File.ID)
 
 	case mbms.RepairData:
 		var err error
 		if e.IsSymbol {
-			_, err = r.buffer(e.File).writeSymbols(&e.File.File, e.SBN, e.ESI, e.Bytes)
+			err = r.buffer(e.File).writeSymbol(&e.File.File, e.SBN, e.ESI, e.Bytes)
 		} else {
 			err = r.buffer(e.File).writeAt(e.Bytes, e.Offset)
 		}
@@ -94,6 +102,9 @@ func (r *receiver) event(now time.Time, event mbms.Event) {
 
 	case mbms.Discard:
 		delete(r.buffers, e.File.ID)
+		if r.failed[e.File.ID] {
+			r.forget(e.File)
+		}
 
 	case mbms.VerdictNeeded:
 		// After a bad verdict comes Discard, and then the whole file by repair.
@@ -104,7 +115,10 @@ func (r *receiver) event(now time.Time, event mbms.Event) {
 		if e.Status.Whole() {
 			r.publish(now, e.File)
 		}
-		if e.Status != mbms.Failed { // which a carousel may yet complete
+		// A carousel may yet complete a failed file, so that waits for its Discard.
+		if e.Status == mbms.Failed {
+			r.failed[e.File.ID] = true
+		} else {
 			r.forget(e.File)
 		}
 
@@ -132,6 +146,7 @@ func (r *receiver) buffer(file mbms.File) *buffer {
 
 func (r *receiver) forget(file mbms.File) {
 	delete(r.buffers, file.ID)
+	delete(r.failed, file.ID)
 	if r.wanted[file.TOI].ID == file.ID {
 		delete(r.wanted, file.TOI)
 	}
