@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"html"
 	"math"
-	"math/bits"
 	"slices"
 	"strconv"
 	"time"
@@ -45,14 +44,14 @@ text { fill: #f0f6fc }
 }
 </style>`
 
-// shades has a hue for each role, that stands out from both backgrounds.
-var shades = map[role][]string{
-	forRepair:      {"#2563c9", "#5b9bf0", "#9cc7fa"},
-	forReception:   {"#d9650d", "#f7a552", "#fbcf94"},
-	forConsumption: {"#1a9974", "#5cc9a4", "#a0e3cb"},
+// hues gives each role its darkest and lightest shade, in RGB. Both stand out from
+// both backgrounds. Servers with several roles share the last hue.
+var hues = map[role][2][3]int{
+	forRepair:      {{37, 99, 201}, {156, 199, 250}},
+	forReception:   {{217, 101, 13}, {247, 180, 105}},
+	forConsumption: {{26, 153, 116}, {135, 218, 189}},
+	0:              {{130, 80, 223}, {205, 180, 248}},
 }
-
-var mixedShades = []string{"#8250df", "#b18cf2", "#d5bffa"}
 
 type chart struct {
 	bytes.Buffer
@@ -99,15 +98,25 @@ func drawChart(s scenario, servers []*server) []byte {
 	return c.Bytes()
 }
 
-func coloursOf(servers []*server) (colours []string) {
-	used := make(map[role]int)
-	for _, s := range servers {
-		family, key := shades[s.role], s.role
-		if bits.OnesCount(uint(s.role)) > 1 {
-			family, key = mixedShades, 0
+// coloursOf spreads the servers of each hue evenly over its shades.
+func coloursOf(servers []*server) []string {
+	families := make(map[role][]int)
+	for i, s := range servers {
+		key := s.role
+		if _, ok := hues[key]; !ok {
+			key = 0
 		}
-		colours = append(colours, family[used[key]%len(family)])
-		used[key]++
+		families[key] = append(families[key], i)
+	}
+	colours := make([]string, len(servers))
+	for key, family := range families {
+		dark, light := hues[key][0], hues[key][1]
+		for rank, i := range family {
+			colours[i] = "#"
+			for channel := range dark {
+				colours[i] += fmt.Sprintf("%02x", dark[channel]+(light[channel]-dark[channel])*rank/max(len(family)-1, 1))
+			}
+		}
 	}
 	return colours
 }

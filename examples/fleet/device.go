@@ -5,15 +5,19 @@ import (
 	"strconv"
 
 	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/backoff"
 	"github.com/go-mbms/mbms/consumption"
 	"github.com/go-mbms/mbms/mbmstest"
 )
 
+// Where an ADPD asks for SAIs, only a device in the service's area reports (9.4A.2).
+const serviceArea = 1
+
 // location is where every device is, in the test network 001-01.
 var location = consumption.Location{
 	MBMSCell: consumption.Cell{CGI: "0010100010001", ECGI: "001010000101"},
-	SIB15:    &consumption.SIB15{IntraFrequency: []uint32{1}},
+	SIB15:    &consumption.SIB15{IntraFrequency: []uint32{serviceArea}},
 }
 
 // device is one Client, on a simulated clock of its own.
@@ -27,16 +31,20 @@ type device struct {
 func (d *device) join(f *fleet, number int64) error {
 	seed := bits.RotateLeft64(f.seed, 32) + uint64(number)
 	d.Device = mbmstest.NewDevice(mbms.Config{ClientID: strconv.FormatInt(number, 10), Random: backoff.Seeded(seed)})
-	d.Now, d.Sender, d.BMSC, d.Observe = start, &f.sender, &f.bmsc, d.outcome.observe
+	d.Now, d.BMSC, d.Observe = start, &f.bmsc, d.outcome.observe
 	d.lost, d.outcome.device = mbmstest.RandomLoss(seed, f.loss), number
-	d.session = d.Join(f.adpd)
-	if f.adpd.ConsumptionReport == nil {
-		return nil
+
+	service, err := d.Client.Add(d.Now, announce.Service{ID: "urn:example:news", ADPD: f.adpd, ServiceAreas: []uint16{serviceArea}})
+	if err != nil {
+		return err
+	}
+	if d.session, err = service.Join(d.Now, announce.Channel{}); err != nil || f.adpd.ConsumptionReport == nil {
+		return err
 	}
 	if err := d.Client.Locate(d.Now, location); err != nil {
 		return err
 	}
-	return d.session.Service().Consume(d.Now, consumption.Broadcast)
+	return service.Consume(d.Now, consumption.Broadcast)
 }
 
 func (d *device) receive(t transmission) error {

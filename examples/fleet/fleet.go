@@ -38,7 +38,6 @@ type scenario struct {
 // they live their whole lives a few at a time, and only their figures are kept.
 type fleet struct {
 	scenario
-	sender        mbmstest.Sender
 	bmsc          mbmstest.BMSC
 	transmissions []transmission
 	tally         *tally
@@ -52,12 +51,13 @@ type transmission struct {
 }
 
 func newFleet(s scenario) (*fleet, error) {
-	f := &fleet{scenario: s, sender: mbmstest.Sender{TSI: 1, ServiceID: "urn:example:news"}, tally: newTally()}
+	f := &fleet{scenario: s, tally: newTally()}
 	f.bmsc.Observe = f.tally.request
+	var sender mbmstest.Sender
 	data := mbmstest.Noise(1, symbolsPerFile*symbolSize)
 	for i := range s.files {
 		at := start.Add(s.session - s.session/time.Duration(s.files)*time.Duration(s.files-1-i))
-		instance, err := f.sender.Send(at.Add(time.Hour), mbmstest.File{
+		instance, err := sender.Send(at.Add(time.Hour), mbmstest.File{
 			URI: fmt.Sprintf("http://news.example/%d.mp4", i+1), Data: data,
 			FEC: mbmstest.FEC{SymbolSize: symbolSize}, CloseObject: true,
 		})

@@ -95,7 +95,7 @@ func TestPeriodicReports(t *testing.T) {
 	const devices = 10
 	got := simulate(t, scenario{devices: devices, session: 10*time.Minute + 30*time.Second, files: 3, adpd: &adpd.Description{
 		ReceptionReport:   &adpd.ReceptionReport{Type: adpd.StaR, ReportInterval: time.Minute, ServiceURIs: []string{"http://a.example/"}},
-		ConsumptionReport: &adpd.ConsumptionReport{ReportInterval: time.Minute, Location: adpd.ECGI, ServiceURIs: []string{"http://b.example/"}},
+		ConsumptionReport: &adpd.ConsumptionReport{ReportInterval: time.Minute, Location: adpd.SAI, ServiceURIs: []string{"http://b.example/"}},
 	}}, 1)
 	// A report for each file. A start, ten minutes of consumption, and a stop.
 	for url, each := range map[string]int64{"http://a.example/": 3, "http://b.example/": 12} {

@@ -32,7 +32,7 @@ func TestSummaryAndPicture(t *testing.T) {
 	}{
 		"no back-off": {
 			`<postFileRepair offsetTime="10" randomTimePeriod="0">` + uri + `</postFileRepair>`, "-loss 100%",
-			[]string{`http://a.example/r&d +repair +40 +40 +40 +5m10s to 5m11s`, `repair +4,096,000 bytes, 102,400 a device`, `reported +0% `}, 1,
+			[]string{`http://a.example/r&d +repair +40 +40 +40 +1s from 5m10s`, `repair +4,096,000 bytes, 102,400 a device`, `reported +0% `}, 1,
 		},
 		"one server for all": {
 			`<postFileRepair randomTimePeriod="9">` + uri + `</postFileRepair><postReceptionReport randomTimePeriod="9">` + uri + `</postReceptionReport>`, "-loss 0.5",
@@ -40,7 +40,7 @@ func TestSummaryAndPicture(t *testing.T) {
 		},
 		"windows of centuries": {
 			`<postFileRepair offsetTime="4000000000" randomTimePeriod="99999999999999">` + uri + `</postFileRepair>`, "-loss 0.5",
-			[]string{`http://a.example/r&d +repair +40 .* to 292y`, `files .* 100% repaired`}, 1,
+			[]string{`http://a.example/r&d +repair +40 .* from 1\d\dy`, `files .* 100% repaired`}, 1,
 		},
 		"no procedures": {
 			"", "-loss 0.5", []string{`No device sent a request`, `files .* 100% incomplete`, `problems +on 40 devices`}, 0,

@@ -33,7 +33,7 @@ func printServers(w io.Writer, servers []*server) {
 	const row = "%s\t%v\t%11s\t%9s\t%9s\t%s\n"
 	fmt.Fprintf(table, row, "server", "asked for", "requests", "peak/s", "mean/s", "mean is over")
 	for _, s := range servers {
-		span := formatSeconds(s.first) + " to " + formatSeconds(s.last+1)
+		span := formatSeconds(s.last-s.first+1) + " from " + formatSeconds(s.first)
 		if s.binWidth() > 1 {
 			span += "; peak is over " + formatSeconds(s.binWidth())
 		}
