@@ -2,12 +2,12 @@ package main
 
 import (
 	"context"
-	"io"
 	"net/http"
 	"sync"
 	"time"
 
 	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/host"
 	"github.com/go-mbms/mbms/unicast"
 )
 
@@ -73,34 +73,14 @@ func loop(ctx context.Context, client *mbms.Client, r *receiver, datagrams <-cha
 	}
 }
 
-// send makes one request, and passes on its answer piece by piece. A RoundTripper
-// follows no redirects, which the Client does itself.
+// send passes on the answer to one request, piece by piece. With an HTTP stack of
+// your own, use Request.HTTP and Request.Answer in place of host.Send.
 func send(ctx context.Context, transport http.RoundTripper, request *unicast.Request, pieces chan<- unicast.Piece) {
-	exchange, giveUp := context.WithCancelCause(ctx)
-	defer giveUp(nil)
-	silence := time.AfterFunc(request.Silence, func() { giveUp(unicast.ErrSilence) })
-	defer silence.Stop()
-
-	response, err := transport.RoundTrip(request.HTTP(exchange))
-	if err == nil {
-		response.Body = watchedBody{response.Body, func() { silence.Reset(request.Silence) }}
-	}
-	for piece := range request.Answer(response, err) {
+	for piece := range host.Send(ctx, transport, request) {
 		select {
 		case pieces <- piece:
 		case <-ctx.Done():
 			return
 		}
 	}
-}
-
-// watchedBody says when each wait for more bytes begins.
-type watchedBody struct {
-	io.ReadCloser
-	waiting func()
-}
-
-func (b watchedBody) Read(p []byte) (int, error) {
-	b.waiting()
-	return b.ReadCloser.Read(p)
 }

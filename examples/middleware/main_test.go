@@ -2,11 +2,7 @@ package main
 
 import (
 	"bytes"
-	"context"
-	"errors"
-	"io"
 	"log/slog"
-	"net/http"
 	"path"
 	"strings"
 	"testing"
@@ -16,7 +12,6 @@ import (
 	"github.com/go-mbms/mbms"
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/mbmstest"
-	"github.com/go-mbms/mbms/unicast"
 	"github.com/google/go-cmp/cmp"
 )
 
@@ -135,39 +130,5 @@ func FuzzPacket(f *testing.F) {
 		feed(datagram)
 		feed(datagrams[0])
 		feed(datagram)
-	})
-}
-
-// stalling is a server that sends a byte every 20 seconds, and stops after three.
-type stalling struct {
-	request *http.Request
-	sent    int
-}
-
-func (s *stalling) RoundTrip(request *http.Request) (*http.Response, error) {
-	s.request = request
-	return &http.Response{StatusCode: http.StatusOK, Body: io.NopCloser(s), ContentLength: -1}, nil
-}
-
-func (s *stalling) Read(p []byte) (int, error) {
-	var next <-chan time.Time
-	if s.sent++; s.sent <= 3 {
-		next = time.After(20 * time.Second)
-	}
-	select {
-	case <-next:
-		return copy(p, "x"), nil
-	case <-s.request.Context().Done():
-		return 0, context.Cause(s.request.Context())
-	}
-}
-
-func TestSendGivesUpOnSilenceAndNotOnSlowness(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		start, pieces := time.Now(), make(chan unicast.Piece, 1)
-		send(t.Context(), new(stalling), &unicast.Request{Method: http.MethodGet, Silence: 30 * time.Second, MaxBody: 100}, pieces)
-		if err, took := (<-pieces).Outcome.Err, time.Since(start); !errors.Is(err, unicast.ErrSilence) || took != 90*time.Second {
-			t.Errorf("got %v after %v, want silence after 1m30s", err, took)
-		}
 	})
 }
