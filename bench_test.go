@@ -42,10 +42,11 @@ func BenchmarkReceive(b *testing.B) {
 			datagrams := datagramsOf(r.send(file))
 			b.SetBytes(int64(len(data)))
 			b.ReportAllocs()
-			for b.Loop() {
+			receive := func() {
 				r.store.Delete(file.URI)
 				r.session, r.Events = r.Join(nil), nil
 				for _, datagram := range datagrams {
+					r.Now = r.Now.Add(time.Microsecond)
 					r.session.Packet(r.Now, datagram)
 					r.Events = append(r.Events, r.Client.Poll(r.Now).Events...)
 				}
@@ -53,6 +54,10 @@ func BenchmarkReceive(b *testing.B) {
 				if r.Run(0); !r.Outcome(file.URI).DigestChecked {
 					b.Fatal(r.Events)
 				}
+			}
+			receive() // so that the store has its memory from the system
+			for b.Loop() {
+				receive()
 			}
 		})
 	}
@@ -81,8 +86,9 @@ func BenchmarkSymbol(b *testing.B) {
 			device, session = describeLarge(symbols)
 			i = 0
 		}
-		session.Symbol(device.Now, 1, i/8192, i%8192)
-		device.Client.Poll(device.Now)
+		now := device.Now.Add(time.Duration(i) * time.Microsecond)
+		session.Symbol(now, 1, i/8192, i%8192)
+		device.Client.Poll(now)
 	}
 }
 

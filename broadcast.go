@@ -99,7 +99,8 @@ func (s *Session) extendOffer(now time.Time) {
 // others will have waited as long.
 func (s *Session) endOffer(now time.Time, reason string, waited bool) {
 	carrier := s.service.session(s.offer.Carrier)
-	s.offer, s.client.stale = nil, true
+	s.offer = nil
+	s.client.touch()
 	if carrier != nil && carrier != s {
 		carrier.leave(now, reason)
 	}

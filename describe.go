@@ -26,7 +26,7 @@ func (s *Session) parseFDT(now time.Time, document []byte) (*fdt.Instance, error
 }
 
 func (s *Session) describe(now time.Time, id uint32, instance *fdt.Instance) error {
-	s.client.stale = true
+	s.client.touch()
 	s.applyFlags(endOfTime)
 	if !s.joined {
 		return ErrEnded

@@ -106,7 +106,7 @@ func (s *Session) flag(now time.Time, f *file) {
 		s.flagged = now
 	}
 	s.flags.Set(f, now.Add(s.quiet))
-	s.client.stale = true
+	s.client.touch()
 }
 
 func (s *Session) applyFlags(now time.Time) {

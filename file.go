@@ -80,7 +80,7 @@ func (f *file) update(stage stage, p *period, tallied bool) {
 	f.count(-1)
 	f.stage, f.period, f.tallied = stage, p, tallied
 	f.count(+1)
-	f.session.client.stale = true
+	f.session.client.touch()
 }
 
 func (f *file) enter(stage stage) { f.update(stage, f.period, f.tallied) }

@@ -42,7 +42,8 @@ func (s *Session) Packet(now time.Time, datagram []byte) {
 		err = ErrEnded
 	case err != nil:
 	case !s.channel.HasTSI:
-		s.channel.TSI, s.channel.HasTSI, s.client.stale = p.TSI, true, true
+		s.channel.TSI, s.channel.HasTSI = p.TSI, true
+		s.client.touch()
 		s.reconfigure(now)
 	case p.TSI != s.channel.TSI:
 		err = errOtherTSI
@@ -62,7 +63,7 @@ func (s *Session) Packet(now time.Time, datagram []byte) {
 		s.fdtPacket(now, &p)
 	}
 	if p.CloseSession && len(p.Symbols) == 0 {
-		s.client.stale = true
+		s.client.touch()
 		s.closeSession(now)
 	} else if p.CloseSession {
 		s.flag(now, nil)
@@ -185,40 +186,44 @@ func (s *Session) receive(now time.Time, f *file, sbn, esi int, payload []byte) 
 }
 
 func (s *Session) addSymbols(now time.Time, f *file, sbn, esi int, payload []byte, isRepair bool) (err error) {
-	symbols, c := f.repair.Symbols, s.client
+	symbols := f.repair.Symbols
 	layout := symbols.Layout()
-	for more := true; more; esi++ {
+	if payload == nil && !s.record(now, f, sbn, esi, isRepair) && !layout.Valid(sbn, esi) {
+		return assembly.ErrNoSuchSymbol
+	}
+	for ; len(payload) > 0; esi++ {
 		var symbol []byte
-		if payload != nil {
-			symbol, payload, err = assembly.NextSymbol(layout, sbn, esi, payload)
-		} else if !layout.Valid(sbn, esi) {
-			err = assembly.ErrNoSuchSymbol
-		}
-		if more = len(payload) > 0; err != nil {
-			break
-		}
-		if symbol != nil && symbols.Wants(sbn, esi) {
-			if err := f.bytes.WriteSymbol(&c.workshop, layout, sbn, esi, symbol); err != nil {
-				s.finish(now, f, FileDone{Status: Failed, Err: err}, refused)
-				return nil
-			}
-		}
-		if !symbols.Add(sbn, esi) {
+		if symbol, payload, err = assembly.NextSymbol(layout, sbn, esi, payload); err != nil || !symbols.Wants(sbn, esi) {
 			continue
 		}
-		f.holds = true
-		if size := int64(layout.SymbolLength(sbn, esi)); isRepair {
-			s.broadcastBrought(now, f, size)
-		} else {
-			f.airBytes += size
-			s.stats.SymbolsReceived++
-			if esi < layout.BlockLength(sbn) {
-				f.sourceSymbols++
-			}
+		if err := f.bytes.WriteSymbol(&s.client.workshop, layout, sbn, esi, symbol); err != nil {
+			s.finish(now, f, FileDone{Status: Failed, Err: err}, refused)
+			return nil
 		}
+		s.record(now, f, sbn, esi, isRepair)
 	}
 	s.progressed(now, f)
 	return err
+}
+
+// record reports whether a symbol was new.
+func (s *Session) record(now time.Time, f *file, sbn, esi int, isRepair bool) bool {
+	if !f.repair.Symbols.Add(sbn, esi) {
+		return false
+	}
+	f.holds = true
+	layout := f.repair.Symbols.Layout()
+	size := int64(layout.SymbolLength(sbn, esi))
+	if isRepair {
+		s.broadcastBrought(now, f, size)
+		return true
+	}
+	f.airBytes += size
+	s.stats.SymbolsReceived++
+	if esi < layout.BlockLength(sbn) {
+		f.sourceSymbols++
+	}
+	return true
 }
 
 // progressed acts on what the air has added to a file.

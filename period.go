@@ -100,7 +100,7 @@ func (s *Session) openPeriod(now time.Time, p *period) *period {
 	p.report = s.client.reporter.Open(now, s.reportParams(now, p))
 	p.ID = p.report.ID()
 	s.periods = append(s.periods, p)
-	s.client.stale = true
+	s.client.touch()
 	if s.service.cancelled[p.Occurrence] {
 		s.client.reporter.CancelOccurrence(now, s.service.key, p.Occurrence)
 	}
@@ -136,10 +136,10 @@ func (s *Session) qoeConfig(now time.Time) qoe.Config {
 		errs = append(errs, err)
 		return specs
 	}
-	config := qoe.Config{Session: parse(s.channel.QoE), Download: !s.channel.Streaming}
+	config := qoe.Config{Session: parse(s.channel.QoE), Range: s.channel.Range, Download: !s.channel.Streaming}
 	for _, media := range s.channel.Media {
 		config.Media = append(config.Media, qoe.Media{
-			SessionID: s.channel.MediaSessionID(media), Type: media.Type, Specs: parse(media.QoE),
+			SessionID: s.channel.MediaSessionID(media), Type: media.Type, Specs: parse(media.QoE), Range: media.Range,
 			Codec: qoe.Codec{Info: media.Codec, ProfileLevel: media.ProfileLevel, ImageSize: media.ImageSize},
 		})
 	}

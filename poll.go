@@ -25,9 +25,12 @@ type clock struct {
 	// target is the time that advance is on its way to.
 	target time.Time
 	// due is the earliest deadline of reception, housekeeping included, and next is
-	// [Output.Next]. Both hold only while the state is not stale.
-	due, next time.Time
-	stale     bool
+	// [Output.Next]. A change makes each stale until it is worked out again.
+	due, next           time.Time
+	dueStale, nextStale bool
+	// Before this Unix second, neither has come. It spares each packet the exact
+	// comparisons, and is zero while either is stale.
+	calmUntil int64
 
 	restored bool
 	redrawn  bool // the last restart drew timers afresh, and nothing has been sent since
@@ -50,7 +53,7 @@ func (c *Client) Time() time.Time { return c.now }
 func (c *Client) enter(now time.Time) time.Time {
 	// Without its monotonic reading, which stands still while a phone sleeps.
 	now = now.UTC()
-	if c.stale || now.Before(c.now) || deadline.Due(c.due, now) {
+	if !c.calm(now) && (c.dueStale || now.Before(c.now) || deadline.Due(c.due, now)) {
 		c.advance(now)
 	}
 	c.now = now
@@ -60,23 +63,32 @@ func (c *Client) enter(now time.Time) time.Time {
 // begin is enter, for a call that may start or stop a timer.
 func (c *Client) begin(now time.Time) time.Time {
 	now = c.enter(now)
-	c.stale = true
+	c.touch()
 	return now
+}
+
+// touch notes a change that may have started or stopped a timer, or left work.
+func (c *clock) touch() { c.dueStale, c.nextStale, c.calmUntil = true, true, 0 }
+
+func (c *clock) calm(now time.Time) bool {
+	second := now.Unix()
+	return second < c.calmUntil && second >= c.now.Unix() && c.calmUntil != 0
 }
 
 // advance acts on the deadlines up to now, in order, each at its own time.
 func (c *Client) advance(now time.Time) {
-	c.target = now
+	c.target, c.calmUntil = now, 0
 	for _, service := range c.services {
 		service.bridge(c.now, now)
 	}
-	c.stale = c.stale || now.Before(c.now)
+	c.nextStale = c.nextStale || now.Before(c.now)
 	for c.due = c.deadline(true); deadline.Due(c.due, now); c.due = c.deadline(true) {
-		c.stale = true
+		c.nextStale = true
 		for _, service := range c.services {
 			service.tick(c.due)
 		}
 	}
+	c.dueStale = c.restored
 	if c.restored {
 		late := now.Sub(c.next)
 		onTime := c.next.After(c.now) && late >= 0 && (late <= punctual || (c.redrawn && late <= punctualAgain))
@@ -100,20 +112,30 @@ func (c *Client) deadline(housekeeping bool) (at time.Time) {
 // it is cheap enough to follow every packet. It hashes and decodes a few MiB at
 // most, so it never stalls reception.
 func (c *Client) Poll(now time.Time) Output {
-	now = c.enter(now)
-	if !c.stale && len(c.events) == 0 && !deadline.Due(c.next, now) {
+	if c.calm(now) && len(c.events) == 0 {
+		c.now = now.UTC()
+		return Output{Next: c.next}
+	}
+	return c.poll(c.enter(now))
+}
+
+func (c *Client) poll(now time.Time) Output {
+	if !c.nextStale && len(c.events) == 0 && !deadline.Due(c.next, now) {
+		c.becalm()
 		return Output{Next: c.next}
 	}
 	budget := int64(workBudget)
-	for c.stale = true; c.stale && budget > 0; {
+	for c.nextStale = true; c.nextStale && budget > 0; {
 		c.doWork(now, &budget)
-		c.stale = false
+		c.nextStale = false
 		c.next = c.pollProcedures(now)
 	}
 	c.due, c.next = c.deadline(true), deadline.Earliest(c.next, c.deadline(false))
-	if len(c.work) > 0 || c.stale || deadline.Due(c.next, now) {
+	if len(c.work) > 0 || c.nextStale || deadline.Due(c.next, now) {
 		c.next = now
 	}
+	c.dueStale = false
+	c.becalm()
 
 	out := Output{Events: c.events, Next: c.next}
 	out.Requests, out.Cancel = c.link.Take()
@@ -124,6 +146,12 @@ func (c *Client) Poll(now time.Time) Output {
 		c.log.request(now, request)
 	}
 	return out
+}
+
+func (c *clock) becalm() {
+	if !c.dueStale && !c.nextStale {
+		c.calmUntil = deadline.Earliest(deadline.Earliest(c.due, c.next), endOfTime).Unix()
+	}
 }
 
 // pollProcedures leaves reception reports for last, since they follow repair.

@@ -1,6 +1,7 @@
 package mbms
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -64,7 +65,8 @@ func (s *Session) offersRepair() bool {
 }
 
 func (s *Session) adpd() (description *adpd.Description, uri string) {
-	return s.service.description.ADPDFor(s.channel)
+	description, uri = s.service.description.ADPDFor(s.channel)
+	return cmp.Or(description, s.owedUnder), uri
 }
 
 func (s *Session) repairSettings() repair.Settings {

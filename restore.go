@@ -55,7 +55,8 @@ func (c *Client) restore(snapshot []byte) error {
 	if saved.Stored != (c.config.Store != nil) {
 		return errors.New("Config.Store must be set if, and only if, it was when the snapshot was taken")
 	}
-	c.clock = clock{now: saved.Time, target: saved.Time, next: saved.Next, stale: true, restored: true, redrawn: saved.Redrawn}
+	c.clock = clock{now: saved.Time, target: saved.Time, next: saved.Next, restored: true, redrawn: saved.Redrawn}
+	c.touch()
 	c.lastID, c.location = saved.LastID, saved.Location
 	if c.reporter, err = report.Restore(c.reportConfig(), saved.Reports); err != nil {
 		return err
@@ -103,7 +104,7 @@ func (s *Service) restoreSession(saved *savedSession) (err error) {
 	session.joined, session.unicastOnly, session.parent = saved.Joined, saved.UnicastOnly, parent
 	session.stats, session.cell, session.offer, session.lastPeriod = saved.Stats, saved.Cell, saved.Offer, saved.LastPeriod
 	session.occurrence, session.begins, session.ends, session.lastEnd = saved.Occurrence, saved.Begins, saved.Ends, saved.LastEnd
-	session.heardAll = saved.HeardAll
+	session.heardAll, session.owedUnder = saved.HeardAll, saved.OwedUnder
 	settings := session.repairSettings()
 	if session.quiet = quietTime(settings.ADPD); !saved.Flagged.IsZero() {
 		session.flag(saved.Flagged, nil)

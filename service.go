@@ -113,7 +113,7 @@ func (s *Service) replace(now time.Time, description announce.Service) {
 
 // describe puts a description in force, in every procedure.
 func (s *Service) describe(now time.Time, description announce.Service) {
-	s.client.stale = true
+	s.client.touch()
 	oldSchedule := s.description.Schedule
 	s.description, s.nextChange = description, description.NextChange()
 	s.consumption.Update(now, description.ConsumptionReport(), consumptionService(&description))
@@ -166,7 +166,13 @@ func (s *Service) tick(now time.Time) {
 		session.tick(now)
 	}
 	if !s.closed && deadline.Due(s.nextChange, now) {
+		for _, session := range s.sessions {
+			session.owedUnder, _ = session.adpd()
+		}
 		s.warn(now, s.apply(now, nil))
+		for _, session := range s.sessions {
+			session.dropOwedADPD()
+		}
 	}
 }
 
@@ -177,8 +183,8 @@ func (s *Service) bridge(before, now time.Time) {
 		for _, session := range s.sessions {
 			session.rewind(now, step)
 		}
-	} else if horizon := now.Add(-catchUpHorizon); deadline.Due(s.milestone, horizon) {
-		s.seek(horizon)
+	} else if !s.milestone.IsZero() && now.Sub(s.milestone) > catchUpHorizon {
+		s.seek(now.Add(-catchUpHorizon))
 	}
 }
 

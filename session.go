@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/internal/assembly"
@@ -43,6 +44,10 @@ type Session struct {
 	fetches    []*fdtFetch
 	offer      *offer
 	parent     *Session // if this one carries repair data for it
+
+	// owedUnder is an ADPD that expired after the session's end. The repairs and
+	// reports that were owed by then still go by it.
+	owedUnder *adpd.Description
 
 	// Reports.
 	period     *period   // the one that is running, if any
@@ -131,6 +136,7 @@ func (s *Session) reconfigure(now time.Time) {
 	s.applyFlags(endOfTime)
 	oldStop := s.channel.Stop
 	s.channel = s.service.description.Current(s.channel)
+	s.dropOwedADPD()
 	if s.parent == nil {
 		settings := s.repairSettings()
 		s.quiet = quietTime(settings.ADPD)
@@ -143,6 +149,12 @@ func (s *Session) reconfigure(now time.Time) {
 			p.End = s.channel.Stop // which resets the timer of its report (9.3.4.4)
 		}
 		s.updatePeriod(now, p)
+	}
+}
+
+func (s *Session) dropOwedADPD() {
+	if current, _ := s.service.description.ADPDFor(s.channel); current != nil || s.period != nil {
+		s.owedUnder = nil
 	}
 }
 
@@ -192,6 +204,9 @@ func (s *Session) rewind(now time.Time, step time.Duration) {
 }
 
 func (s *Session) poll(now time.Time) (next time.Time) {
+	if s.owedUnder != nil && s.period != nil {
+		s.reconfigure(now)
+	}
 	if s.offer != nil && !s.repair.Pending() {
 		s.endOffer(now, "nothing is left to repair", true)
 	}

@@ -8,6 +8,7 @@ import (
 	"hash/crc32"
 	"time"
 
+	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/consumption"
 	"github.com/go-mbms/mbms/fdt"
@@ -45,13 +46,14 @@ type savedService struct {
 }
 
 type savedSession struct {
-	ID          int64            `json:"id"`
-	Channel     announce.Channel `json:"channel"`
-	Joined      bool             `json:"joined,omitzero"`
-	UnicastOnly bool             `json:"unicastOnly,omitzero"`
-	Parent      int64            `json:"parent,omitzero"`
-	Stats       Stats            `json:"stats,omitzero"`
-	Cell        string           `json:"cell,omitzero"`
+	ID          int64             `json:"id"`
+	Channel     announce.Channel  `json:"channel"`
+	Joined      bool              `json:"joined,omitzero"`
+	UnicastOnly bool              `json:"unicastOnly,omitzero"`
+	Parent      int64             `json:"parent,omitzero"`
+	OwedUnder   *adpd.Description `json:"owedUnder,omitzero"`
+	Stats       Stats             `json:"stats,omitzero"`
+	Cell        string            `json:"cell,omitzero"`
 
 	Occurrence *announce.Occurrence `json:"occurrence,omitzero"`
 	HeardAll   int64                `json:"heardAll,omitzero"`
@@ -136,7 +138,7 @@ func (s *Session) save(raw func(json.Marshaler) json.RawMessage) savedSession {
 	saved := savedSession{
 		ID: s.id, Channel: s.channel, Joined: s.joined, UnicastOnly: s.unicastOnly, Stats: s.stats, Cell: s.cell,
 		Occurrence: s.occurrence, Begins: s.begins, Ends: s.ends, LastEnd: s.lastEnd, Flagged: s.flagged,
-		HeardAll: s.heardAll, LastPeriod: s.lastPeriod, Offer: s.offer, Repair: raw(s.repair),
+		HeardAll: s.heardAll, LastPeriod: s.lastPeriod, Offer: s.offer, OwedUnder: s.owedUnder, Repair: raw(s.repair),
 	}
 	if s.parent != nil && s.joined {
 		saved.Parent = s.parent.id

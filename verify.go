@@ -65,7 +65,7 @@ func (c *Client) enqueue(f *file) {
 	if !f.queued {
 		f.queued, c.work = true, append(c.work, f)
 	}
-	c.stale = true
+	c.touch()
 }
 
 // doWork gives the files their turns, so that a large one holds up no small one.

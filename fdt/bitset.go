@@ -38,7 +38,8 @@ func (b *bitset) word(i int64) uint64 {
 
 func (b *bitset) has(i int64) bool { return b.word(i)>>(i&63)&1 != 0 }
 
-func (b *bitset) set(i int64) {
+// set reports whether the bit was clear.
+func (b *bitset) set(i int64) bool {
 	number := i / pageBits
 	page := b.page(number)
 	if page == nil {
@@ -52,7 +53,10 @@ func (b *bitset) set(i int64) {
 			b.rest[number], b.recent = page, page
 		}
 	}
-	page[i%pageBits/64] |= 1 << (i & 63)
+	word, bit := &page[uint64(i)%pageBits/64], uint64(1)<<(i&63)
+	wasClear := *word&bit == 0
+	*word |= bit
+	return wasClear
 }
 
 // count returns the number of bits set in [from, to).

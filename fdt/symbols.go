@@ -59,16 +59,19 @@ func (s *Symbols) Wants(sbn, esi int) bool {
 
 // Add records a symbol, and reports whether it was wanted.
 func (s *Symbols) Add(sbn, esi int) bool {
-	if !s.Wants(sbn, esi) {
+	if !s.layout.Valid(sbn, esi) {
 		return false
 	}
 	k := s.layout.BlockLength(sbn)
 	if esi < k {
-		s.source.set(s.layout.blocks.start(sbn) + int64(esi))
-		s.held++
-		if len(s.coded) == 0 {
+		if !s.source.set(s.layout.blocks.start(sbn) + int64(esi)) {
+			return false
+		}
+		if s.held++; len(s.coded) == 0 {
 			return true
 		}
+	} else if !s.Wants(sbn, esi) {
+		return false
 	}
 	block := s.coded[sbn]
 	switch {

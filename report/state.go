@@ -146,7 +146,7 @@ func checkMetrics(all []qoe.Metrics) error {
 func checkAttributes(attributes []qoe.Attribute) error {
 	for i, a := range attributes {
 		repeated := slices.ContainsFunc(attributes[:i], func(b qoe.Attribute) bool { return b.Name == a.Name })
-		if a.Name == "" || !consistsOf(a.Name, letters) || repeated || (a.Name == "sessionId" && i > 0) {
+		if a.Name == "" || !consistsOf(a.Name, isLetter) || repeated || (a.Name == "sessionId" && i > 0) {
 			return fmt.Errorf("a bad attribute %.80q", a.Name)
 		}
 		if err := post.CheckText(a.Name, a.Value); err != nil {

@@ -21,14 +21,15 @@ func checkURI(name, value string) error {
 	return nil
 }
 
-const (
-	digits  = "0123456789"
-	letters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
-)
+func isLetter(c rune) bool { return 'a' <= c|0x20 && c|0x20 <= 'z' }
+func isDigit(c rune) bool  { return '0' <= c && c <= '9' }
+func isHex(c rune) bool    { return isDigit(c) || ('a' <= c|0x20 && c|0x20 <= 'f') }
+
+func isInScheme(c rune) bool { return isLetter(c) || isDigit(c) || c == '+' || c == '-' || c == '.' }
 
 func uriFault(uri string) string {
 	for rest, found := uri, true; found; {
-		if _, rest, found = strings.Cut(rest, "%"); found && (len(rest) < 2 || !consistsOf(rest[:2], digits+"abcdefABCDEF")) {
+		if _, rest, found = strings.Cut(rest, "%"); found && (len(rest) < 2 || !consistsOf(rest[:2], isHex)) {
 			return "a % without two hex digits"
 		}
 	}
@@ -37,7 +38,7 @@ func uriFault(uri string) string {
 		return "a second #"
 	}
 	if i := strings.IndexAny(uri, ":/?"); i >= 0 && uri[i] == ':' {
-		if i == 0 || !consistsOf(uri[:1], letters) || !consistsOf(uri[:i], letters+digits+"+-.") {
+		if i == 0 || !consistsOf(uri[:1], isLetter) || !consistsOf(uri[:i], isInScheme) {
 			return "a colon after what is not a scheme"
 		}
 		uri = uri[i+1:]
@@ -78,4 +79,6 @@ func isAuthority(authority string) bool {
 	return port[0] == ':' && err == nil
 }
 
-func consistsOf(text, allowed string) bool { return strings.TrimLeft(text, allowed) == "" }
+func consistsOf(text string, allowed func(rune) bool) bool {
+	return strings.TrimLeftFunc(text, allowed) == ""
+}

@@ -35,10 +35,11 @@ type Channel struct {
 	AlternativeTMGIs []TMGI `json:"alternativeTMGIs,omitzero"`
 
 	// QoE has the values of the session's a=3GPP-QoE-Metrics lines, for
-	// qoe.ParseSpecs. In a download session it has those of both levels. One
-	// with no range of its own is given that of a=range (8.3.2.1).
-	QoE   []string `json:"qoe,omitzero"`
-	Media []Media  `json:"media,omitzero"`
+	// qoe.ParseSpecs. In a download session it has those of both levels.
+	QoE []string `json:"qoe,omitzero"`
+	// Range is the value of a=range, for metrics with no range of their own (8.3.2.1).
+	Range string  `json:"range,omitzero"`
+	Media []Media `json:"media,omitzero"`
 
 	// SDPURI identifies the channel across updates.
 	SDPURI string `json:"sdpURI,omitzero"`
@@ -54,8 +55,9 @@ type Media struct {
 	Type  string         `json:"type,omitzero"`
 	Group netip.AddrPort `json:"group,omitzero"`
 	TMGI  TMGI           `json:"tmgi,omitzero"`
-	// QoE is like that of the Channel, for one media of a streaming session.
-	QoE []string `json:"qoe,omitzero"`
+	// QoE and Range are like those of the Channel, for one media of a streaming session.
+	QoE   []string `json:"qoe,omitzero"`
+	Range string   `json:"range,omitzero"`
 
 	// The coding of the first payload type, in the forms of 8.4.2.10.
 	Codec        string `json:"codec,omitzero"`        // "H264/90000"

@@ -66,14 +66,14 @@ func (l Limits) parseSDP(data []byte) (c Channel, err error) {
 			c.AlternativeTMGIs = append(c.AlternativeTMGIs, TMGI(r.number(line, "TMGI", field, max48)))
 		}
 	}
-	c.QoE = qoeLines(session, session)
+	c.QoE, c.Range = qoeLines(session), qoeRange(session)
 	for _, s := range media {
 		m := r.media(s, sections)
 		if c.Streaming {
-			m.QoE = qoeLines(s, session)
+			m.QoE, m.Range = qoeLines(s), qoeRange(s)
 			m.readCodec(s, session)
 		} else {
-			c.QoE = append(c.QoE, qoeLines(s, session)...)
+			c.QoE, c.Range = append(c.QoE, qoeLines(s)...), qoeRange(media[0], session)
 		}
 		c.Media = append(c.Media, m)
 	}

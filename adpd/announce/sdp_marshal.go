@@ -32,7 +32,7 @@ func (c Channel) Marshal() ([]byte, error) {
 	if len(alternatives) > 0 {
 		w.line("a=alternative-tmgi:%s", strings.Join(alternatives, ","))
 	}
-	w.qoe(c.QoE)
+	w.qoe(c.QoE, c.Range)
 
 	media := c.Media
 	if len(media) == 0 {
@@ -68,7 +68,10 @@ func (w *sdpWriter) line(format string, args ...any) {
 	w.text = append(append(w.text, line...), "\r\n"...)
 }
 
-func (w *sdpWriter) qoe(values []string) {
+func (w *sdpWriter) qoe(values []string, scope string) {
+	if scope != "" {
+		w.line("a=range:%s", scope)
+	}
 	for _, value := range values {
 		w.line("a=3GPP-QoE-Metrics:%s", value)
 	}
@@ -112,7 +115,7 @@ func (w *sdpWriter) media(c Channel, m Media) {
 	if m.ImageSize != "" {
 		w.line("a=framesize:96 %s", strings.Replace(m.ImageSize, "x", "-", 1))
 	}
-	w.qoe(m.QoE)
+	w.qoe(m.QoE, m.Range)
 }
 
 func family(address netip.Addr) string {

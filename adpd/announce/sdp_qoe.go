@@ -7,28 +7,21 @@ import (
 	"github.com/go-mbms/mbms/report/qoe"
 )
 
-// maxRangeLength keeps a long a=range from being copied into every spec.
-const maxRangeLength = 64
-
 // qoeLines returns the QoE attributes of one level.
-func qoeLines(level, session section) (values []string) {
-	scope, _ := firstLine("a=range", level, session)
-	suffix := ";range:" + scope.value
-	usable := scope.value != "" && len(scope.value) <= maxRangeLength
-	if usable {
-		_, err := qoe.ParseSpecs("metrics={Object_Loss};rate=End" + suffix)
-		usable = err == nil
-	}
+func qoeLines(level section) (values []string) {
 	for _, line := range level["a=3gpp-qoe-metrics"] {
-		specs := strings.Split(line.value, ",")
-		for i, spec := range specs {
-			if lower := strings.ToLower(spec); usable && strings.Contains(lower, "metrics") && !strings.Contains(lower, "range") {
-				specs[i] = strings.TrimRight(spec, "; ") + suffix
-			}
-		}
-		values = append(values, strings.Join(specs, ","))
+		values = append(values, line.value)
 	}
 	return values
+}
+
+// qoeRange returns the first a=range, unless it is one that metrics cannot use.
+func qoeRange(levels ...section) string {
+	line, _ := firstLine("a=range", levels...)
+	if (qoe.Config{Range: line.value}).Validate() != nil {
+		return ""
+	}
+	return line.value
 }
 
 // readCodec reads what 8.4.2.10 reports of the first payload type.

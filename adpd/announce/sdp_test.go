@@ -78,10 +78,10 @@ func TestStreamingSDP(t *testing.T) {
 	ch := parseSDP(t, streamingSDP)
 	same(t, restored(t, ch), announce.Channel{
 		Streaming: true, Source: netip.MustParseAddr("192.0.2.7"), Group: group, TMGI: 255, MBSFN: true,
-		QoE: []string{"metrics={Rebuffering_Duration| Network_Resource };rate=End;range:npt=0-90"},
+		QoE: []string{"metrics={Rebuffering_Duration| Network_Resource };rate=End"}, Range: "npt=0-90",
 		Media: []announce.Media{{
 			Type: "video", Group: group, TMGI: 255, Codec: "H264/90000", ProfileLevel: "profile-level-id=42e00a", ImageSize: "176x144",
-			QoE: []string{"metrics={Framerate};rate=End;range:npt=0-40,metrics={Corruption_Duration};rate=End; N=200;range:npt=5-"},
+			QoE: []string{"metrics={Framerate};rate=End;range:npt=0-40,metrics={Corruption_Duration};rate=End; N=200"}, Range: "npt=5-",
 		}, {
 			Type: "audio", Group: netip.MustParseAddrPort("233.252.0.3:4004"), TMGI: 256, Codec: "AMR-WB/16000/1",
 		}},
@@ -94,7 +94,9 @@ func TestStreamingSDP(t *testing.T) {
 }
 
 func TestUnusableRangeDoesNotSpoilTheMetrics(t *testing.T) {
-	same(t, parseSDP(t, "a=range:later\n"+downloadSDP).QoE, []string{"metrics={Object_Loss};rate=End"})
+	ch := parseSDP(t, "a=range:later\n"+downloadSDP)
+	same(t, ch.QoE, []string{"metrics={Object_Loss};rate=End"})
+	same(t, ch.Range, "")
 }
 
 // 9.4.6.

@@ -102,20 +102,20 @@ func (o *Object) ExpectDigest() {
 	}
 }
 
-// WriteAt stores bytes of the file.
+// WriteAt stores bytes of the file. After an error, the object is only good for Discard.
 func (o *Object) WriteAt(w *Workshop, p []byte, offset int64) error {
-	if err := w.write(&o.Part, p, offset); err != nil || o.hash == nil {
-		return err
+	// Hashing first hides the wait for memory, and leaves the bytes in cache for the store.
+	if o.hash != nil && offset <= o.hashed {
+		if offset < o.hashed {
+			o.hash.Reset()
+			o.hashed = 0
+		}
+		if offset == o.hashed {
+			o.hash.Write(p)
+			o.hashed += int64(len(p))
+		}
 	}
-	if offset < o.hashed {
-		o.hash.Reset()
-		o.hashed = 0
-	}
-	if offset == o.hashed {
-		o.hash.Write(p)
-		o.hashed += int64(len(p))
-	}
-	return nil
+	return w.write(&o.Part, p, offset)
 }
 
 // WriteSymbol stores a symbol that is wanted, and at least as long as its bytes

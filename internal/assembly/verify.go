@@ -103,8 +103,7 @@ func (o *Object) inflate(w *Workshop, file *fdt.File, size int64, hashing bool, 
 		if z.size += int64(n); hashing {
 			z.hash.Write(w.chunk()[:n])
 		}
-		// ErrHeader here is bytes after a sound gzip member, which gunzip ignores too.
-		if readErr == io.EOF || errors.Is(readErr, gzip.ErrHeader) {
+		if readErr == io.EOF {
 			return true, nil
 		} else if readErr != nil {
 			return false, corrupt(file, readErr)
@@ -123,12 +122,30 @@ func corrupt(file *fdt.File, err error) error {
 // decompress takes "deflate" with its zlib wrapper or without, as senders differ.
 func decompress(r *bufio.Reader, encoding string) (io.Reader, error) {
 	if encoding == "gzip" {
-		return gzip.NewReader(r)
+		member, err := gzip.NewReader(r)
+		return &gzipReader{r, member}, err
 	}
 	if head, _ := r.Peek(2); len(head) == 2 && head[0]&0x0f == 8 && (int(head[0])<<8|int(head[1]))%31 == 0 {
 		return zlib.NewReader(r)
 	}
 	return flate.NewReader(r), nil
+}
+
+// gzipReader ignores padding after the last member, as gunzip does.
+type gzipReader struct {
+	source *bufio.Reader
+	member *gzip.Reader
+}
+
+func (g *gzipReader) Read(p []byte) (int, error) {
+	g.member.Multistream(false)
+	n, err := g.member.Read(p)
+	if err == io.EOF {
+		if magic, _ := g.source.Peek(2); string(magic) == "\x1f\x8b" {
+			err = g.member.Reset(g.source)
+		}
+	}
+	return n, err
 }
 
 type partReader struct {

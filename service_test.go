@@ -1,0 +1,55 @@
+package mbms_test
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/adpd"
+	"github.com/go-mbms/mbms/adpd/announce"
+	"github.com/go-mbms/mbms/mbmstest"
+)
+
+// Announcements in the field let every fragment expire at the session's stop time.
+func TestWorkThatIsOwedOutlastsItsADPD(t *testing.T) {
+	for _, early := range []time.Duration{0, time.Second} {
+		t.Run(fmt.Sprint(early, " before the stop"), func(t *testing.T) {
+			r, file := newRig(t, mbms.Config{}, nil), noiseFile("a", 500)
+			stop := r.Now.Add(time.Minute)
+			document, _ := procedures().Marshal()
+			description := announce.Service{ID: "news", ADPDURI: "adpd.xml"}
+			description.Apply(r.Now, []announce.Fragment{
+				{URI: "adpd.xml", ContentType: adpd.MediaType, Version: 1, ValidUntil: stop.Add(-early), Data: document},
+			})
+			r.session.Service().Close(r.Now)
+			service, _ := r.Client.Add(r.Now, description)
+			r.session, _ = service.Join(r.Now, announce.Channel{HasTSI: true, Stop: stop})
+			r.Broadcast(r.session, loseESIs(1), file)
+			r.Run(time.Minute + time.Second)
+			r.restart(0)
+			r.Finish()
+			if owed := early == 0; r.Outcome(file.URI).Status.Whole() != owed || (len(r.requests(mbmstest.ForReport)) == 1) != owed {
+				t.Errorf("events: %v", r.Events)
+			}
+		})
+	}
+}
+
+func TestAClosedServiceRefusesEveryCall(t *testing.T) {
+	r := newRig(t, mbms.Config{MSISDN: "1"}, procedures())
+	service := r.session.Service()
+	service.Close(r.Now)
+	_, err := service.Join(r.Now, announce.Channel{})
+	for i, err := range []error{
+		err, service.Consume(r.Now, 1), service.Update(r.Now, announce.Service{}), service.Metadata(r.Now, "", "", nil),
+		service.Register(r.Now), service.Fetch(r.Now, "a"), r.session.FDT(r.Now, 1, r.send().FDT),
+	} {
+		if !names(err, mbms.ErrEnded, "") {
+			t.Errorf("call %d gave %v", i, err)
+		}
+	}
+	if len(r.Client.Services()) != 0 {
+		t.Error("the service is still listed")
+	}
+}
