@@ -163,7 +163,7 @@ func (h *Host) step(ctx context.Context, flying *flights) (next time.Time, err e
 	h.followChannels(s.Events)
 	h.tell(s.Events...)
 	h.followOffers(s.Events)
-	err = h.write(&s)
+	err = h.keep(&s)
 	for _, waiting := range settled {
 		waiting <- err
 	}

@@ -93,24 +93,31 @@ func (k *keeper) tell(events ...mbms.Event) {
 	}
 }
 
-// write stores the step's snapshot, if it has one. A failure stops nothing, since
+// keep stores the step's snapshot, if it has one. A failure stops nothing, since
 // the files and reports are still worth having. It is told of once, and tried again.
-func (k *keeper) write(s *step) error {
+func (k *keeper) keep(s *step) error {
 	if s.snapshot == nil && s.err == nil {
 		return nil
 	}
-	began, err := time.Now(), s.err
-	if err == nil {
-		err = k.device.Write(s.snapshot)
-	}
+	began := time.Now()
+	err := k.write(s)
 	k.saveAt = time.Now().Add(max(saveEvery, savesShare*(s.cost+time.Since(began))))
-	if err != nil {
-		if err = fmt.Errorf("%w: %w", ErrNotSaved, err); !k.failing && !k.closed {
-			k.tell(mbms.Warning{Origin: mbms.Origin{Time: s.now}, Err: err})
-		}
+	if err != nil && !k.failing {
+		k.tell(mbms.Warning{Origin: mbms.Origin{Time: s.now}, Err: err})
 	}
 	k.failing = err != nil
 	return err
+}
+
+func (k *keeper) write(s *step) error {
+	err := s.err
+	if s.snapshot != nil {
+		err = k.device.Write(s.snapshot)
+	}
+	if err != nil {
+		return fmt.Errorf("%w: %w", ErrNotSaved, err)
+	}
+	return nil
 }
 
 // abandon ends the requests that a context cut short as an outage does, so that

@@ -119,7 +119,7 @@ func (r *Replay) work(ctx context.Context) {
 		s := r.poll(r.now)
 		r.capture(&s, false)
 		r.tell(s.Events...)
-		r.write(&s)
+		r.keep(&s)
 		for _, id := range s.Cancel {
 			r.drop(id)
 		}

@@ -2,105 +2,95 @@ package main
 
 import (
 	"bufio"
+	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
-	"net/netip"
 	"os"
 	"time"
 
 	"github.com/gopacket/gopacket"
-	"github.com/gopacket/gopacket/ip4defrag"
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
 )
 
-// capture reads the UDP datagrams of a pcap or pcapng file.
+const (
+	gzipMagic   = "\x1f\x8b"
+	pcapngMagic = "\n\r\r\n"
+	// maxFrame is the snapshot length that counts, since writers exceed their own.
+	maxFrame = 256 << 10
+)
+
+// capture reads the UDP datagrams of a pcap or pcapng file, which may be gzipped.
 type capture struct {
-	file      *os.File
-	size      int64
-	frames    gopacket.ZeroCopyPacketDataSource
-	link      layers.LinkType
-	fragments *ip4defrag.IPv4Defragmenter
-	cut       int // datagrams that the capture has only the start of
+	frames gopacket.ZeroCopyPacketDataSource
+	link   layers.LinkType // of a pcap file
+	at     time.Time       // of the latest frame
+	unwrapper
 }
 
-func openCapture(path string) (*capture, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
+func newCapture(file io.Reader) (*capture, error) {
+	buffered := bufio.NewReaderSize(file, maxFrame)
+	if magic, _ := buffered.Peek(len(gzipMagic)); string(magic) == gzipMagic {
+		inflated, err := gzip.NewReader(buffered)
+		if err != nil {
+			return nil, err
+		}
+		buffered = bufio.NewReader(inflated)
 	}
-	c := &capture{file: file, fragments: ip4defrag.NewIPv4Defragmenter()}
-	if info, err := file.Stat(); err == nil {
-		c.size = info.Size()
-	}
-	buffered := bufio.NewReaderSize(file, 256<<10)
-	if magic, _ := buffered.Peek(4); string(magic) == "\n\r\r\n" {
+	c := &capture{at: time.Now()}
+	var err error
+	if magic, _ := buffered.Peek(len(pcapngMagic)); string(magic) == pcapngMagic {
 		c.frames, err = pcapgo.NewNgReader(buffered, pcapgo.NgReaderOptions{WantMixedLinkType: true, SkipUnknownVersion: true})
 	} else {
 		var reader *pcapgo.Reader
 		if reader, err = pcapgo.NewReader(buffered); err == nil {
-			// Writers disagree with their own snapshot length, and the buffer is as long as it says.
-			reader.SetSnaplen(256 << 10)
+			reader.SetSnaplen(maxFrame)
 			c.frames, c.link = reader, reader.LinkType()
 		}
 	}
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		err = errors.New("it is too short")
+	}
 	if err != nil {
-		file.Close()
-		return nil, fmt.Errorf("%s is not a pcap or pcapng file: %w", path, err)
+		return nil, fmt.Errorf("not a pcap or pcapng file: %w", err)
 	}
 	return c, nil
 }
 
-// next returns the next frame's time, and its datagram if it has one. The payload
-// is valid until the next call.
-func (c *capture) next() (at time.Time, d *datagram, err error) {
+// next moves on by a frame, and returns its datagram if it has one. The payload is
+// valid until the next call.
+func (c *capture) next() (d *datagram, err error) {
+	defer func() {
+		if cause := recover(); cause != nil { // pcapgo trusts some lengths and resolutions
+			d, err = nil, fmt.Errorf("the capture is damaged: %v", cause)
+		}
+	}()
 	frame, info, err := c.frames.ZeroCopyReadPacketData()
-	if errors.Is(err, io.ErrUnexpectedEOF) {
-		return at, nil, fmt.Errorf("%s ends inside a packet", c.file.Name())
-	} else if err != nil && err != io.EOF {
-		return at, nil, fmt.Errorf("%s: %w", c.file.Name(), err)
-	} else if err != nil {
-		return at, nil, err
+	switch {
+	case errors.Is(err, io.ErrUnexpectedEOF), err == io.EOF && info.CaptureLength > 0:
+		return nil, errors.New("the capture is truncated: it ends inside a packet")
+	case err == io.EOF:
+		return nil, err
+	case err != nil:
+		return nil, fmt.Errorf("the capture is damaged: %w", err)
+	}
+	// A pcapng frame may have no time, or one that no report could carry.
+	if year := info.Timestamp.Year(); year >= 1970 && year < 9000 {
+		c.at = info.Timestamp
 	}
 	link := c.link
 	if len(info.AncillaryData) > 0 {
 		link, _ = info.AncillaryData[0].(layers.LinkType)
 	}
-	return info.Timestamp, c.decode(info.Timestamp, frame, link), nil
+	return c.unwrap(c.at, frame, link), nil
 }
 
-func (c *capture) decode(at time.Time, frame []byte, link layers.LinkType) *datagram {
-	var decoder gopacket.Decoder = link
-	if link == layers.LinkTypeIPv4 || link == layers.LinkTypeIPv6 {
-		decoder = layers.LinkTypeRaw
+// shareRead returns how much of a file has been read, as the start of a line.
+func shareRead(file *os.File) string {
+	offset, _ := file.Seek(0, io.SeekCurrent)
+	if info, err := file.Stat(); err == nil && offset < info.Size() {
+		return fmt.Sprintf("%2d%% of the capture; ", 100*offset/info.Size())
 	}
-	options := gopacket.DecodeOptions{Lazy: true, NoCopy: true}
-	packet := gopacket.NewPacket(frame, decoder, options)
-	network := packet.NetworkLayer()
-	if ip, ok := network.(*layers.IPv4); ok && (ip.Flags&layers.IPv4MoreFragments != 0 || ip.FragOffset != 0) {
-		kept := gopacket.NewPacket(frame, decoder, gopacket.Lazy).NetworkLayer().(*layers.IPv4)
-		c.fragments.DiscardOlderThan(at.Add(-time.Minute))
-		if ip, _ = c.fragments.DefragIPv4WithTimestamp(kept, at); ip == nil {
-			return nil
-		}
-		packet = gopacket.NewPacket(ip.Payload, ip.NextLayerType(), options)
-	}
-	udp, ok := packet.TransportLayer().(*layers.UDP)
-	if !ok || network == nil {
-		return nil
-	}
-	if int(udp.Length) > len(udp.Contents)+len(udp.Payload) {
-		c.cut++
-		return nil
-	}
-	from, _ := netip.AddrFromSlice(network.NetworkFlow().Src().Raw())
-	to, _ := netip.AddrFromSlice(network.NetworkFlow().Dst().Raw())
-	return &datagram{from, netip.AddrPortFrom(to, uint16(udp.DstPort)), udp.Payload}
-}
-
-// share returns how much of the file has been read, from 0 to 1.
-func (c *capture) share() float64 {
-	offset, _ := c.file.Seek(0, io.SeekCurrent)
-	return float64(offset) / float64(max(c.size, 1))
+	return ""
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"io"
 	"os"
 	"slices"
 	"time"
@@ -16,12 +17,26 @@ type plan struct {
 	// only is the one channel to join, if -sdp gave one.
 	only *announce.Channel
 	// given says that there was a document, which then overrides a saved state.
-	given bool
+	given     bool
+	announced bool
+}
+
+// maxDocument is a byte more than the parsers take, so that they name their limit.
+const maxDocument = 16<<20 + 1
+
+func (p *plan) channels() (channels []announce.Channel) {
+	if p.only != nil {
+		return []announce.Channel{*p.only}
+	}
+	for _, service := range p.services {
+		channels = append(channels, service.Channels...)
+	}
+	return channels
 }
 
 // readPlan needs the time to tell which fragments of a bundle are valid.
 func readPlan(now time.Time, o *options, warn func(error)) (*plan, error) {
-	p := &plan{services: []announce.Service{{ID: o.serviceID}}, given: o.announcement+o.adpd+o.sdp != ""}
+	p := &plan{services: []announce.Service{{ID: o.serviceID}}, given: o.hasDocuments(), announced: o.announcement != ""}
 	err := readFile(o.announcement, func(data []byte) error {
 		bundle, err := announce.Parse(now, data)
 		if err != nil {
@@ -51,7 +66,12 @@ func readFile(path string, use func([]byte) error) error {
 	if path == "" {
 		return nil
 	}
-	data, err := os.ReadFile(path)
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	data, err := io.ReadAll(io.LimitReader(file, maxDocument))
 	if err != nil {
 		return err
 	}
@@ -71,7 +91,11 @@ func (p *plan) pick(services []announce.Service, id string) error {
 	case len(services) == 1:
 		p.services, services[0].ID = services, id
 	default:
-		return fmt.Errorf("none of its %d services has the ID %q", len(services), id)
+		var ids []string
+		for _, service := range services {
+			ids = append(ids, service.ID)
+		}
+		return fmt.Errorf("it has no service %q, only %q", id, ids)
 	}
 	return nil
 }

@@ -3,8 +3,10 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -17,13 +19,16 @@ import (
 // longer back-off must keep to it, so they stay in the state, if there is one.
 const grace = 2 * time.Second
 
-// live is the sockets of a receiver on the real network.
+// live is a receiver on the real clock and network. Its fields are used only
+// inside the Host's Do.
 type live struct {
+	*router
 	device        *host.Host
-	router        *router
 	interfaceName string
-	sockets       []*host.Socket
-	readers       sync.WaitGroup
+	main          *host.Socket
+	// others are for broadcast repair, and for sessions whose SDP has moved them.
+	others  map[netip.AddrPort]*host.Socket
+	readers sync.WaitGroup
 }
 
 func listen(ctx context.Context, o *options, out *output) error {
@@ -31,36 +36,35 @@ func listen(ctx context.Context, o *options, out *output) error {
 	if err != nil {
 		return err
 	}
-	l := &live{router: &router{out: out}, interfaceName: o.interfaceName}
-	l.device, err = host.New(o.hostConfig(out, func(event mbms.Event) {
-		if offer, ok := event.(mbms.RepairOffered); ok {
-			l.do(func(now time.Time) { l.router.joinRepair(now, offer, l.tune) })
-		}
-	}))
-	if err != nil {
+	l := &live{router: &router{out: out}, interfaceName: o.interfaceName, others: make(map[netip.AddrPort]*host.Socket)}
+	l.tune = l.open
+	if l.main, err = host.Listen(o.listen, sourceFor(o, p), o.interfaceName); err != nil {
+		return err
+	}
+	defer l.main.Close()
+	tick := func() { l.device.View(func(*mbms.Client) { out.tick() }) }
+	if l.device, err = host.New(o.hostConfig(out, tick, l.follow)); err != nil {
 		return err
 	}
 	defer func() { out.warn(l.device.Close()) }()
 	out.warn(o.keepSettings())
 	err = l.device.Do(func(now time.Time, client *mbms.Client) error {
-		out.resume(client)
-		if err := l.router.start(now, client, p); err != nil {
-			return err
-		}
-		return l.open(o.listen, sourceFor(o, p))
+		out.resume(client, false)
+		return l.start(now, client, p)
 	})
 	if err != nil {
 		return err
 	}
-	out.listening(l.sockets[0].Addr())
-	out.watch(func() string { return progressOf(l.router.services) })
+	out.listening(l.main.Addr())
+	out.watch(func() string { return progressOf(l.services) })
+	l.do(l.retune)
+	l.readers.Go(func() { l.read(l.main) })
 
 	l.device.Run(ctx)
 	l.do(func(now time.Time) {
-		for _, socket := range l.sockets {
-			socket.Close()
-		}
-		l.router.close(now)
+		l.main.Close()
+		l.close(now)
+		l.retune(now)
 	})
 	l.readers.Wait()
 	finishing, cancel := context.WithTimeout(context.Background(), grace)
@@ -72,19 +76,20 @@ func listen(ctx context.Context, o *options, out *output) error {
 }
 
 func sourceFor(o *options, p *plan) netip.Addr {
-	var channels []announce.Channel
-	if p.only != nil {
-		channels = append(channels, *p.only)
+	if o.source.IsValid() || !o.listen.Addr().IsMulticast() {
+		return o.source
 	}
-	for _, service := range p.services {
-		channels = append(channels, service.Channels...)
-	}
-	for _, channel := range channels {
-		if !o.source.IsValid() && channel.Group == o.listen && o.listen.Addr().IsMulticast() {
-			return channel.Source
+	var source netip.Addr
+	for _, channel := range p.channels() {
+		if channel.Group.Addr() != o.listen.Addr().WithZone("") || channel.Group.Port() != o.listen.Port() {
+			continue
 		}
+		if !channel.Source.IsValid() || (source.IsValid() && source != channel.Source) {
+			return netip.Addr{} // the router tells the senders apart
+		}
+		source = channel.Source
 	}
-	return o.source
+	return source
 }
 
 func (l *live) do(f func(now time.Time)) {
@@ -94,29 +99,53 @@ func (l *live) do(f func(now time.Time)) {
 	})
 }
 
-// tune takes it that whoever forwards to a unicast address forwards repair too.
-func (l *live) tune(channel announce.Channel) error {
-	for _, socket := range l.sockets {
-		if address := socket.Addr(); address == channel.Group || (!address.Addr().IsMulticast() && channel.Group.Addr().IsMulticast()) {
-			return nil
-		}
+func (l *live) follow(event mbms.Event) {
+	switch event := event.(type) {
+	case mbms.RepairOffered:
+		l.do(func(now time.Time) { l.joinRepair(now, event) })
+	case mbms.SessionEnded, mbms.ServiceUpdated:
+		l.do(l.retune)
 	}
-	return l.open(channel.Group, channel.Source)
 }
 
-func (l *live) open(address netip.AddrPort, source netip.Addr) error {
-	socket, err := host.Listen(address, source, l.interfaceName)
+// retune keeps a socket open for each joined session, and no others.
+func (l *live) retune(now time.Time) {
+	for address, socket := range l.others {
+		if !slices.ContainsFunc(l.sessions, func(s *mbms.Session) bool { return s.Joined() && s.Channel().Group == address }) {
+			socket.Close()
+			delete(l.others, address)
+		}
+	}
+	for _, session := range l.sessions {
+		if !session.Joined() || !l.main.Addr().Addr().IsMulticast() || session.Channel().Streaming {
+			continue
+		}
+		if err := l.open(session.Channel()); err != nil {
+			l.out.warn(fmt.Errorf("session %s is left: %w", session.Channel().SessionID(), err))
+			session.Leave(now)
+		}
+	}
+}
+
+// open takes it that whoever forwards one group to a unicast address forwards all.
+func (l *live) open(channel announce.Channel) error {
+	main, group := l.main.Addr(), channel.Group
+	forwarded := !main.Addr().IsMulticast() && (group.Addr().IsMulticast() || group.Port() == main.Port())
+	if !group.IsValid() || group == main || forwarded || l.others[group] != nil {
+		return nil
+	}
+	socket, err := host.Listen(group, channel.Source, l.interfaceName)
 	if err != nil {
 		return err
 	}
-	l.sockets = append(l.sockets, socket)
+	l.others[group] = socket
 	l.readers.Go(func() { l.read(socket) })
 	return nil
 }
 
 func (l *live) read(socket *host.Socket) {
 	var to netip.AddrPort
-	if socket.Addr().Addr().IsMulticast() {
+	if socket != l.main || socket.Addr().Addr().IsMulticast() {
 		to = socket.Addr()
 	}
 	buffer := make([]byte, 1<<16)
@@ -124,14 +153,14 @@ func (l *live) read(socket *host.Socket) {
 		n, from, err := socket.Read(buffer)
 		if err != nil {
 			if !errors.Is(err, net.ErrClosed) {
-				l.router.out.warn(err)
+				l.out.warn(err)
 			}
 			return
 		}
 		l.do(func(now time.Time) {
-			if !l.router.over {
-				l.router.route(now, datagram{from, to, buffer[:n]})
-				l.router.out.tick()
+			if !l.over {
+				l.route(now, datagram{from, to, buffer[:n]})
+				l.out.tick()
 			}
 		})
 	}

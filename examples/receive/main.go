@@ -10,8 +10,12 @@
 // last packet the device leaves every session, and the clock then jumps from
 // deadline to deadline until nothing is pending.
 //
-// The exit status is 0 if every file is whole, 1 if one is not or none was found,
-// and 2 if a flag or an input file cannot be used.
+// Live, Ctrl-C leaves every session, and allows two seconds for what is then due.
+// With -state, a later run does the rest.
+//
+// The exit status is 0 if every file is whole, 1 if one is not, none was found or a
+// replay was interrupted, and 2 if a flag or an input file cannot be used. A run
+// that resumes a state answers for the files that were still unfinished there.
 package main
 
 import (
@@ -45,10 +49,13 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	var out *output
 	if err == nil {
 		out = newOutput(stdout, stderr, o.json)
-		if o.listen.IsValid() {
+		switch {
+		case o.listen.IsValid():
 			err = listen(ctx, o, out)
-		} else {
+		case o.pcap != "":
 			err = replay(ctx, o, out)
+		default:
+			err = resume(ctx, o, out)
 		}
 	}
 	if err != nil {

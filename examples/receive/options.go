@@ -12,10 +12,12 @@ import (
 	"os"
 	"path/filepath"
 	"strconv"
+	"time"
 
 	"github.com/go-mbms/mbms"
 	"github.com/go-mbms/mbms/backoff"
 	"github.com/go-mbms/mbms/host"
+	"github.com/go-mbms/mbms/unicast"
 )
 
 type options struct {
@@ -34,6 +36,7 @@ type options struct {
 }
 
 // settings are the options that a run with only -state takes from the run before.
+// Any run takes Out, where the unfinished files are.
 type settings struct {
 	Out          string `json:"out"`
 	ClientID     string `json:"clientId"`
@@ -82,13 +85,19 @@ func parseOptions(args []string, stderr io.Writer) (*options, error) {
 		return nil, fmt.Errorf("%q is not a flag", flags.Arg(0))
 	case o.pcap != "" && o.listen.IsValid():
 		return nil, errors.New("give -pcap or -listen, not both")
-	case o.pcap == "" && !o.listen.IsValid() && o.state == "":
+	case !o.hasInput() && o.state == "":
 		return nil, errors.New("give -pcap, -listen or -state")
+	case !o.listen.IsValid() && (o.source.IsValid() || o.interfaceName != ""):
+		return nil, errors.New("-source and -interface need -listen")
 	case o.Out == "":
 		return nil, errors.New("-out is empty")
 	}
-	return o, o.recallSettings(flags)
+	return o, o.recallSettings(flags, args)
 }
+
+func (o *options) hasInput() bool { return o.pcap != "" || o.listen.IsValid() }
+
+func (o *options) hasDocuments() bool { return o.announcement+o.adpd+o.sdp != "" }
 
 func parseAddress(text string) (netip.AddrPort, error) {
 	address, err := net.ResolveUDPAddr("udp", text)
@@ -105,7 +114,7 @@ func parseAddress(text string) (netip.AddrPort, error) {
 func (o *options) settingsPath() string { return filepath.Join(o.state, "settings.json") }
 
 // recallSettings fills in the flags that were not given.
-func (o *options) recallSettings(flags *flag.FlagSet) error {
+func (o *options) recallSettings(flags *flag.FlagSet, args []string) error {
 	if o.state == "" {
 		return nil
 	}
@@ -113,26 +122,19 @@ func (o *options) recallSettings(flags *flag.FlagSet) error {
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
-	given := o.settings
+	saved := o.settings
 	if err == nil {
-		err = json.Unmarshal(data, &o.settings)
+		err = json.Unmarshal(data, &saved)
 	}
 	if err != nil {
-		return fmt.Errorf("%s: %w", o.settingsPath(), err)
+		return fmt.Errorf("the state in %s is damaged or unreadable: %w", o.settingsPath(), err)
 	}
-	flags.Visit(func(f *flag.Flag) {
-		switch f.Name {
-		case "out":
-			o.Out = given.Out
-		case "client-id":
-			o.ClientID = given.ClientID
-		case "device-id":
-			o.DeviceID = given.DeviceID
-		case "ignore-expiry":
-			o.IgnoreExpiry = given.IgnoreExpiry
-		}
-	})
-	return nil
+	if o.hasInput() {
+		o.Out = saved.Out
+	} else {
+		o.settings = saved
+	}
+	return flags.Parse(args) // again, so that the flags that were given win
 }
 
 func (o *options) keepSettings() (err error) {
@@ -158,14 +160,19 @@ func (o *options) keepSettings() (err error) {
 	return os.Rename(file.Name(), o.settingsPath())
 }
 
-func (o *options) hostConfig(out *output, onEvent func(mbms.Event)) host.Config {
+// hostConfig calls tick whenever the progress line has been written over.
+func (o *options) hostConfig(out *output, tick func(), onEvent func(mbms.Event)) host.Config {
 	return host.Config{
 		Client:   mbms.Config{ClientID: o.ClientID, DeviceID: o.DeviceID, IgnoreExpiry: o.IgnoreExpiry, Random: o.random},
 		FilesDir: o.Out, StateDir: o.state,
 		OnEvent: func(event mbms.Event) {
-			out.event(event)
 			onEvent(event)
+			out.event(event)
+			tick()
 		},
-		OnRequest: out.request,
+		OnRequest: func(now time.Time, request *unicast.Request) {
+			out.request(now, request)
+			tick()
+		},
 	}
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/netip"
@@ -25,11 +26,14 @@ type output struct {
 	json           bool
 	files          tally
 	day            string // of the last line of the timeline
+	stopped        bool   // before the end of a replay
 
 	// The progress line is on standard error, if that is a terminal.
 	terminal bool
 	progress func() string
-	drawn    time.Time
+	status   string    // what it says
+	updated  time.Time // when that was worked out
+	shown    bool
 }
 
 // line is one event in JSON.
@@ -54,10 +58,10 @@ type line struct {
 }
 
 func newOutput(stdout, stderr io.Writer, asJSON bool) *output {
-	o := &output{stdout: stdout, stderr: stderr, json: asJSON, files: tally{rows: make(map[string]*row), keepAll: !asJSON}}
+	o := &output{stdout: stdout, stderr: stderr, json: asJSON}
 	if file, ok := stderr.(*os.File); ok && !asJSON {
 		info, err := file.Stat()
-		o.terminal = err == nil && info.Mode()&os.ModeCharDevice != 0
+		o.terminal = err == nil && info.Mode()&os.ModeCharDevice != 0 && os.Getenv("TERM") != "dumb"
 	}
 	return o
 }
@@ -103,10 +107,7 @@ func (o *output) request(now time.Time, request *unicast.Request) {
 	if ranges := request.Header.Get("Range"); ranges != "" {
 		text += " " + ranges
 	}
-	if limit := 160; len(text) > limit {
-		text = strings.ToValidUTF8(text[:limit], "") + "..."
-	}
-	o.print(line{Event: "request", Time: now, Kind: request.Procedure, Method: request.Method, URL: request.URL, Text: text})
+	o.print(line{Event: "request", Time: now, Kind: request.Procedure, Method: request.Method, URL: request.URL, Text: abridge(text, 160)})
 }
 
 func (o *output) joined(now time.Time, session *mbms.Session) {
@@ -151,16 +152,24 @@ func (o *output) record(done mbms.FileDone) {
 	o.files.record(done)
 }
 
-// resume counts the files that an earlier run left unfinished.
-func (o *output) resume(client *mbms.Client) {
-	o.files.resumed = !client.Time().IsZero()
+// resume counts the files that an earlier run left unfinished. With no input, there
+// are no files to find, and the run may well have only reports to send.
+func (o *output) resume(client *mbms.Client, noInput bool) {
+	o.files.found = noInput && !client.Time().IsZero()
 	for _, service := range client.Services() {
 		for _, session := range service.Sessions() {
+			stats := session.Stats()
+			o.files.found = o.files.found || stats.FilesReceived+stats.FilesRepaired > 0
 			for _, file := range session.Progress() {
 				o.record(mbms.FileDone{File: file.File, AirBytes: file.AirBytes, RepairBytes: file.RepairBytes})
 			}
 		}
 	}
+}
+
+func (o *output) interrupted() {
+	o.stopped = true
+	o.warn(errors.New("interrupted; with -state, a later run finishes what is pending"))
 }
 
 // watch sets what the progress line says.
@@ -177,15 +186,20 @@ func (o *output) tick() {
 	}
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.progress != nil && time.Since(o.drawn) >= progressEvery {
-		o.drawn = time.Now()
-		fmt.Fprintf(o.stderr, "\r\x1b[K%s; %d whole", o.progress(), o.files.whole)
+	if o.progress != nil && time.Since(o.updated) >= progressEvery {
+		o.status, o.updated = fmt.Sprintf("%s; %d whole", o.progress(), o.files.whole), time.Now()
+		o.erase()
+	}
+	if !o.shown && o.status != "" {
+		fmt.Fprint(o.stderr, o.status)
+		o.shown = true
 	}
 }
 
 func (o *output) erase() {
-	if !o.drawn.IsZero() {
+	if o.shown {
 		fmt.Fprint(o.stderr, "\r\x1b[K")
+		o.shown = false
 	}
 }
 
@@ -198,7 +212,7 @@ func (o *output) conclude() bool {
 	if o.files.empty() {
 		fmt.Fprintln(o.stderr, "no file was found")
 	}
-	return o.files.allWhole()
+	return o.files.allWhole() && !o.stopped
 }
 
 func progressOf(services []*mbms.Service) string {
@@ -211,7 +225,7 @@ func progressOf(services []*mbms.Service) string {
 			}
 		}
 	}
-	return fmt.Sprintf("%d files under way, %.1f of %.1f MB", files, float64(have)/1e6, float64(total)/1e6)
+	return fmt.Sprintf("%d under way, %.1f of %.1f MB", files, float64(have)/1e6, float64(total)/1e6)
 }
 
 // printable keeps text from the air from steering the terminal.
@@ -222,4 +236,11 @@ func printable(text string) string {
 		}
 		return r
 	}, text)
+}
+
+func abridge(text string, limit int) string {
+	if len(text) <= limit {
+		return text
+	}
+	return strings.ToValidUTF8(text[:limit], "") + "..."
 }

@@ -2,94 +2,119 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"time"
+	"os"
 
 	"github.com/go-mbms/mbms"
-	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/host"
 )
 
-// replay runs on the capture's clock or, with no capture, on that of the state.
-func replay(ctx context.Context, o *options, out *output) (err error) {
-	var c *capture
-	var first *datagram
-	start := time.Now()
-	if o.pcap != "" {
-		if c, err = openCapture(o.pcap); err != nil {
-			return err
-		}
-		defer c.file.Close()
-		if at, d, err := c.next(); err == nil {
-			start, first = at, d
-		} else if err == io.EOF {
-			c = nil
-		} else {
-			return err
-		}
-	}
-	p, err := readPlan(start, o, out.warn)
-	if err != nil {
-		return err
-	}
+// replayer is a receiver whose clock is that of a capture, or of a saved state.
+type replayer struct {
+	*router
+	device *host.Replay
+}
 
-	r := &router{out: out}
-	var device *host.Replay
-	device, err = host.NewReplay(o.hostConfig(out, func(event mbms.Event) {
+func newReplayer(o *options, out *output) (*replayer, error) {
+	r := &replayer{router: &router{out: out}}
+	var err error
+	r.device, err = host.NewReplay(o.hostConfig(out, out.tick, func(event mbms.Event) {
 		if offer, ok := event.(mbms.RepairOffered); ok {
-			r.joinRepair(device.Now(), offer, func(announce.Channel) error { return nil })
+			r.joinRepair(r.device.Now(), offer)
 		}
 	}))
 	if err != nil {
+		return nil, err
+	}
+	out.warn(o.keepSettings())
+	out.resume(r.device.Client(), o.pcap == "")
+	return r, nil
+}
+
+// replay plays a capture, and then finishes what is pending.
+func replay(ctx context.Context, o *options, out *output) error {
+	file, err := os.Open(o.pcap)
+	if err != nil {
 		return err
 	}
-	defer func() { out.warn(device.Close()) }()
-	out.warn(o.keepSettings())
-	out.resume(device.Client())
+	defer file.Close()
+	c, err := newCapture(file)
+	var d *datagram
+	if err == nil {
+		d, err = c.next()
+	}
+	if err != nil && err != io.EOF {
+		return fmt.Errorf("%s: %w", o.pcap, err)
+	}
+	empty := err == io.EOF
+	p, err := readPlan(c.at, o, out.warn)
+	if err != nil {
+		return err
+	}
+	r, err := newReplayer(o, out)
+	if err != nil {
+		return err
+	}
+	defer func() { out.warn(r.device.Close()) }()
+	out.watch(func() string { return shareRead(file) + progressOf(r.services) })
 
-	if c != nil {
-		if device.Advance(ctx, start) != nil {
-			return nil
-		}
-		if err := r.start(device.Now(), device.Client(), p); err != nil {
+	if empty {
+		r.adopt(r.device.Client())
+	} else if r.device.Advance(ctx, c.at) == nil {
+		if err := r.start(c.at, r.device.Client(), p); err != nil {
 			return err
 		}
-		if play(ctx, device, r, c, first) != nil {
-			return nil
-		}
-	} else {
-		r.adopt(device.Client())
+		r.play(ctx, c, d)
 	}
-	r.close(device.Now())
-	if device.Finish(ctx) != nil {
-		out.warn(errors.New("stopped with repairs or reports pending"))
-	}
+	r.finish(ctx)
 	return nil
 }
 
-// play returns an error only if it was interrupted.
-func play(ctx context.Context, device *host.Replay, r *router, c *capture, d *datagram) error {
-	r.out.watch(func() string { return fmt.Sprintf("%3.0f%% of the capture; %s", 100*c.share(), progressOf(r.services)) })
-	for {
+// resume finishes what is pending in the state.
+func resume(ctx context.Context, o *options, out *output) error {
+	if o.hasDocuments() {
+		out.warn(fmt.Errorf("without -pcap or -listen, only the documents saved in %s are used", o.state))
+	}
+	r, err := newReplayer(o, out)
+	if err != nil {
+		return err
+	}
+	defer func() { out.warn(r.device.Close()) }()
+	if r.device.Now().IsZero() {
+		out.warn(fmt.Errorf("no state has been saved in %s", o.state))
+	}
+	r.adopt(r.device.Client())
+	out.watch(func() string { return progressOf(r.services) })
+	r.finish(ctx)
+	return nil
+}
+
+// play starts with the datagram of the frame that was read last, which may be nil.
+func (r *replayer) play(ctx context.Context, c *capture, d *datagram) {
+	var err error
+	for err == nil && r.device.Advance(ctx, c.at) == nil {
 		if d != nil {
-			r.route(device.Now(), *d)
+			r.route(c.at, *d)
 		}
 		r.out.tick()
-		at, next, err := c.next()
-		if err != nil {
-			if err != io.EOF {
-				r.out.warn(err)
-			}
-			if c.cut > 0 {
-				r.out.warn(fmt.Errorf("%d datagrams are lost to the capture's snapshot length", c.cut))
-			}
-			return device.Advance(ctx, device.Now())
-		}
-		if err := device.Advance(ctx, at); err != nil {
-			return err
-		}
-		d = next
+		d, err = c.next()
+	}
+	r.device.Advance(ctx, r.device.Now()) // so that the last packet has its effects
+	if err != io.EOF {
+		r.out.warn(err)
+	}
+	for _, problem := range c.problems() {
+		r.out.warn(problem)
+	}
+}
+
+// finish leaves an interrupted replay's sessions joined, for another run to go on with.
+func (r *replayer) finish(ctx context.Context) {
+	if ctx.Err() == nil {
+		r.close(r.device.Now())
+	}
+	if r.device.Finish(ctx) != nil {
+		r.out.interrupted()
 	}
 }

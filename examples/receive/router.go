@@ -14,7 +14,7 @@ import (
 )
 
 // maxSessions bounds what stray UDP traffic can cost when no SDP narrows it down.
-const maxSessions = 256
+const maxSessions = 1000
 
 // datagram is a UDP payload and its addresses. A destination that is not valid
 // stands for any: the host has a unicast socket, whatever the SDP says.
@@ -26,31 +26,46 @@ type datagram struct {
 
 // router hands each datagram to its session, and joins a session at its first.
 type router struct {
-	out      *output
+	out *output
+	// tune, if set, makes a channel's datagrams arrive.
+	tune func(announce.Channel) error
+
 	only     *announce.Channel
+	open     bool // no SDP was given, so one that comes in band shuts no session out
 	services []*mbms.Service
 	sessions []*mbms.Session // carriers of broadcast repair first
-	strays   int
-	over     bool
+	// repairs are the channels that were offered for repair. What is still sent
+	// there once it is not needed is not a session of its own.
+	repairs []announce.Channel
+
+	strays int
+	full   bool
+	over   bool
 }
 
 // start adds the plan's services, and carries on with those of a saved state.
-func (r *router) start(now time.Time, client *mbms.Client, p *plan) error {
-	r.only = p.only
-	restored := client.Services()
+func (r *router) start(now time.Time, client *mbms.Client, p *plan) (err error) {
+	var first *mbms.Service
 	for _, description := range p.services {
-		var err error
-		switch service := client.Service(description.ID); {
+		service := client.Service(description.ID)
+		switch {
 		case service != nil && p.given:
 			err = service.Update(now, description)
-		case service == nil && (p.given || len(restored) == 0 || description.ID != ""):
-			_, err = client.Add(now, description)
+		case service == nil && (p.given || description.ID != "" || len(client.Services()) == 0):
+			service, err = client.Add(now, description)
 		}
 		if err != nil {
 			return err
 		}
+		if first == nil {
+			first = service
+		}
 	}
 	r.adopt(client)
+	if i := slices.Index(r.services, first); i > 0 { // it takes the sessions that no SDP describes
+		r.services[0], r.services[i] = first, r.services[0]
+	}
+	r.only, r.open = p.only, !p.announced && p.only == nil && len(r.services[0].Description().Channels) == 0
 	return nil
 }
 
@@ -66,9 +81,12 @@ func (r *router) route(now time.Time, d datagram) {
 	tsi, broken := mbms.PacketTSI(d.payload)
 	belongs := func(channel announce.Channel) bool {
 		if channel.Streaming {
-			return mediaOf(channel, d) >= 0
+			return mediaOf(channel, d) >= 0 && (d.to.IsValid() || isRTP(d.payload))
 		}
-		return sentOn(channel.Group, channel.Source, d) && (broken != nil || !channel.HasTSI || channel.TSI == tsi)
+		if broken != nil { // for the session to count
+			return sentOn(channel.Group, channel.Source, d) && (d.to.IsValid() || !isRTP(d.payload))
+		}
+		return sentOn(channel.Group, channel.Source, d) && (!channel.HasTSI || channel.TSI == tsi)
 	}
 	for _, session := range r.sessions {
 		if session.Joined() && belongs(session.Channel()) {
@@ -89,11 +107,25 @@ func (r *router) route(now time.Time, d datagram) {
 			return
 		}
 	}
-	if !described && broken == nil && len(r.sessions) < maxSessions {
+	if (r.open || !described) && broken == nil && isFLUTE(d.payload) && !slices.ContainsFunc(r.repairs, belongs) {
 		r.join(now, r.services[0], announce.Channel{Source: d.from, Group: d.to, TSI: tsi, HasTSI: true}, d)
 	} else {
 		r.strays++
 	}
+}
+
+// isFLUTE weeds out other traffic that happens to parse as LCT. FLUTE demands a TSI,
+// and puts an FEC Encoding ID in the codepoint (RFC 3926 5.1).
+func isFLUTE(packet []byte) bool {
+	const sFlag, hFlag = 0x80, 0x10
+	codepoint := packet[3]
+	return packet[1]&(sFlag|hFlag) != 0 && (codepoint <= 6 || (codepoint >= 128 && codepoint <= 130))
+}
+
+// isRTP is false for RTCP on the same port (RFC 5761 4).
+func isRTP(packet []byte) bool {
+	const header, version = 12, 2
+	return len(packet) >= header && packet[0]>>6 == version && (packet[1] < 192 || packet[1] > 223)
 }
 
 func sentOn(group netip.AddrPort, source netip.Addr, d datagram) bool {
@@ -105,6 +137,13 @@ func mediaOf(channel announce.Channel, d datagram) int {
 }
 
 func (r *router) join(now time.Time, service *mbms.Service, channel announce.Channel, d datagram) {
+	if len(r.sessions) >= maxSessions {
+		if !r.full {
+			r.out.warn(fmt.Errorf("%d sessions are joined, and no more will be; give an SDP to pick one", maxSessions))
+		}
+		r.full = true
+		return
+	}
 	if !channel.Source.IsValid() {
 		channel.Origin = d.from // for the sessionId of reports
 	}
@@ -117,16 +156,15 @@ func (r *router) join(now time.Time, service *mbms.Service, channel announce.Cha
 		return
 	}
 	r.sessions = append(r.sessions, session)
-	r.out.joined(now, session)
 	feed(now, session, d)
+	r.out.joined(now, session)
 }
 
 // feed measures what it can of an RTP session without playing it: its losses.
 func feed(now time.Time, session *mbms.Session, d datagram) {
-	const rtpHeader, rtpVersion = 12, 2
 	if channel := session.Channel(); !channel.Streaming {
 		session.Packet(now, d.payload)
-	} else if len(d.payload) >= rtpHeader && d.payload[0]>>6 == rtpVersion {
+	} else if isRTP(d.payload) {
 		// The only error is that of a packet outside the session's times.
 		session.Observe(now, qoe.RTPPacket{
 			Media: mediaOf(channel, d), Sequence: binary.BigEndian.Uint16(d.payload[2:]), SSRC: binary.BigEndian.Uint32(d.payload[8:]),
@@ -134,24 +172,26 @@ func feed(now time.Time, session *mbms.Session, d datagram) {
 	}
 }
 
-// joinRepair answers an offer of broadcast repair. tune makes its datagrams arrive.
-func (r *router) joinRepair(now time.Time, offer mbms.RepairOffered, tune func(announce.Channel) error) {
+// joinRepair answers an offer of broadcast repair.
+func (r *router) joinRepair(now time.Time, offer mbms.RepairOffered) {
 	if r.over {
 		offer.Session.DeclineRepair(now)
 		return
 	}
-	var carrier *mbms.Session
-	err := tune(offer.Channel)
-	if err == nil {
-		carrier, err = offer.Session.JoinRepair(now)
+	carrier, err := offer.Session.JoinRepair(now)
+	if err == nil && r.tune != nil {
+		err = r.tune(carrier.Channel())
 	}
 	if err != nil {
 		r.out.warn(fmt.Errorf("the broadcast repair session is not joined: %w", err))
 		offer.Session.DeclineRepair(now)
 		return
 	}
-	r.sessions = slices.DeleteFunc(r.sessions, func(s *mbms.Session) bool { return s == carrier || !s.Joined() })
-	r.sessions = slices.Insert(r.sessions, 0, carrier)
+	if carrier != offer.Session {
+		r.sessions = slices.DeleteFunc(r.sessions, func(s *mbms.Session) bool { return s == carrier || !s.Joined() })
+		r.sessions = slices.Insert(r.sessions, 0, carrier)
+		r.repairs = append(r.repairs[max(len(r.repairs)-maxSessions, 0):], offer.Channel)
+	}
 }
 
 // close stops consumption, and leaves every session.
@@ -160,7 +200,14 @@ func (r *router) close(now time.Time) {
 	for _, service := range r.services {
 		service.Close(now)
 	}
+	for _, session := range r.sessions {
+		session.DeclineRepair(now) // if it waits for one on its own channel
+	}
 	if len(r.sessions) == 0 && r.strays > 0 {
-		r.out.warn(fmt.Errorf("none of the %d UDP datagrams is of a session that was described, or of any FLUTE session", r.strays))
+		what := "the sessions that are described"
+		if r.open {
+			what = "a FLUTE session"
+		}
+		r.out.warn(fmt.Errorf("none of the %d UDP datagrams belongs to %s", r.strays, what))
 	}
 }

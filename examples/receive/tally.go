@@ -11,56 +11,87 @@ import (
 	"github.com/go-mbms/mbms"
 )
 
-// tally is the outcome of the latest version of each file.
+// maxRows is how many files that need no attention are listed at least, so that a
+// receiver can run for months.
+const maxRows = 10_000
+
+// tally is the outcome of the latest version of each file. The zero value works.
 type tally struct {
-	rows map[string]*row
-	// keepAll keeps whole files too, for the table.
-	keepAll bool
-	whole   int
-	// resumed says that an earlier run may have found files.
-	resumed bool
+	rows    map[string]*row
+	pruneAt int
+	// earlier sums up the rows that were pruned, and its id counts them.
+	earlier row
+
+	whole int
+	// found says that an earlier run has found files.
+	found bool
 }
 
 type row struct {
+	uri                   string
 	id                    int64
 	status                mbms.Status // empty while the file is unfinished
 	airBytes, repairBytes int64
+}
+
+func (r *row) missing() bool { return r.status == "" || r.status == mbms.Failed }
+
+func (r *row) add(other *row) {
+	r.airBytes, r.repairBytes = r.airBytes+other.airBytes, r.repairBytes+other.repairBytes
 }
 
 func (t *tally) record(done mbms.FileDone) {
 	if done.Status.Whole() {
 		t.whole++
 	}
-	if newer := t.rows[done.File.URI]; newer != nil && newer.id > done.File.ID {
-		return
+	if t.rows == nil {
+		t.rows = make(map[string]*row)
 	}
-	t.rows[done.File.URI] = &row{done.File.ID, done.Status, done.AirBytes, done.RepairBytes}
-	if !t.keepAll && !t.rows[done.File.URI].missing() {
-		delete(t.rows, done.File.URI)
+	if newer := t.rows[done.File.URI]; newer == nil || newer.id <= done.File.ID {
+		t.rows[done.File.URI] = &row{done.File.URI, done.File.ID, done.Status, done.AirBytes, done.RepairBytes}
+	}
+	if len(t.rows) >= max(t.pruneAt, 2*maxRows) {
+		t.prune()
 	}
 }
 
-func (r *row) missing() bool { return r.status == "" || r.status == mbms.Failed }
+func (t *tally) prune() {
+	rows := slices.DeleteFunc(t.sorted(), (*row).missing)
+	for _, r := range rows[:max(len(rows)-maxRows, 0)] {
+		delete(t.rows, r.uri)
+		t.earlier.add(r)
+		t.earlier.id++
+	}
+	t.pruneAt = 2 * len(t.rows)
+}
 
-func (t *tally) empty() bool { return t.whole == 0 && len(t.rows) == 0 && !t.resumed }
+func (t *tally) sorted() []*row {
+	return slices.SortedFunc(maps.Values(t.rows), func(a, b *row) int { return cmp.Compare(a.id, b.id) })
+}
+
+func (t *tally) empty() bool { return len(t.rows) == 0 && !t.found }
 
 func (t *tally) allWhole() bool {
-	return (t.whole > 0 || t.resumed) && !slices.ContainsFunc(slices.Collect(maps.Values(t.rows)), (*row).missing)
+	return (t.whole > 0 || t.found) && !slices.ContainsFunc(t.sorted(), (*row).missing)
 }
 
 func (t *tally) print(w io.Writer) {
 	if len(t.rows) == 0 {
 		return
 	}
-	uris := slices.SortedFunc(maps.Keys(t.rows), func(a, b string) int { return cmp.Compare(t.rows[a].id, t.rows[b].id) })
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(table, "\nFILE\tOUTCOME\t%12s\t%12s\n", "AIR BYTES", "REPAIR BYTES")
-	var air, repair int64
-	for _, uri := range uris {
-		r := t.rows[uri]
-		fmt.Fprintf(table, "%s\t%s\t%12d\t%12d\n", printable(uri), cmp.Or(r.status, "unfinished"), r.airBytes, r.repairBytes)
-		air, repair = air+r.airBytes, repair+r.repairBytes
+	line := func(name string, status mbms.Status, r *row) {
+		fmt.Fprintf(table, "%s\t%s\t%12d\t%12d\n", name, status, r.airBytes, r.repairBytes)
 	}
-	fmt.Fprintf(table, "total\t\t%12d\t%12d\n", air, repair)
+	total := t.earlier
+	if t.earlier.id > 0 {
+		line(fmt.Sprintf("%d earlier files", t.earlier.id), "", &t.earlier)
+	}
+	for _, r := range t.sorted() {
+		line(abridge(printable(r.uri), 100), cmp.Or(r.status, "unfinished"), r)
+		total.add(r)
+	}
+	line("total", "", &total)
 	table.Flush()
 }
