@@ -95,6 +95,17 @@ func (s *Session) extendOffer(now time.Time) {
 	s.offer.Until = deadline.Earliest(now.Add(s.client.config.Limits.BroadcastSilence), s.offer.Channel.Stop)
 }
 
+// followOffer takes up a new SDP that extends the repair session (9.3.7.3).
+func (s *Session) followOffer(now time.Time) {
+	if s.offer == nil || s.offer.Channel.Stop.IsZero() {
+		return
+	}
+	if current := s.service.description.Current(s.offer.Channel); current.Stop.After(s.offer.Channel.Stop) {
+		s.offer.Channel.Stop = current.Stop
+		s.extendOffer(now)
+	}
+}
+
 // endOffer lets unicast go on: after a new back-off if the device has waited, since
 // others will have waited as long.
 func (s *Session) endOffer(now time.Time, reason string, waited bool) {

@@ -97,23 +97,39 @@ func (c *Client) Announce(now time.Time, data []byte) ([]*Service, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, problem := range bundle.Problems {
-		c.emit(Warning{Origin{Time: now}, problem})
-	}
-	for _, service := range c.Services() {
-		service.warn(now, service.apply(now, bundle.Fragments))
-	}
 	var services []*Service
+	problems := bundle.Problems
 	for _, description := range bundle.Services {
 		service := c.Service(description.ID)
-		if service == nil {
-			if service, err = c.Add(now, description); err != nil {
-				return services, err
-			}
+		if service != nil {
+			problems = appendNew(problems, service.apply(now, bundle.Fragments))
+		} else if service, err = c.Add(now, description); err != nil {
+			return services, err
 		}
 		services = append(services, service)
 	}
+	for _, problem := range problems {
+		c.emit(Warning{Origin{Time: now}, problem})
+	}
 	return services, nil
+}
+
+// appendNew adds the parts of an error that are about a fragment not yet named.
+func appendNew(problems []error, err error) []error {
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
+		for _, part := range joined.Unwrap() {
+			problems = appendNew(problems, part)
+		}
+		return problems
+	}
+	fragment, isFragment := errors.AsType[*announce.FragmentError](err)
+	if err == nil || (isFragment && slices.ContainsFunc(problems, func(problem error) bool {
+		named, ok := errors.AsType[*announce.FragmentError](problem)
+		return ok && named.URI == fragment.URI
+	})) {
+		return problems
+	}
+	return append(problems, err)
 }
 
 func (c *Client) announceLimits() announce.Limits {

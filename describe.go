@@ -73,6 +73,9 @@ func (s *Session) follow(now time.Time, object *fdt.Object) {
 		s.supersede(now, f)
 		return
 	}
+	if !known && s.parent == nil {
+		s.supersedeElsewhere(now, f)
+	}
 	sending := object.State == fdt.Sending
 	if !object.Lapsed {
 		s.keep(f, time.Time{})
@@ -141,6 +144,22 @@ func (s *Session) supersede(now time.Time, f *file) {
 		f.update(abandoned, nil, true)
 	}
 	s.retire(now, f)
+}
+
+// supersedeElsewhere ends the repair of a file in the service's sessions that are
+// not joined: once this one describes another version or, if they have symbols of
+// the same version, once it has the file whole.
+func (s *Session) supersedeElsewhere(now time.Time, f *file) {
+	for _, other := range s.service.sessions {
+		older := other.table.ByURI(f.object.File.URI)
+		if other == s || other.joined || older == nil || older.State == fdt.Superseded || fileOf(older).id > f.id {
+			continue
+		}
+		if f.stage == whole || !older.File.SameContent(&f.object.File) || (!fileOf(older).holds && s.wants(f)) {
+			older.State = fdt.Superseded
+			other.supersede(now, fileOf(older))
+		}
+	}
 }
 
 // refuse tells of the File entries that had a bad value. A file that is wanted,

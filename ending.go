@@ -47,8 +47,12 @@ func quietTime(description *adpd.Description) time.Duration {
 // been fed.
 func (s *Session) CloseObject(now time.Time, toi uint64) {
 	now = s.client.begin(now)
-	if f := s.onTOI(toi); f != nil && !s.client.config.IgnoreCloseObject {
+	switch f := s.onTOI(toi); {
+	case !s.joined || toi == 0 || s.client.config.IgnoreCloseObject:
+	case f != nil:
 		s.closeFile(now, f)
+	case s.client.config.Store == nil:
+		s.hold(now, toi, nil)
 	}
 }
 

@@ -51,7 +51,7 @@ const (
 	Received   Status = "received"   // whole, from the broadcast alone
 	Repaired   Status = "repaired"   // whole, with the help of repair
 	Failed     Status = "failed"     // it may yet be completed by a carousel or a retry
-	Superseded Status = "superseded" // a newer version took its place
+	Superseded Status = "superseded" // a newer version or description took its place
 	Cancelled  Status = "cancelled"  // by the schedule (11.2A)
 )
 

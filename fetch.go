@@ -3,19 +3,31 @@ package mbms
 import (
 	"errors"
 	"fmt"
+	"net/http"
 	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/repair"
+	"github.com/go-mbms/mbms/unicast"
+)
+
+// An FDT has one server and stands for many files, so a failure is not final. The
+// back-off starts again after 1, 4 and 16 minutes.
+const (
+	maxFDTRetries = 3
+	firstFDTRetry = time.Minute
 )
 
 // fdtFetch is a request for the FDT of an occurrence (9.3.9.3).
 type fdtFetch struct {
-	URL    string          `json:"url"`
-	Window announce.Window `json:"window"` // of the occurrence
-	Period int64           `json:"period"`
+	URL     string          `json:"url"`
+	Window  announce.Window `json:"window"` // of the occurrence
+	Retries int             `json:"retries,omitzero"`
+	// Again says that it has failed, and is to be handed to repair once more.
+	Again  bool  `json:"again,omitzero"`
+	Period int64 `json:"period"`
 
 	period *period
 }
@@ -140,6 +152,12 @@ func (s *Session) fdtFetched(now time.Time, url string, document []byte, err err
 		return
 	}
 	fetch := s.fetches[i]
+	if err != nil && fetch.Retries < maxFDTRetries && mayPass(err) {
+		fetch.Retries, fetch.Again = fetch.Retries+1, true
+		s.client.touch()
+		s.serverFailed(now, fmt.Errorf("fetching the FDT at %s, which will be tried again: %w", url, err))
+		return
+	}
 	s.fetches = slices.Delete(s.fetches, i, i+1)
 	fetch.period.repairs--
 
@@ -160,6 +178,26 @@ func (s *Session) fdtFetched(now time.Time, url string, document []byte, err err
 	})
 	s.fetch(now, missed, fetch.period, false)
 	s.refuse(now, instance.Refused, func(time.Time) *period { return fetch.period })
+}
+
+// mayPass reports whether a failure is of the kind that a later try may not meet.
+func mayPass(err error) bool {
+	if refusal, ok := errors.AsType[*unicast.StatusError](err); ok {
+		return refusal.Status >= http.StatusInternalServerError
+	}
+	return !errors.Is(err, unicast.ErrURL) && !errors.Is(err, ErrLimit) && !errors.Is(err, repair.ErrNotOffered)
+}
+
+// fetchAgain is apart from the hook, in which a request would have no back-off.
+func (s *Session) fetchAgain(now time.Time) {
+	for _, fetch := range slices.Clone(s.fetches) {
+		if fetch.Again {
+			fetch.Again = false
+			if err := s.repair.FetchFDT(now.Add(firstFDTRetry<<(2*min(max(fetch.Retries-1, 0), maxFDTRetries))), fetch.URL); err != nil {
+				s.fdtFetched(now, fetch.URL, nil, err)
+			}
+		}
+	}
 }
 
 // memberFetched takes in a file that the answer to [Service.FetchSet] brings.

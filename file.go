@@ -194,9 +194,9 @@ func (s *Session) tally(now time.Time, f *file, received bool) {
 		}
 	}
 	if f.tallied {
-		f.period.report.Amend(now, entry)
+		f.period.report.Amend(f.period.within(now), entry)
 	} else {
-		f.period.report.Tally(now, entry)
+		f.period.report.Tally(f.period.within(now), entry)
 		f.update(f.stage, f.period, true)
 	}
 }

@@ -68,8 +68,8 @@ func (s *Service) catchUp(now time.Time, old *announce.Schedule) {
 func (s *Service) fileEnded(now time.Time, end fileEnd) {
 	listed := end.file
 	for _, session := range s.sessions {
-		if object := session.table.ByURI(listed.URI); object != nil && agree(listed.MD5, object.File.MD5) {
-			session.closeFile(now, fileOf(object))
+		if object := session.table.ByURI(listed.URI); object != nil && agree(listed.MD5, object.File.MD5) && session.table.EndWindow(object) {
+			session.transmissionEnded(now, fileOf(object))
 		}
 	}
 	description, occurrence := fdt.File{URI: listed.URI, MD5: listed.MD5, ContentLength: -1}, s.occurrenceUntil(end.End)
@@ -102,6 +102,11 @@ func (s *Service) occurrenceEnded(now time.Time, o *announce.Occurrence) {
 	s.forgetDeliveries(now, time.Time{})
 	if o.FDTInstanceURI != "" && !o.Cancelled && !s.heardAllOf(o) {
 		s.fetcher(now, o.Covers).fetchFDT(now, o)
+	}
+	for _, session := range s.sessions {
+		if session.heardAll == keyOf(o) && o.Covers(session.channel) {
+			session.heardAll = 0 // a later schedule may use the index again
+		}
 	}
 }
 

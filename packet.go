@@ -235,7 +235,8 @@ func (s *Session) progressed(now time.Time, f *file) {
 	}
 }
 
-// hold keeps a datagram, or a symbol's ID, until its FDT instance comes.
+// hold keeps a datagram until its FDT instance comes or, without a Store, a
+// symbol's ID, or nothing for a B flag.
 func (s *Session) hold(now time.Time, toi uint64, entry []byte) {
 	s.drop(now, s.backlog.Expire(now), errUndescribed)
 	s.drop(now, s.backlog.Add(now, toi, entry, s.client.config.Limits.MaxBacklog), errBacklog)
@@ -253,6 +254,8 @@ func (s *Session) replay(now time.Time, f *file) {
 		if !idsOnly {
 			p.Parse(entry) // it was parsed before it was held
 			s.filePacket(now, f, &p)
+		} else if len(entry) == 0 {
+			s.closeFile(now, f)
 		} else if id := binary.BigEndian.Uint32(entry); s.receive(now, f, int(id>>16), int(id&math.MaxUint16), nil) != nil {
 			s.drop(now, 1, assembly.ErrNoSuchSymbol)
 		}

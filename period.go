@@ -34,9 +34,18 @@ type period struct {
 	repairs   int // the files and FDT instances that repair is to bring
 }
 
+// within keeps a late verdict from moving the stop time that the report gives.
+func (p *period) within(now time.Time) time.Time {
+	if !p.Completed && !p.Ended.IsZero() && p.Ended.Before(now) {
+		return p.Ended
+	}
+	return now
+}
+
 // Observe gives the QoE metrics something that the host has seen (8.4.2). What
 // the Client can see for itself, which is objects and the cell of [Client.Locate],
-// need not be given. Between occurrences, the error is [ErrEnded].
+// need not be given. Between occurrences the error is [ErrEnded], except that a cell
+// is kept for the next.
 func (s *Session) Observe(now time.Time, observation qoe.Observation) error {
 	now = s.client.begin(now)
 	if change, ok := observation.(qoe.CellChanged); ok {
@@ -159,7 +168,7 @@ func (s *Session) await(now time.Time, p *period) {
 		return
 	}
 	p.Awaiting = true
-	p.report.AwaitRepair(now)
+	p.report.AwaitRepair(p.within(now))
 	if s.connection != 0 {
 		p.report.RepairStarted(now)
 	}

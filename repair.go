@@ -61,6 +61,10 @@ func (s *Session) retryUnoffered(now time.Time) {
 
 func (s *Session) offersRepair() bool {
 	description, _ := s.adpd()
+	return offersRepair(description)
+}
+
+func offersRepair(description *adpd.Description) bool {
 	return description != nil && (description.FileRepair != nil || description.BroadcastRepair != nil)
 }
 

@@ -2,6 +2,7 @@ package mbms
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -47,20 +48,40 @@ func (s *Service) Sessions() []*Session { return slices.Clone(s.sessions) }
 // Join starts to receive a FLUTE or RTP session: one of the description's
 // Channels, or any other. The zero Channel is a download session that takes the
 // TSI of its first packet. Joining does not start consumption; see [Service.Consume].
+//
+// Joining a channel that was left, and still has files or reports to finish, returns
+// that same Session. Its files then go on from the symbols that they have.
 func (s *Service) Join(now time.Time, channel announce.Channel) (*Session, error) {
 	if s.closed {
 		return nil, ErrEnded
 	}
 	now = s.client.begin(now)
 	channel.HasTSI = channel.HasTSI || channel.TSI != 0
-	session := s.newSession(s.client.newID(), channel)
-	session.joined, session.cell = true, s.client.cell()
+	session := s.left(channel)
+	if session == nil {
+		session = s.newSession(s.client.newID(), channel)
+	}
+	session.channel, session.joined, session.unicastOnly = channel, true, false
+	session.cell, session.lastPeriod = s.client.cell(), 0
+	session.instances.Reconsider()
 	session.reconfigure(now)
 	session.warnIfOver(now)
 	return session, nil
 }
 
+func (s *Service) left(channel announce.Channel) *Session {
+	for _, session := range s.sessions {
+		if was := &session.channel; !session.joined && session.carriesFiles() && !channel.Streaming &&
+			channel.HasTSI && was.HasTSI && was.TSI == channel.TSI && was.Group == channel.Group && was.Source == channel.Source {
+			return session
+		}
+	}
+	return nil
+}
+
 // Consume says how the user consumes the service from now on, if at all (9.4A).
+// Where the ADPD asks for MBMS SAIs, nothing is reported unless [Client.Locate] has
+// given one that is among the description's ServiceAreas (9.4A.2).
 func (s *Service) Consume(now time.Time, bearer consumption.Bearer) error {
 	if s.closed {
 		return ErrEnded
@@ -75,12 +96,15 @@ func (s *Service) Update(now time.Time, description announce.Service) error {
 	if s.closed {
 		return ErrEnded
 	}
+	if other := s.client.Service(description.ID); description.ID != "" && other != nil && other != s {
+		return fmt.Errorf("service %q has been added already", description.ID)
+	}
 	s.replace(s.client.begin(now), description)
 	return nil
 }
 
 // Metadata applies an ADPD, SDP, schedule, envelope or bundle that came in band
-// or out of band. The highest version wins (9.2), and a bad document leaves the
+// or out of band, to this service alone. The highest version wins (9.2), and a bad document leaves the
 // earlier one in force. With a [Store], those that come in band are applied
 // without this call.
 func (s *Service) Metadata(now time.Time, uri, contentType string, data []byte) error {
@@ -115,6 +139,9 @@ func (s *Service) replace(now time.Time, description announce.Service) {
 func (s *Service) describe(now time.Time, description announce.Service) {
 	s.client.touch()
 	oldSchedule := s.description.Schedule
+	if !repairable(&s.description) && repairable(&description) {
+		oldSchedule = nil // what it had in the past can be fetched only now
+	}
 	s.description, s.nextChange = description, description.NextChange()
 	s.consumption.Update(now, description.ConsumptionReport(), consumptionService(&description))
 	s.indexSchedule(now)
@@ -123,6 +150,11 @@ func (s *Service) describe(now time.Time, description announce.Service) {
 		session.reconfigure(now)
 	}
 	s.catchUp(now, oldSchedule)
+}
+
+func repairable(description *announce.Service) bool {
+	return offersRepair(description.ADPD) ||
+		slices.ContainsFunc(description.Channels, func(channel announce.Channel) bool { return offersRepair(channel.ADPD) })
 }
 
 func consumptionService(description *announce.Service) consumption.Service {

@@ -137,6 +137,7 @@ func (s *Session) reconfigure(now time.Time) {
 	oldStop := s.channel.Stop
 	s.channel = s.service.description.Current(s.channel)
 	s.dropOwedADPD()
+	s.followOffer(now)
 	if s.parent == nil {
 		settings := s.repairSettings()
 		s.quiet = quietTime(settings.ADPD)
@@ -182,7 +183,7 @@ func (s *Session) tick(now time.Time) {
 		s.followSchedule(now)
 	}
 	if s.offer != nil && deadline.Due(s.offer.Until, now) {
-		s.endOffer(now, "it brings nothing new", true)
+		s.endOffer(now, "it is over, or brings nothing new", true)
 	}
 	s.forgetFailed(now, now)
 }
@@ -210,6 +211,7 @@ func (s *Session) poll(now time.Time) (next time.Time) {
 	if s.offer != nil && !s.repair.Pending() {
 		s.endOffer(now, "nothing is left to repair", true)
 	}
+	s.fetchAgain(now)
 	next = s.repair.Poll(now)
 	s.settlePeriods(now)
 	return next

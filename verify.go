@@ -130,7 +130,7 @@ func (s *Session) workOn(now time.Time, f *file, budget *int64) (more bool) {
 
 func (s *Session) publish(now time.Time, f *file, verified *assembly.Verified) (err error) {
 	c, description := s.client, f.object.File
-	if newest := s.table.ByURI(description.URI); f.object.State == fdt.Superseded && (newest == nil || fileOf(newest).stage == whole) {
+	if newest := s.table.ByURI(description.URI); f.object.State == fdt.Superseded && (newest == nil || newest == f.object || fileOf(newest).stage == whole) {
 		s.finish(now, f, FileDone{Status: Superseded}, abandoned) // it must not replace its successor
 		return nil
 	}
@@ -167,10 +167,11 @@ func (s *Session) accept(now time.Time, f *file, done FileDone) {
 	}
 	if !s.service.hasCancelled(f) {
 		s.tally(now, f, done.Status == Received)
-		f.period.report.Acknowledge(now, f.reportEntry())
+		f.period.report.Acknowledge(f.period.within(now), f.reportEntry())
 	}
 	s.service.noteDelivered(now, s, &f.object.File)
 	s.finish(now, f, done, whole)
+	s.supersedeElsewhere(now, f)
 }
 
 // reject discards a file that has failed verification, and tries again.

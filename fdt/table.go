@@ -20,8 +20,8 @@ type State int
 // The states of an object. In all but Sending, its transmission has ended.
 const (
 	Sending      State = iota
-	Expired            // the last instance that describes it has expired
-	Closed             // by its B flag or its schedule, or its TOI was reused
+	Expired            // the last instance that describes it has expired, or its window ended
+	Closed             // by its B flag, or its TOI was reused
 	SessionEnded       // its session is complete (9.4.2)
 	Superseded         // there is a newer version of the file
 )
@@ -232,13 +232,19 @@ func (t *Table) ByTOI(toi uint64) *Object { return t.byTOI[toi] }
 // ByURI returns the newest version of a file, or nil.
 func (t *Table) ByURI(uri string) *Object { return t.byURI[uri] }
 
-// Close ends an object's transmission, for its B flag or the end of its file
-// schedule. It reports whether the object was still being sent.
-func (t *Table) Close(object *Object) bool {
+// Close ends an object's transmission for good, for its B flag. It reports whether
+// the object was still being sent.
+func (t *Table) Close(object *Object) bool { return t.end(object, Closed) }
+
+// EndWindow is like [Table.Close], for the end that a file schedule gives. A later
+// instance starts the transmission again.
+func (t *Table) EndWindow(object *Object) bool { return t.end(object, Expired) }
+
+func (t *Table) end(object *Object, state State) bool {
 	if object.State != Sending {
 		return false
 	}
-	t.setState(object, Closed)
+	t.setState(object, state)
 	return true
 }
 

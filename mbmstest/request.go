@@ -37,6 +37,8 @@ type Request struct {
 	// Connection is the client's address or, from [BMSC.Answer], the request's
 	// connection number.
 	Connection string
+	// APN is the access point that the request names. Only [BMSC.Answer] knows it.
+	APN string
 
 	Kind  Kind
 	Query repair.Query

@@ -19,7 +19,7 @@ import (
 func (b *BMSC) Answer(now time.Time, request *unicast.Request) iter.Seq[unicast.Piece] {
 	return request.Answer(b.exchange(Request{
 		Time: now, Method: request.Method, URL: request.URL, Header: request.Header, Body: request.Body,
-		Connection: strconv.FormatInt(request.Connection, 10),
+		Connection: strconv.FormatInt(request.Connection, 10), APN: request.APN,
 	}))
 }
 
