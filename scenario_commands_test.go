@@ -131,7 +131,8 @@ func (s *script) doOnHost(c *scriptCommand) (err error) {
 		}
 	case "manage":
 		err = s.Client.SetManagementObject(s.Now, qoe.ManagementObject{
-			Enabled: !c.has("off"), Format: c.option("format"), Session: c.option("session"), Rules: string(s.xml(".adpd", c.body)),
+			Enabled: !c.has("off"), APN: c.option("apn"), Format: c.option("format"), Session: c.option("session"),
+			Rules: string(s.xml(".adpd", c.body)),
 		})
 	case "dash":
 		err = s.session(c).AddDASHReport(s.Now, []byte(`<ReceptionReport><QoeReport periodID="`+c.words[0]+`"/></ReceptionReport>`))
@@ -160,7 +161,7 @@ func (s *script) join(c *scriptCommand) error {
 	}
 	session, err := s.service(c).Join(s.Now, channel)
 	if err == nil {
-		s.channel(c).session = session.ID()
+		s.channel(c).session, s.joined[session.ID()] = session.ID(), s.tsi
 	}
 	return err
 }
@@ -169,8 +170,9 @@ func (s *script) joinRepair(c *scriptCommand) error {
 	session := s.session(c)
 	carrier, err := session.JoinRepair(s.Now)
 	if err == nil && carrier != session {
-		channel := s.channel(scriptParseLine("join on=" + strconv.FormatUint(carrier.Channel().TSI, 10)))
-		channel.session, channel.repairOnly = carrier.ID(), true
+		tsi := strconv.FormatUint(carrier.Channel().TSI, 10)
+		channel := s.channel(scriptParseLine("join on=" + tsi))
+		channel.session, channel.repairOnly, s.joined[carrier.ID()] = carrier.ID(), true, tsi
 	}
 	return err
 }

@@ -29,6 +29,7 @@ type script struct {
 	serviceID, tsi string
 
 	channels  map[string]*scriptChannel // by TSI
+	joined    map[int64]string          // the TSIs, by session
 	files     map[string]*scriptCommand // what the file command said, by label
 	contents  map[string][]byte         // by label
 	labels    map[string]string         // by Content-MD5
@@ -73,7 +74,7 @@ func scriptNew(t *testing.T, header *scriptCommand, way scenarioWay) *script {
 	s := &script{
 		t: t, header: header, way: way, channels: map[string]*scriptChannel{}, files: map[string]*scriptCommand{},
 		contents: map[string][]byte{}, labels: map[string]string{}, documents: map[string][]byte{},
-		fileIDs: map[string]scriptFileID{}, connections: map[string]int{}, owed: map[int64]string{},
+		fileIDs: map[string]scriptFileID{}, connections: map[string]int{}, owed: map[int64]string{}, joined: map[int64]string{},
 	}
 	config := mbms.Config{
 		Random: &s.random, ClientID: header.option("clientId"), DeviceID: header.option("deviceId"), MSISDN: header.option("msisdn"),

@@ -69,7 +69,7 @@ func (s *script) printEvent(event mbms.Event) {
 	s.print(event.From().Time, s.who(event.From()), text)
 }
 
-// who names a session by its service and TSI. One with no broadcast has a dash.
+// who names a session by its service and TSI. One that was never joined has a dash.
 func (s *script) who(origin mbms.Origin) string {
 	switch {
 	case origin.Service == nil:
@@ -77,12 +77,7 @@ func (s *script) who(origin mbms.Origin) string {
 	case origin.Session == nil:
 		return origin.Service.ID()
 	}
-	for tsi, channel := range s.channels {
-		if channel.session == origin.Session.ID() {
-			return origin.Service.ID() + "/" + tsi
-		}
-	}
-	return origin.Service.ID() + "/-"
+	return origin.Service.ID() + "/" + cmp.Or(s.joined[origin.Session.ID()], "-")
 }
 
 func (s *script) printStats(session *mbms.Session) {
@@ -103,6 +98,9 @@ func (s *script) printRequest(r mbmstest.Request) {
 		if value := r.Header.Get(name); value != "" {
 			text += " [" + name + ": " + value + "]"
 		}
+	}
+	if r.APN != "" {
+		text += " [APN " + r.APN + "]"
 	}
 	if strings.HasPrefix(r.Header.Get("Content-Type"), "multipart/mixed") {
 		text += " [multipart/mixed]"
