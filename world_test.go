@@ -122,9 +122,14 @@ func (w *world) play(pause func()) {
 	service.Consume(w.now, consumption.Broadcast)
 	for _, packet := range w.packets {
 		w.now = w.now.Add(100 * time.Millisecond)
-		w.client.Service("news").Sessions()[0].Packet(w.now, packet.Datagram())
+		session := w.client.Service("news").Sessions()[0]
+		session.Packet(w.now, packet.Datagram())
 		if packet.Instance != nil {
-			w.save() // or a crash would lose the only word of its files
+			// Sent once more and saved, or a crash would lose the only word of its files.
+			for repeat := range packet.Instance.FDTPackets() {
+				session.Packet(w.now, repeat.Datagram())
+			}
+			w.save()
 		}
 		w.settle(pause)
 	}
