@@ -1,0 +1,108 @@
+// Bmsc is the network's side of the Java example. It prints its URL, which is on
+// 127.0.0.1, and serves there until its standard input ends.
+//
+//	/announcement  a service announcement that names this server
+//	/broadcast     what a device hears of one file: datagrams, each after a 16-bit length
+//	/original      that file
+//	/reports       the reports that have been posted
+//
+// Any other request is one for repair, or a report.
+package main
+
+import (
+	"encoding/binary"
+	"fmt"
+	"io"
+	"log"
+	"net"
+	"net/http"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/go-mbms/mbms/mbmstest"
+)
+
+const announcement = `Content-Type: multipart/related; boundary=next
+
+--next
+Content-Type: application/mbms-user-service-description+xml
+Content-Location: file:///usd.xml
+
+<bundleDescription>
+  <userServiceDescription serviceId="urn:example:news">
+    <name lang="en">News</name>
+    <deliveryMethod sessionDescriptionURI="file:///news.sdp"
+                    associatedProcedureDescriptionURI="file:///adpd.xml"/>
+    <availabilityInfo><infoBinding><serviceArea>12</serviceArea></infoBinding></availabilityInfo>
+    <consumptionReporting consumptionReportingURI="file:///adpd.xml"/>
+  </userServiceDescription>
+</bundleDescription>
+--next
+Content-Type: application/sdp
+Content-Location: file:///news.sdp
+
+v=0
+t=0 0
+a=mbms-mode:broadcast-mbsfn 16838928
+a=source-filter: incl IN IP4 * 192.0.2.1
+a=flute-tsi:7
+a=3GPP-QoE-Metrics:metrics={Initial_Buffering_Duration|Network_Resource};rate=End
+m=application 4000 FLUTE/UDP 0
+c=IN IP4 233.252.0.1/1
+--next
+Content-Type: application/mbms-associated-procedure-description+xml
+Content-Location: file:///adpd.xml
+
+<associatedProcedureDescription>
+  <postFileRepair offsetTime="1" randomTimePeriod="1">
+    <serviceURI>SERVER/repair</serviceURI>
+  </postFileRepair>
+  <postReceptionReport offsetTime="1" randomTimePeriod="1" reportType="StaR-all">
+    <serviceURI>SERVER/reception</serviceURI>
+  </postReceptionReport>
+  <consumptionReport offsetTime="1" randomTimePeriod="1">
+    <serviceURI>SERVER/consumption</serviceURI>
+    <location>MBMS SAI</location>
+  </consumptionReport>
+</associatedProcedureDescription>
+--next--
+`
+
+func main() {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		log.Fatal(err)
+	}
+	url := "http://" + listener.Addr().String()
+
+	original := mbmstest.Noise(1, 1<<20)
+	sender := mbmstest.Sender{TSI: 7}
+	instance, err := sender.Send(time.Now().Add(time.Hour), mbmstest.File{URI: "http://news.example/today.mp4", Data: original})
+	if err != nil {
+		log.Fatal(err)
+	}
+	var broadcast []byte
+	for packet := range mbmstest.BurstLoss(1, 0.1, 4).Apply(instance.Packets()) {
+		datagram := packet.Datagram()
+		broadcast = append(binary.BigEndian.AppendUint16(broadcast, uint16(len(datagram))), datagram...)
+	}
+
+	var bmsc mbmstest.BMSC
+	bmsc.Serve(instance)
+	// The first answer breaks off, so that the device has to ask for the rest.
+	bmsc.Script(url+"/repair", mbmstest.Cut(20_000))
+	bmsc.ServeDocument("/announcement", "multipart/related", []byte(strings.ReplaceAll(announcement, "SERVER", url)))
+	bmsc.ServeDocument("/broadcast", "application/octet-stream", broadcast)
+	bmsc.ServeDocument("/original", "video/mp4", original)
+	http.Handle("/", &bmsc)
+	http.HandleFunc("/reports", func(w http.ResponseWriter, _ *http.Request) {
+		for _, report := range bmsc.Reports() {
+			fmt.Fprintf(w, "%s\n", report.Body)
+		}
+	})
+	go func() { log.Fatal(http.Serve(listener, nil)) }()
+
+	fmt.Println(url)
+	io.Copy(io.Discard, os.Stdin)
+}

@@ -1,0 +1,148 @@
+package mobile
+
+import (
+	"fmt"
+	"log/slog"
+	"math"
+	"net/url"
+	"time"
+
+	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/backoff"
+	"github.com/go-mbms/mbms/fdt"
+)
+
+// Config configures a [Client]. Every field may be left as it is.
+type Config struct {
+	// ClientID and DeviceID go into reports, if they are set (9.4.6).
+	ClientID, DeviceID string
+	// MSISDN is the number that [Service.Register] needs, in digits (7.4.2).
+	MSISDN string
+
+	// FilesDir is where files are assembled and published. With it, feed datagrams;
+	// without, events.
+	FilesDir string
+	// StateDir is where the Client is saved, and restored from if it has been. It
+	// must not be FilesDir.
+	StateDir string
+
+	// Driver, if set, sends the requests and keeps the timers in the library's place.
+	Driver Driver
+	// FileFilter, if set, says which files are wanted.
+	FileFilter FileFilter
+	// URLPolicy, if set, says where requests may go.
+	URLPolicy URLPolicy
+	// Logger, if set, gets each event and request, without the identities above.
+	Logger Logger
+
+	// AppVerifies makes a file wait for [Session.Verdict] once it has all its
+	// symbols. It has no effect with FilesDir.
+	AppVerifies bool
+	// IgnoreExpiry uses FDT instances that have expired.
+	IgnoreExpiry bool
+	// IgnoreCloseObject is for a device that cannot receive a broadcast while it
+	// uses unicast, and so must ignore the B flag (9.3.2).
+	IgnoreCloseObject bool
+	// RepairByCount asks for a number of fresh Raptor symbols, in place of the
+	// smallest set of source symbols (9.3.3).
+	RepairByCount bool
+	// Seed, unless it is zero, fixes every random draw. It is for tests: devices
+	// that share a seed all ask at the same moment.
+	Seed int64
+
+	// MaxDocumentSize limits an XML document, an SDP or a bundle. Zero means 16 MiB.
+	MaxDocumentSize int32
+	// MaxDepth limits the nesting of XML. Zero means 64.
+	MaxDepth int32
+	// MaxFileSize limits a file, transported or decoded. Zero means 16 GiB.
+	MaxFileSize int64
+	// MaxFiles limits the unfinished files of a session. Zero means 100,000.
+	MaxFiles int32
+	// MaxBacklog limits the packets of a session that wait for their FDT. Zero means
+	// 16 MiB.
+	MaxBacklog int32
+	// MaxRequestSize limits a request target, or a whole byte-range request. Zero
+	// means 2,048 bytes.
+	MaxRequestSize int32
+	// MaxRedirects limits the redirects in a row. Zero means 5, and a negative
+	// number allows none.
+	MaxRedirects int32
+	// MaxReports limits the reports that wait to be sent. Zero means 1,000.
+	MaxReports int32
+	// SilenceMillis is how long a server may send nothing. Zero means 30 seconds.
+	SilenceMillis int64
+	// BroadcastSilenceMillis is how long unicast repair waits for a broadcast repair
+	// session that brings nothing new. Zero means 10 minutes.
+	BroadcastSilenceMillis int64
+	// KeepFailedMillis is how long a failed file keeps its symbols for
+	// [Session.Retry]. Zero means an hour.
+	KeepFailedMillis int64
+}
+
+// FileFilter says which files the app wants. The library is locked while it asks,
+// so the filter must be quick, and must not call the Client, a Service or a Session.
+type FileFilter interface {
+	// Wants returns false for a file that should be neither stored nor repaired,
+	// unless it shares a group with a wanted one (7.2.6). The file has no ID yet. An
+	// exception gives a warning, and the file is taken.
+	Wants(serviceID string, file *FileInfo) (bool, error)
+}
+
+// URLPolicy says where requests may go. Like a [FileFilter], it must be quick, and
+// must not call the Client, a Service or a Session.
+type URLPolicy interface {
+	// Allows sees every http and https URL before a request goes there, redirects
+	// included. An exception gives a warning, and the URL is refused.
+	Allows(url string) (bool, error)
+}
+
+func (c *Config) forClient(app *callbacks) (mbms.Config, error) {
+	var r reader
+	config := mbms.Config{
+		ClientID: c.ClientID, DeviceID: c.DeviceID, MSISDN: c.MSISDN, HostVerifies: c.AppVerifies,
+		IgnoreExpiry: c.IgnoreExpiry, IgnoreCloseObject: c.IgnoreCloseObject, RepairByCount: c.RepairByCount,
+		Limits: mbms.Limits{
+			MaxDocumentSize:  r.count("MaxDocumentSize", c.MaxDocumentSize),
+			MaxDepth:         r.count("MaxDepth", c.MaxDepth),
+			MaxFileSize:      r.within("MaxFileSize", c.MaxFileSize, math.MaxInt64),
+			MaxFiles:         r.count("MaxFiles", c.MaxFiles),
+			MaxBacklog:       r.count("MaxBacklog", c.MaxBacklog),
+			MaxRequestSize:   r.count("MaxRequestSize", c.MaxRequestSize),
+			MaxRedirects:     int(c.MaxRedirects),
+			MaxReports:       r.count("MaxReports", c.MaxReports),
+			Silence:          r.duration("SilenceMillis", c.SilenceMillis, time.Millisecond),
+			BroadcastSilence: r.duration("BroadcastSilenceMillis", c.BroadcastSilenceMillis, time.Millisecond),
+			KeepFailed:       r.duration("KeepFailedMillis", c.KeepFailedMillis, time.Millisecond),
+		},
+	}
+	if c.Seed != 0 {
+		config.Random = backoff.Seeded(uint64(c.Seed))
+	}
+	if c.Logger != nil {
+		config.Logger = slog.New(logHandler{c.Logger, app})
+	}
+	if filter := c.FileFilter; filter != nil {
+		config.Want = func(serviceID string, file fdt.File) bool {
+			info := newFileInfo(mbms.File{File: file})
+			return ask(app, "FileFilter.wants", true, func() (bool, error) { return filter.Wants(serviceID, info) })
+		}
+	}
+	if policy := c.URLPolicy; policy != nil {
+		config.Allow = func(target *url.URL) bool {
+			return ask(app, "URLPolicy.allows", false, func() (bool, error) { return policy.Allows(target.String()) })
+		}
+	}
+	return config, r.err
+}
+
+func ask(app *callbacks, method string, fallback bool, question func() (bool, error)) (answer bool) {
+	err := callApp(method, func() (err error) {
+		answer, err = question()
+		return err
+	})
+	if err != nil {
+		app.warn(fmt.Errorf("%w; the answer is taken to be %t", err, fallback))
+		return fallback
+	}
+	return answer
+}

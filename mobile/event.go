@@ -1,0 +1,180 @@
+package mobile
+
+import (
+	"path/filepath"
+
+	"github.com/go-mbms/mbms"
+)
+
+// The values of [Event.Type], each with the fields that it sets. Later releases may
+// add more, so ignore those that you do not know.
+const (
+	// EventFileStarted says that a wanted file has been announced: File.
+	EventFileStarted = "file-started"
+	// EventFileDone gives the outcome of a file: File, Status, Err, Path, Size,
+	// DigestChecked, Decoded, AirBytes and RepairBytes. Only after StatusFailed can
+	// another follow.
+	EventFileDone = "file-done"
+	// EventRepairScheduled says that a file's transmission has ended and left it
+	// incomplete: File and DueMillis.
+	EventRepairScheduled = "repair-scheduled"
+	// EventRepairSymbol hands an app without FilesDir a symbol to keep: File, SBN, ESI
+	// and Data.
+	EventRepairSymbol = "repair-symbol"
+	// EventRepairBytes hands such an app a run of a file's bytes: File, Offset and Data.
+	EventRepairBytes = "repair-bytes"
+	// EventDiscard tells such an app to drop all that it holds of a file: File.
+	EventDiscard = "discard"
+	// EventVerdictNeeded asks for Session.Verdict: File, Size and Decoded.
+	EventVerdictNeeded = "verdict-needed"
+	// EventRepairOffered says that repair data will be broadcast (9.3.7.3): Channel.
+	// Answer with Session.JoinRepair or Session.DeclineRepair.
+	EventRepairOffered = "repair-offered"
+	// EventSessionEnded says that a session, or one occurrence of it, is complete
+	// (9.4.2): Left. A session that stays joined may start again.
+	EventSessionEnded = "session-ended"
+	// EventServiceUpdated says that the service's description has changed (9.2).
+	EventServiceUpdated = "service-updated"
+	// EventReceptionReported gives the fate of a reception report: Sessions,
+	// ReportType, Server and Err.
+	EventReceptionReported = "reception-reported"
+	// EventConsumptionReported gives the fate of a consumption report:
+	// ConsumptionType, Server and Err.
+	EventConsumptionReported = "consumption-reported"
+	// EventDASHMetricsWanted tells the player what to measure for
+	// Session.AddDASHReport (9.4.8): Metrics. An empty list withdraws an earlier one.
+	EventDASHMetricsWanted = "dash-metrics-wanted"
+	// EventRegistered ends Service.Register: Err.
+	EventRegistered = "registered"
+	// EventDeregistered ends Service.Deregister: Err.
+	EventDeregistered = "deregistered"
+	// EventSetFetched ends Service.FetchGroup or Service.FetchInstance: Group or
+	// Instance, and Err.
+	EventSetFetched = "set-fetched"
+	// EventWarning names something that was dropped or refused: Err.
+	EventWarning = "warning"
+)
+
+// The values of [Event.Status].
+const (
+	StatusReceived   = "received"   // whole, from the broadcast alone
+	StatusRepaired   = "repaired"   // whole, with the help of repair
+	StatusFailed     = "failed"     // it may yet be completed by a carousel or a retry
+	StatusSuperseded = "superseded" // a newer version took its place
+	StatusCancelled  = "cancelled"  // by the schedule (11.2A)
+)
+
+// Event is something that the app may want to know. Its Type says which of the
+// fields after Session are set.
+type Event struct {
+	// Type is one such as [EventFileDone].
+	Type       string
+	TimeMillis int64
+	// Text describes the event in one line, for people to read.
+	Text string
+	// Service and Session are null if the event concerns no single one.
+	Service *Service
+	Session *Session
+
+	// Err is null unless something went wrong. See [HasCause].
+	Err error
+
+	File *FileInfo
+	// Status is one such as [StatusRepaired].
+	Status string
+	// Path is absolute, and is set for a whole file in [Config.FilesDir].
+	Path string
+	// Size is the length of a whole file: as published, or as the app holds it.
+	Size int64
+	// DigestChecked says that the library found the file true to its Content-MD5.
+	DigestChecked bool
+	// Decoded tells an app without FilesDir that repair brought the whole file
+	// without its Content-Encoding.
+	Decoded bool
+	// AirBytes and RepairBytes count the payload that was used, from each source.
+	AirBytes, RepairBytes int64
+	// DueMillis is when repair will begin. An update or an outage may still move it.
+	DueMillis int64
+
+	// SBN and ESI place a symbol, and Offset a run of bytes.
+	SBN, ESI int32
+	Offset   int64
+	Data     []byte
+
+	// Channel is where repair data will be broadcast.
+	Channel *Channel
+	// Left says that the session is no longer joined, so the app can leave its bearer.
+	Left bool
+	// Sessions are those that a reception report covered.
+	Sessions *SessionList
+	// ReportType is "RAck", "StaR", "StaR-all" or "StaR-only".
+	ReportType string
+	// ConsumptionType is from 1 to 10, as in 9.4A.5.
+	ConsumptionType int32
+	// Server is the URL that accepted a report.
+	Server string
+	// Metrics has one to a line.
+	Metrics string
+	// Group or, if that is empty, Instance names a set of files.
+	Group    string
+	Instance int32
+}
+
+// String returns Text.
+func (e *Event) String() string { return e.Text }
+
+// event needs sole use of the mbms.Client.
+func (c *Client) event(event mbms.Event) *Event {
+	var e Event
+	switch from := event.(type) {
+	case mbms.FileStarted:
+		e = Event{Type: EventFileStarted, File: newFileInfo(from.File)}
+	case mbms.FileDone:
+		e = Event{
+			Type: EventFileDone, File: newFileInfo(from.File), Status: string(from.Status), Err: from.Err, Size: from.Size,
+			DigestChecked: from.DigestChecked, Decoded: from.Decoded, AirBytes: from.AirBytes, RepairBytes: from.RepairBytes,
+		}
+		if from.Path != "" {
+			e.Path = filepath.Join(c.filesDir, from.Path)
+		}
+	case mbms.RepairScheduled:
+		e = Event{Type: EventRepairScheduled, File: newFileInfo(from.File), DueMillis: millis(from.Due)}
+	case mbms.RepairData:
+		if e = (Event{File: newFileInfo(from.File), Data: from.Bytes}); from.IsSymbol {
+			e.Type, e.SBN, e.ESI = EventRepairSymbol, int32(from.SBN), int32(from.ESI)
+		} else {
+			e.Type, e.Offset = EventRepairBytes, from.Offset
+		}
+	case mbms.Discard:
+		e = Event{Type: EventDiscard, File: newFileInfo(from.File)}
+	case mbms.VerdictNeeded:
+		e = Event{Type: EventVerdictNeeded, File: newFileInfo(from.File), Size: from.Size, Decoded: from.Decoded}
+	case mbms.RepairOffered:
+		e = Event{Type: EventRepairOffered, Channel: newChannel(from.Channel)}
+	case mbms.SessionEnded:
+		e = Event{Type: EventSessionEnded, Left: from.Left}
+	case mbms.ServiceUpdated:
+		e = Event{Type: EventServiceUpdated}
+	case mbms.ReceptionReported:
+		e = Event{
+			Type: EventReceptionReported, Sessions: &SessionList{convert(from.Sessions, c.session)},
+			ReportType: from.Type.String(), Server: from.Server, Err: from.Err,
+		}
+	case mbms.ConsumptionReported:
+		e = Event{Type: EventConsumptionReported, ConsumptionType: int32(from.Type), Server: from.Server, Err: from.Err}
+	case mbms.DASHMetricsWanted:
+		e = Event{Type: EventDASHMetricsWanted, Metrics: joinLines(from.Metrics)}
+	case mbms.RegistrationDone:
+		if e = (Event{Type: EventRegistered, Err: from.Err}); from.Deregister {
+			e.Type = EventDeregistered
+		}
+	case mbms.SetFetched:
+		e = Event{Type: EventSetFetched, Group: from.Set.Group, Instance: int32(from.Set.Instance), Err: from.Err}
+	case mbms.Warning:
+		e = Event{Type: EventWarning, Err: from.Err}
+	}
+	origin := event.From()
+	e.TimeMillis, e.Text, e.Err = millis(origin.Time), event.String(), exception(e.Err)
+	e.Service, e.Session = c.service(origin.Service), c.session(origin.Session)
+	return &e
+}

@@ -1,0 +1,105 @@
+package mobile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+	"sync"
+
+	"github.com/go-mbms/mbms/unicast"
+)
+
+// exchange turns the answer that an app pushes into one that a procedure reads.
+type exchange struct {
+	// head gets the response, and is closed when Send has returned.
+	head      chan *http.Response
+	reader    *io.PipeReader
+	writer    *io.PipeWriter
+	abandoned chan struct{}
+
+	mu        sync.Mutex
+	responded bool
+	owed      int64 // of the declared length, or -1
+	canceller Canceller
+	cancelled bool
+	returned  bool
+	failure   error // why there is no response
+}
+
+func newExchange() *exchange {
+	e := &exchange{head: make(chan *http.Response, 1), abandoned: make(chan struct{})}
+	e.reader, e.writer = io.Pipe()
+	return e
+}
+
+func (e *exchange) start(driver Driver, request *unicast.Request, pieces chan<- unicast.Piece) {
+	var headers strings.Builder
+	request.Header.Write(&headers)
+	outgoing := &Request{
+		ID: int64(request.ID), Procedure: string(request.Procedure), Method: request.Method, URL: request.URL,
+		Headers: joinLines(splitLines(headers.String())), Body: bytes.Clone(request.Body),
+		Connection: request.Connection, SilenceMillis: request.Silence.Milliseconds(), APN: request.APN, exchange: e,
+	}
+	go func() { e.finish(callApp("Driver.send", func() error { return driver.Send(outgoing) })) }()
+	go e.read(request, pieces)
+}
+
+func (e *exchange) finish(err error) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	switch {
+	case err != nil:
+	case !e.responded:
+		err = errors.New("Driver.send returned before it called Request.respond")
+	case e.owed > 0: // HttpURLConnection, for one, can end such a body without a word
+		err = fmt.Errorf("%w: %d bytes of the body are missing", io.ErrUnexpectedEOF, e.owed)
+	}
+	e.returned, e.canceller, e.failure = true, nil, err
+	e.writer.CloseWithError(err)
+	close(e.head)
+}
+
+func (e *exchange) read(request *unicast.Request, pieces chan<- unicast.Piece) {
+	yield := func(piece unicast.Piece) bool {
+		select {
+		case pieces <- piece:
+			return true
+		case <-e.abandoned:
+			return false
+		}
+	}
+	err := guard(func() error {
+		select {
+		case <-e.abandoned:
+		case response, ok := <-e.head:
+			if !ok {
+				return e.failure
+			}
+			request.Answer(response, nil)(yield)
+		}
+		return nil
+	})
+	if err != nil {
+		request.Answer(nil, err)(yield)
+	}
+}
+
+func (e *exchange) abandon() {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if !e.cancelled {
+		e.cancelled = true
+		close(e.abandoned)
+		e.reader.Close()
+		e.tellCanceller()
+	}
+}
+
+func (e *exchange) tellCanceller() {
+	if e.cancelled && e.canceller != nil {
+		go guard(e.canceller.Cancel)
+	}
+}
