@@ -1,0 +1,7 @@
+//go:build !linux
+
+package namespace
+
+import "syscall"
+
+func isolation() *syscall.SysProcAttr { return nil }
