@@ -89,7 +89,7 @@ type Media struct {
 // Media returns the media of the channel's SDP. An observation names one by its
 // index in this list.
 func (c *Channel) Media() *MediaList {
-	return &MediaList{convert(c.rest.Media, func(m announce.Media) *Media {
+	return &MediaList{convert(orZero(c).rest.Media, func(m announce.Media) *Media {
 		return &Media{
 			Type: m.Type, Address: addressText(m.Group.Addr()), Port: int32(m.Group.Port()), TMGI: int64(m.TMGI),
 			QoE: joinLines(m.QoE), Codec: m.Codec, ProfileLevel: m.ProfileLevel, ImageSize: m.ImageSize,

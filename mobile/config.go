@@ -35,9 +35,9 @@ type Config struct {
 	// Logger, if set, gets each event and request, without the identities above.
 	Logger Logger
 
-	// AppVerifies makes a file wait for [Session.Verdict] once it has all its
+	// HostVerifies makes a file wait for [Session.Verdict] once it has all its
 	// symbols. It has no effect with FilesDir.
-	AppVerifies bool
+	HostVerifies bool
 	// IgnoreExpiry uses FDT instances that have expired.
 	IgnoreExpiry bool
 	// IgnoreCloseObject is for a device that cannot receive a broadcast while it
@@ -99,7 +99,7 @@ type URLPolicy interface {
 func (c *Config) forClient(app *callbacks) (mbms.Config, error) {
 	var r reader
 	config := mbms.Config{
-		ClientID: c.ClientID, DeviceID: c.DeviceID, MSISDN: c.MSISDN, HostVerifies: c.AppVerifies,
+		ClientID: c.ClientID, DeviceID: c.DeviceID, MSISDN: c.MSISDN, HostVerifies: c.HostVerifies,
 		IgnoreExpiry: c.IgnoreExpiry, IgnoreCloseObject: c.IgnoreCloseObject, RepairByCount: c.RepairByCount,
 		Limits: mbms.Limits{
 			MaxDocumentSize:  r.count("MaxDocumentSize", c.MaxDocumentSize),

@@ -79,7 +79,7 @@ func (d *Description) AddChannel(channel *Channel) error {
 
 // Channels returns each delivery method whose SDP is in force.
 func (d *Description) Channels() *ChannelList {
-	return &ChannelList{convert(d.rest.Channels, newChannel)}
+	return &ChannelList{convert(orZero(d).rest.Channels, newChannel)}
 }
 
 // Name returns the service's title in a language such as "de-CH", or else in one
@@ -89,7 +89,7 @@ func (d *Description) Name(language string) string {
 		first, _, _ := strings.Cut(tag, "-")
 		return first
 	}
-	names := d.rest.Names
+	names := orZero(d).rest.Names
 	if len(names) == 0 {
 		return ""
 	}
@@ -118,7 +118,7 @@ func (d *Description) Occurrences(afterMillis int64, most int32) (list *Occurren
 	}
 	err = guard(func() error {
 		list = new(OccurrenceList)
-		for o := range d.rest.Schedule.Occurrences(after) {
+		for o := range orZero(d).rest.Schedule.Occurrences(after) {
 			if list.Size() == most {
 				break
 			}
@@ -131,10 +131,7 @@ func (d *Description) Occurrences(afterMillis int64, most int32) (list *Occurren
 
 // ScheduleUpdateMillis returns when the app should look for a newer schedule, or zero.
 func (d *Description) ScheduleUpdateMillis() int64 {
-	if d.rest.Schedule == nil {
-		return 0
-	}
-	return millis(d.rest.Schedule.Update)
+	return millis(orZero(orZero(d).rest.Schedule).Update)
 }
 
 func newDescription(s announce.Service) *Description {

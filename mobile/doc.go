@@ -23,10 +23,16 @@
 //
 // # Threads
 //
-// A [Client], [Service], [Session] or [Request] may be called from any thread, and
-// from within a [Listener], [Driver] or [Logger]. The other types are plain values:
-// the library takes a copy, and changing one that it gave out changes nothing else.
-// No byte array is kept after the call that it was passed to.
+// A [Client], [Service], [Session], [Player] or [Request] may be called from any
+// thread, and from within a [Listener], [Driver] or [Logger]. The other types are
+// plain values, for one thread at a time: the library takes a copy, and changing one
+// that it gave out changes nothing else. No byte array is kept after the call that it
+// was passed to.
+//
+// # Errors
+//
+// An error is an exception in Java, and [HasCause] tells them apart. A null argument
+// or a panic gives one too, since either would otherwise abort the process.
 //
 // # Values
 //

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/host"
 	"github.com/go-mbms/mbms/repair"
@@ -16,7 +17,7 @@ import (
 
 // The causes that [HasCause] knows.
 const (
-	CauseArgument   = "argument"    // it is null, out of range or malformed
+	CauseArgument   = "argument"    // it is null, empty or out of range
 	CauseClosed     = "closed"      // the Client is closed
 	CauseInUse      = "in-use"      // another Client has that directory open
 	CauseSnapshot   = "snapshot"    // the saved state is damaged, or of a newer format
@@ -26,7 +27,7 @@ const (
 	CauseEnded      = "ended"       // the service is closed, or the session is over
 	CauseNotFound   = "not-found"   // there is no such file, offer or server
 	CauseDropped    = "dropped"     // packets could not be used
-	CauseExpired    = "expired"     // an FDT instance had expired when it arrived
+	CauseExpired    = "expired"     // an FDT instance or a fragment had expired
 	CauseURL        = "url"         // a URL is malformed, or the policy refused it
 	CauseNotOffered = "not-offered" // the ADPD offers no file repair
 	CauseNoServer   = "no-server"   // every server has been tried
@@ -44,7 +45,7 @@ var (
 var causes = map[string][]error{
 	CauseArgument: {errArgument}, CauseClosed: {host.ErrClosed}, CauseInUse: {host.ErrInUse}, CauseSnapshot: {mbms.ErrSnapshot},
 	CauseLimit: {mbms.ErrLimit}, CauseStore: {mbms.ErrStore}, CauseEnded: {mbms.ErrEnded}, CauseNotFound: {mbms.ErrNotFound},
-	CauseDropped: {mbms.ErrDropped}, CauseExpired: {fdt.ErrExpired}, CauseURL: {unicast.ErrURL},
+	CauseDropped: {mbms.ErrDropped}, CauseExpired: {fdt.ErrExpired, announce.ErrExpired}, CauseURL: {unicast.ErrURL},
 	CauseNotOffered: {repair.ErrNotOffered}, CauseNoServer: {repair.ErrNoServer, report.ErrNoServer},
 	CauseMismatch: {repair.ErrMismatch}, CauseCancelled: {report.ErrCancelled}, CauseUnwanted: {report.ErrUnwanted},
 	CauseNotSaved: {host.ErrNotSaved}, CausePanic: {errPanic},

@@ -18,11 +18,9 @@ const (
 	// EventRepairScheduled says that a file's transmission has ended and left it
 	// incomplete: File and DueMillis.
 	EventRepairScheduled = "repair-scheduled"
-	// EventRepairSymbol hands an app without FilesDir a symbol to keep: File, SBN, ESI
-	// and Data.
-	EventRepairSymbol = "repair-symbol"
-	// EventRepairBytes hands such an app a run of a file's bytes: File, Offset and Data.
-	EventRepairBytes = "repair-bytes"
+	// EventRepairData hands an app without FilesDir a symbol or a run of bytes to keep:
+	// File, Bytes, IsSymbol, and either SBN and ESI or Offset.
+	EventRepairData = "repair-data"
 	// EventDiscard tells such an app to drop all that it holds of a file: File.
 	EventDiscard = "discard"
 	// EventVerdictNeeded asks for Session.Verdict: File, Size and Decoded.
@@ -44,10 +42,9 @@ const (
 	// EventDASHMetricsWanted tells the player what to measure for
 	// Session.AddDASHReport (9.4.8): Metrics. An empty list withdraws an earlier one.
 	EventDASHMetricsWanted = "dash-metrics-wanted"
-	// EventRegistered ends Service.Register: Err.
-	EventRegistered = "registered"
-	// EventDeregistered ends Service.Deregister: Err.
-	EventDeregistered = "deregistered"
+	// EventRegistrationDone ends Service.Register or Service.Deregister: Deregister
+	// and Err.
+	EventRegistrationDone = "registration-done"
 	// EventSetFetched ends Service.FetchGroup or Service.FetchInstance: Group or
 	// Instance, and Err.
 	EventSetFetched = "set-fetched"
@@ -96,10 +93,11 @@ type Event struct {
 	// DueMillis is when repair will begin. An update or an outage may still move it.
 	DueMillis int64
 
-	// SBN and ESI place a symbol, and Offset a run of bytes.
+	// IsSymbol says that SBN and ESI place the Bytes, and not Offset.
+	IsSymbol bool
 	SBN, ESI int32
 	Offset   int64
-	Data     []byte
+	Bytes    []byte
 
 	// Channel is where repair data will be broadcast.
 	Channel *Channel
@@ -118,10 +116,12 @@ type Event struct {
 	// Group or, if that is empty, Instance names a set of files.
 	Group    string
 	Instance int32
+	// Deregister says that it was Service.Deregister that ended.
+	Deregister bool
 }
 
 // String returns Text.
-func (e *Event) String() string { return e.Text }
+func (e *Event) String() string { return orZero(e).Text }
 
 // event needs sole use of the mbms.Client.
 func (c *Client) event(event mbms.Event) *Event {
@@ -140,10 +140,9 @@ func (c *Client) event(event mbms.Event) *Event {
 	case mbms.RepairScheduled:
 		e = Event{Type: EventRepairScheduled, File: newFileInfo(from.File), DueMillis: millis(from.Due)}
 	case mbms.RepairData:
-		if e = (Event{File: newFileInfo(from.File), Data: from.Bytes}); from.IsSymbol {
-			e.Type, e.SBN, e.ESI = EventRepairSymbol, int32(from.SBN), int32(from.ESI)
-		} else {
-			e.Type, e.Offset = EventRepairBytes, from.Offset
+		e = Event{
+			Type: EventRepairData, File: newFileInfo(from.File), Bytes: from.Bytes,
+			IsSymbol: from.IsSymbol, SBN: int32(from.SBN), ESI: int32(from.ESI), Offset: from.Offset,
 		}
 	case mbms.Discard:
 		e = Event{Type: EventDiscard, File: newFileInfo(from.File)}
@@ -165,9 +164,7 @@ func (c *Client) event(event mbms.Event) *Event {
 	case mbms.DASHMetricsWanted:
 		e = Event{Type: EventDASHMetricsWanted, Metrics: joinLines(from.Metrics)}
 	case mbms.RegistrationDone:
-		if e = (Event{Type: EventRegistered, Err: from.Err}); from.Deregister {
-			e.Type = EventDeregistered
-		}
+		e = Event{Type: EventRegistrationDone, Deregister: from.Deregister, Err: from.Err}
 	case mbms.SetFetched:
 		e = Event{Type: EventSetFetched, Group: from.Set.Group, Instance: int32(from.Set.Instance), Err: from.Err}
 	case mbms.Warning:

@@ -88,7 +88,8 @@ func (s *Service) Metadata(uri, contentType string, document []byte) error {
 }
 
 // Join starts to receive a session: one of the description's channels, or any other.
-// It does not start consumption; see [Service.Consume].
+// It does not start consumption; see [Service.Consume]. Joining a channel that was
+// left, and still has files or reports to finish, returns that same session.
 func (s *Service) Join(channel *Channel) (session *Session, err error) {
 	err = s.do(func(now time.Time) error {
 		described, err := channel.read()
@@ -103,7 +104,9 @@ func (s *Service) Join(channel *Channel) (session *Session, err error) {
 }
 
 // Consume says how the user consumes the service from now on, if at all (9.4A):
-// [BearerBroadcast], [BearerUnicast] or [BearerNone].
+// [BearerBroadcast], [BearerUnicast] or [BearerNone]. Where the ADPD asks for MBMS
+// SAIs, nothing is reported unless [Client.Locate] has given one that is among the
+// description's ServiceAreas (9.4A.2).
 func (s *Service) Consume(bearer string) error {
 	on, known := bearers[bearer]
 	if !known {
@@ -113,12 +116,12 @@ func (s *Service) Consume(bearer string) error {
 }
 
 // Register registers for unicast delivery (7.4.2), and applies the ADPD in the
-// answer. It needs [Config.MSISDN]. [EventRegistered] gives the outcome.
+// answer. It needs [Config.MSISDN]. [EventRegistrationDone] gives the outcome.
 func (s *Service) Register() error {
 	return s.do(func(now time.Time) error { return s.service.Register(now) })
 }
 
-// Deregister undoes [Service.Register]. [EventDeregistered] gives the outcome.
+// Deregister undoes [Service.Register]. [EventRegistrationDone] gives the outcome.
 func (s *Service) Deregister() error {
 	return s.do(func(now time.Time) error { return s.service.Deregister(now) })
 }

@@ -21,6 +21,14 @@ func millis(t time.Time) int64 {
 	return t.Add(time.Millisecond - 1).UnixMilli()
 }
 
+// orZero lets a method that cannot throw treat a nil receiver as an empty one.
+func orZero[T any](value *T) *T {
+	if value == nil {
+		return new(T)
+	}
+	return value
+}
+
 // reader converts the app's values, and remembers the first that is bad.
 type reader struct{ err error }
 
