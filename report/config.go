@@ -77,6 +77,9 @@ type Params struct {
 	// AckOnly marks files that are fetched by unicast outside any broadcast
 	// session. They can be acknowledged, but there are no statistics.
 	AckOnly bool
+	// APN is the delivery method's accessPointName (11.2.1.1). The session's reports
+	// go through it, unless a management object names another (8.3.2.2).
+	APN string
 	// ADPD is nil while the session has none.
 	ADPD *adpd.Description
 	// End is when the session will end, or zero if that is not known. It decides

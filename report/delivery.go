@@ -56,19 +56,16 @@ func (r *Reporter) start(now time.Time, batch []*report, servers []string) {
 }
 
 // connectionFor returns the connection of the repair that the reports follow,
-// or else one that only reports use (9.4.4). Zero asks the link for a new one,
-// which another access point needs.
+// or else one that only reports use (9.4.4). No connection spans two access
+// points.
 func (r *Reporter) connectionFor(batch []*report) int64 {
-	if batch[0].of.Rules.APN != "" {
-		return 0
-	}
 	for _, q := range batch {
-		if q.connection != 0 && !q.of.Rules.Independent {
+		if q.connection != 0 && !q.of.Rules.Independent && q.apn() == q.of.session.APN {
 			return q.connection
 		}
 	}
-	if r.connection == 0 {
-		r.connection = r.config.Link.NewConnection()
+	if apn := batch[0].apn(); r.connection == 0 || r.connectionAPN != apn {
+		r.connection, r.connectionAPN = r.config.Link.NewConnection(), apn
 	}
 	return r.connection
 }

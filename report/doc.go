@@ -27,10 +27,10 @@
 //
 // A report that is not time-independent waits for a repair of its session that
 // is under way, and then leaves at once on the repair's connection. It also
-// shares a POST with others that have a server in common. Within a service they
-// go by the timer of the first, and across services by the first timer to run
-// out. The reports that a management object asks for never share a POST with
-// those that a description asks for.
+// shares a POST with others that have its access point and a server in common.
+// Within a service they go by the timer of the first, and across services by the
+// first timer to run out. The reports that a management object asks for never
+// share a POST with those that a description asks for.
 //
 // A report that fails goes at once to another server. When all have failed it is
 // tried again later, a bounded number of times. Delivery is at least once.
@@ -41,4 +41,5 @@
 // may arrive late, in band, a session keeps what nobody has asked for so far:
 // its latest 256 files and up to an hour of measurements. The number drawn for
 // sampling lasts for the session, and is compared with the percentage in force.
+// Sessions of one service that overlap share it.
 package report

@@ -164,3 +164,19 @@ func TestDASHReportsAreCarriedUnchanged(t *testing.T) {
 		t.Errorf("parts: %q", got)
 	}
 }
+
+// POSTs in a row share a connection (9.4.6), but not across access points.
+func TestAConnectionHasOneAccessPoint(t *testing.T) {
+	d, p := newDevice(t, report.Config{}), params(adpd.StaR)
+	p.ADPD.ReceptionReport.ForceTimeIndependence = true
+	for _, p.APN = range []string{"mbms", "mbms", ""} {
+		d.Open(epoch, p).Release(epoch)
+	}
+	sent := d.flush(epoch)
+	if len(sent) != 3 {
+		t.Fatalf("%d requests", len(sent))
+	}
+	if a, b, c := sent[0].Connection, sent[1].Connection, sent[2].Connection; a != b || b == c {
+		t.Errorf("connections %d, %d and %d", a, b, c)
+	}
+}

@@ -35,7 +35,8 @@ func TestDevicesSpreadOverTimeAndServers(t *testing.T) {
 			}
 		}
 	}
-	// Three in four devices have a session in the sample.
+	// The second session begins after the first, and so has its own number. Three in
+	// four devices then have a session in the sample.
 	const share = 0.75 / 8
 	mean, deviation := share*float64(devices), math.Sqrt(share*(1-share)*float64(devices))
 	for bin, count := range counts {

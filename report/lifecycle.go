@@ -18,6 +18,7 @@ type session struct {
 	MediaIDs   []string  `json:"mediaIds,omitempty"`
 	Streaming  bool      `json:"streaming,omitzero"`
 	AckOnly    bool      `json:"ackOnly,omitzero"`
+	APN        string    `json:"apn,omitempty"`
 	End        time.Time `json:"end,omitzero"`
 
 	// Latest is the time that the meters are given. A backdated event does not
@@ -60,7 +61,7 @@ func (s *session) procedures(yield func(*procedure) bool) {
 
 func (s *session) configure(now time.Time, params Params) {
 	s.Service, s.Occurrence, s.End = params.Service, params.Occurrence, params.End
-	s.Streaming, s.AckOnly = params.Streaming, params.AckOnly
+	s.Streaming, s.AckOnly, s.APN = params.Streaming, params.AckOnly, params.APN
 	config, sessionID, mediaIDs := measured(params)
 	s.Own.measure(now, config)
 	s.Own.apply(now, describedRules(params))

@@ -69,6 +69,9 @@ func (p *procedure) apply(now time.Time, next *rules) {
 		p.open.Type = next.Type
 	}
 	p.Rules = next
+	if !p.Draw.Made {
+		p.Draw = p.serviceDraw()
+	}
 	p.Draw.make(next.Percentage, r.config.Random)
 	if next.DASH != nil && p.sampled() {
 		p.DASHDraw.make(next.DASH.Percentage, r.config.Random)
@@ -85,6 +88,22 @@ func (p *procedure) apply(now time.Time, next *rules) {
 	if old != nil {
 		r.retime(now, p, !slices.Equal(old.Servers, next.Servers))
 	}
+}
+
+// serviceDraw returns the number of a session of the same service that is under
+// way, since their reports may be aggregated (9.4.4). A complete session does not
+// count: only one in the sample lingers, so the sample would grow.
+func (p *procedure) serviceDraw() draw {
+	for _, s := range p.session.reporter.state.Sessions {
+		other := &s.Own
+		if p != &p.session.Own {
+			other = s.Managed
+		}
+		if s.Service == p.session.Service && !s.Completed && other != nil && other.Draw.Made {
+			return other.Draw
+		}
+	}
+	return draw{}
 }
 
 // review starts the back-off of a report if the time for that has come (9.4.4).

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -63,6 +64,13 @@ func (q *report) fileCount() int {
 	return q.Files.len()
 }
 
+func (q *report) apn() string { return cmp.Or(q.of.Rules.APN, q.of.session.APN) }
+
+// sameRoute reports whether one POST could carry both reports.
+func (q *report) sameRoute(other *report) bool {
+	return q.Managed == other.Managed && q.apn() == other.apn()
+}
+
 func (q *report) accepts(server string) bool {
 	return slices.Contains(q.of.Rules.Servers, server) && !slices.Contains(q.Failed, server)
 }
@@ -118,7 +126,7 @@ func (r *Reporter) checkFiles(more int) error {
 // the first timer then stands for both (9.4.4).
 func (r *Reporter) arm(now time.Time, q *report) {
 	joins := func(first *report) bool {
-		return first.Timer.Running() && first.flexible() && first.Managed == q.Managed &&
+		return first.Timer.Running() && first.flexible() && first.sameRoute(q) &&
 			first.of.session.Service == q.of.session.Service && slices.ContainsFunc(first.narrow(first.of.Rules.Servers), q.accepts)
 	}
 	if !q.flexible() || !slices.ContainsFunc(r.state.Queue, joins) {
@@ -158,7 +166,7 @@ func (r *Reporter) aggregate(now time.Time, first *report) (batch []*report, ser
 	room := r.config.MaxFiles - first.fileCount()
 	for _, other := range r.state.Queue {
 		if other != first {
-			if first.of.Rules.Independent || other.of.Rules.Independent || other.Managed != first.Managed ||
+			if first.of.Rules.Independent || other.of.Rules.Independent || !other.sameRoute(first) ||
 				other.held() || (other.Parked && !other.due(now)) ||
 				other.fileCount() > room || !slices.ContainsFunc(servers, other.accepts) {
 				continue

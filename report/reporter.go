@@ -21,7 +21,8 @@ type Reporter struct {
 
 	exchange post.Exchange
 	// connection is shared by POSTs that follow one another (9.4.6).
-	connection int64
+	connection    int64
+	connectionAPN string
 
 	// next is Poll's answer. It holds while settled is set and the link stays as
 	// it was.

@@ -47,7 +47,7 @@ func (r *Reporter) request(batch []*report, server string) unicast.Request {
 	}
 	whole, rules := combine(append(parts, dash...)), batch[0].of.Rules
 	request := unicast.Request{
-		Procedure: unicast.Reception, URL: server, APN: rules.APN, Body: whole.body,
+		Procedure: unicast.Reception, URL: server, APN: batch[0].apn(), Body: whole.body,
 		Header: http.Header{"Content-Type": {whole.mediaType}},
 	}
 	if rules.Gzip {

@@ -176,7 +176,7 @@ func (s *script) params(name string) report.Params {
 	o := s.options[name]
 	p := report.Params{
 		Service: int64(s.number(cmp.Or(o["service"], "1"))), Occurrence: int64(s.number(o["occurrence"])),
-		SessionID: cmp.Or(o["id"], name), AckOnly: o["ack-only"] == "true", ADPD: &adpd.Description{},
+		SessionID: cmp.Or(o["id"], name), AckOnly: o["ack-only"] == "true", APN: o["apn"], ADPD: &adpd.Description{},
 		QoE: qoe.Config{Session: specs(s.t, metricsLine(o))},
 	}
 	if end := s.number(o["end"]); end != 0 {
