@@ -72,6 +72,7 @@ type posted struct {
 	CGI       *string   `xml:"locationCGI"`
 	ECGI      *string   `xml:"locationECGI"`
 	SAI       *saiLists `xml:"locationSAI"`
+	Version   string    `xml:"urn:3gpp:metadata:2009:MBMS:schemaVersion schemaVersion"`
 }
 
 // device is a host that does its duties to a Reporter, on a clock of its own.

@@ -26,6 +26,7 @@ func TestAReportIsAPostOfItsMediaType(t *testing.T) {
 	same(t, p.request.Header, http.Header{"Content-Type": {"application/mbms-consumption-report+xml"}})
 	same(t, p.ServiceID, news.ID)
 	same(t, p.Time, d.now)
+	same(t, p.Version, "1") // 9.5.4
 	sharedtest.Validate(t, "consumptionreport.xsd", p.request.Body)
 }
 

@@ -207,3 +207,13 @@ func TestTheTableStaysConsistentAndSurvivesRestarts(t *testing.T) {
 		})
 	})
 }
+
+// Only the causes in 9.3.2 end a transmission, and FullFDT is not among them.
+func TestAFullFDTEndsNoFileThatItLeavesOut(t *testing.T) {
+	s, full := session{T: t}, instanceOf(90, "b:2")
+	full.Full = true
+	s.receive(1, 60, "a:1", "a:1 sending")
+	s.want("b:2 sending", s.apply(2, full)...)
+	s.waitUntil(59, "")
+	s.waitUntil(60, "a:1 expired lapsed")
+}

@@ -3,7 +3,9 @@ package announce_test
 import (
 	"net/netip"
 	"os"
+	"regexp"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -74,4 +76,29 @@ func TestSDPOfAnotherImplementationIsRead(t *testing.T) {
 	if ch.SessionID() != "10.20.30.40:1" || ch.Group.String() != "226.10.40.1:4001" || ch.Stop.Sub(ch.Start) != 2*time.Hour {
 		t.Errorf("%+v", ch)
 	}
+}
+
+// 8.4.3, as the change request prints it: with no source, and ports of zero.
+func TestTheQoEExampleOfTheStandardIsRead(t *testing.T) {
+	text, err := os.ReadFile(sharedtest.Path(t, "spec/cr-registration-and-underrun.txt"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	ch := parseSDP(t, string(regexp.MustCompile(`(?s)v=0.*a=maxptime:200`).Find(text)))
+	if len(ch.Media) != 2 {
+		t.Fatalf("%+v", ch)
+	}
+	got := [][]string{ch.QoE, ch.Media[0].QoE, ch.Media[1].QoE}
+	for i, line := range []string{
+		"metrics={Initial_Buffering_Duration|Rebuffering_Duration|Network_Resource};rate=End;resolution=20",
+		"metrics={Corruption_Duration};rate=End;range:npt=0-40",
+		"metrics={Corruption_Duration};rate=End;resolution=10",
+	} {
+		want, _ := qoe.ParseSpecs(line)
+		specs, err := qoe.ParseSpecs(strings.Join(got[i], ","))
+		if err != nil || len(specs) != 1 || !slices.EqualFunc(specs, want, qoe.Spec.Equal) {
+			t.Errorf("%q gives %v, %v; want %s", got[i], specs, err, line)
+		}
+	}
+	same(t, []string{ch.Range, ch.Media[0].Range, ch.Media[0].Codec}, []string{"npt=0-83.660000", "npt=0-83.666000", "MP4V-ES/1000"})
 }

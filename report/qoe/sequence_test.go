@@ -36,6 +36,8 @@ func TestSuccessiveLoss(t *testing.T) {
 		{"3,001 late", []int{0, 2, 3002, 1}, losses("3000", "2", "3")},
 		{"one stray packet", []int{1, 2, 20000, 20000, 3}, losses("0", "0", "3")},
 		{"a long outage", []int{1, 20002, 20003}, losses("20000", "1", "3")},
+		{"the longest outage", []int{1, 32768, 32769}, losses("32766", "1", "3")},
+		{"a longer one looks like a restart", []int{1, 32769, 32770}, losses("0", "0", "3")},
 		{"the sender starts again", []int{20000, 20001, 5, 6, 8}, losses("1", "1", "5")},
 	} {
 		t.Run(c.name, func(t *testing.T) {
