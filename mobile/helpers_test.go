@@ -49,15 +49,15 @@ func (a *app) serve(files ...mbmstest.File) *mbmstest.Instance {
 	return instance
 }
 
-// broadcast sends the content as datagrams, less some of its symbols.
-func (a *app) broadcast(session *mobile.Session, lost ...int) {
-	a.t.Helper()
-	a.feed(session, a.serve(mbmstest.File{URI: fileURI, Data: content}), lost...)
+func (a *app) serveContent() *mbmstest.Instance {
+	return a.serve(mbmstest.File{URI: fileURI, Data: content})
 }
 
-// feed passes every datagram in one buffer, which it spoils after each.
-func (a *app) feed(session *mobile.Session, instance *mbmstest.Instance, lost ...int) {
+// broadcast sends the content as datagrams, less some of its symbols. They share one
+// buffer, which is spoilt after each.
+func (a *app) broadcast(session *mobile.Session, lost ...int) {
 	a.t.Helper()
+	instance := a.serveContent()
 	var symbols []mbmstest.Symbol
 	for _, esi := range lost {
 		symbols = append(symbols, mbmstest.Symbol{ESI: esi})
@@ -67,6 +67,15 @@ func (a *app) feed(session *mobile.Session, instance *mbmstest.Instance, lost ..
 		ok(a.t, session.Packet(buffer, int32(copy(buffer, packet.Datagram()))))
 		spoil(buffer)
 	}
+}
+
+// owe leaves a repair of some symbols due in ten seconds.
+func (a *app) owe(lost ...int) *mobile.Session {
+	a.t.Helper()
+	session := a.join(repairAfter10s)
+	a.broadcast(session, lost...)
+	ok(a.t, session.Leave())
+	return session
 }
 
 // published checks that the one file is done, and that the disk has the content.

@@ -193,7 +193,7 @@ func TestTheLibraryCanOpenTheSocket(t *testing.T) {
 	ok(t, must(a.add().Join(&mobile.Channel{Address: "127.0.0.1", Port: int32(address.Port), TSI: 7})).Receive(""))
 	air := must(net.DialUDP("udp4", nil, address))
 	defer air.Close()
-	for packet := range a.serve(mbmstest.File{URI: fileURI, Data: content}).Packets() {
+	for packet := range a.serveContent().Packets() {
 		must(air.Write(packet.Datagram()))
 	}
 	<-done

@@ -147,7 +147,7 @@ func TestOccurrencesFollowTheSchedule(t *testing.T) {
 func TestRegistrationAndFetching(t *testing.T) {
 	bothWays(t, func(t *testing.T, a *app) {
 		a.config.MSISDN, a.bmsc.RegistrationADPD = "15550100", adpd(repairAfter10s)
-		a.serve(mbmstest.File{URI: fileURI, Data: content})
+		a.serveContent()
 		a.serve(mbmstest.File{URI: "http://cdn.test/b", Data: content, Groups: []string{"sport"}})
 		a.serve(mbmstest.File{URI: "http://cdn.test/c", Data: content})
 		service := must(a.start().Add(&mobile.Description{ID: "news", UnicastURIs: "http://register.test/"}))
