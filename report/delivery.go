@@ -60,7 +60,7 @@ func (r *Reporter) start(now time.Time, batch []*report, servers []string) {
 // points.
 func (r *Reporter) connectionFor(batch []*report) int64 {
 	for _, q := range batch {
-		if q.connection != 0 && !q.of.Rules.Independent && q.apn() == q.of.session.APN {
+		if q.connection != 0 && !q.of.Rules.Independent {
 			return q.connection
 		}
 	}

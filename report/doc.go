@@ -25,12 +25,13 @@
 // That of a RAck starts when the session and its repair are complete or, while
 // the session has no known end, at the first complete file.
 //
-// A report that is not time-independent waits for a repair of its session that
-// is under way, and then leaves at once on the repair's connection. It also
-// shares a POST with others that have its access point and a server in common.
-// Within a service they go by the timer of the first, and across services by the
-// first timer to run out. The reports that a management object asks for never
-// share a POST with those that a description asks for.
+// A report that is not time-independent waits for a repair of its session that is
+// under way. It leaves as soon as any repair through its access point is over, on
+// that repair's connection. It also shares a POST with others that have its
+// access point and a server in common. Within a service they go by the timer of
+// the first, and across services by the first timer to run out. The reports that
+// a management object asks for never share a POST with those that a description
+// asks for.
 //
 // A report that fails goes at once to another server. When all have failed it is
 // tried again later, a bounded number of times. Delivery is at least once.

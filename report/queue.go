@@ -54,6 +54,14 @@ func (q *report) flexible() bool { return !q.of.Rules.Independent && !q.Parked &
 // held reports whether a repair under way has stopped the timer (9.4.4).
 func (q *report) held() bool { return !q.Due && q.flexible() && q.of.session.Repair == repairRunning }
 
+// follows reports whether a repair that has finished takes the report along
+// (9.4.4). None does while the report waits for a repair of its own.
+func (q *report) follows(repaired *session) bool {
+	s := q.of.session
+	waits := s.Repair == repairRunning || (s.Repair == repairAwaited && s.Completed && !statistical(q.Type))
+	return q.flexible() && !waits && (s == repaired || q.apn() == repaired.APN)
+}
+
 func (q *report) due(now time.Time) bool { return q.Due || (q.Timer.Expired(now) && !q.held()) }
 
 // fileCount returns how many files the report would take along now.

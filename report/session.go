@@ -163,9 +163,10 @@ func (h *Session) RepairStarted(now time.Time) {
 	}
 }
 
-// RepairFinished says that the repair is over. The session's reports that are
-// not time-independent leave at the next Poll, on its connection (9.4.4). If that
-// is zero the repair ended without a request, and they keep to their back-off.
+// RepairFinished says that the repair is over. Reports that are not
+// time-independent leave at the next Poll, on its connection (9.4.4): the session's,
+// and any others for the same access point. If the connection is zero the repair
+// ended without a request, and they keep to their back-off.
 //
 // If more repair is scheduled, the RAck of a complete session goes on waiting.
 func (h *Session) RepairFinished(now time.Time, connection int64, more bool) {
@@ -178,9 +179,11 @@ func (h *Session) RepairFinished(now time.Time, connection int64, more bool) {
 	}
 	s.review(now)
 	for _, waiting := range s.reporter.state.Queue {
-		early := more && s.Completed && !statistical(waiting.Type)
-		if connection != 0 && waiting.of.session == s && waiting.flexible() && !early {
-			waiting.Due, waiting.connection = true, connection
+		if connection != 0 && waiting.follows(s) {
+			waiting.Due = true
+			if waiting.apn() == s.APN {
+				waiting.connection = connection
+			}
 		}
 	}
 }
