@@ -1,0 +1,101 @@
+package mbms_test
+
+import (
+	"fmt"
+	"os"
+	"path"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+)
+
+// citedFolders has the packages that are not in a folder of their name at the top.
+var citedFolders = map[string]string{
+	"mbms": ".", "announce": "adpd/announce", "qoe": "report/qoe", "lct": "internal/lct", "assembly": "internal/assembly",
+}
+
+var (
+	citedTest   = regexp.MustCompile("^`([a-z]+)\\.(Test\\w+)`$")
+	citedScript = regexp.MustCompile(`^\[(\w+)/([\w-]+)\]\(\.\./(.+)\)$`)
+)
+
+// hasLine reports whether a file that matches a glob has a line that starts so.
+func hasLine(glob, start string) bool {
+	paths, _ := filepath.Glob(filepath.FromSlash(glob))
+	for _, name := range paths {
+		text, _ := os.ReadFile(name)
+		for line := range strings.Lines(string(text)) {
+			if strings.HasPrefix(strings.TrimRight(line, "\r\n")+" ", start) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// checkCitation takes `package.TestName`, a link named script/case to a script of
+// the root package, or a link named report/script.
+func checkCitation(citation string) error {
+	var found bool
+	if test := citedTest.FindStringSubmatch(citation); test != nil {
+		folder, ok := citedFolders[test[1]]
+		if !ok {
+			folder = test[1]
+		}
+		found = hasLine(path.Join(folder, "*_test.go"), "func "+test[2]+"(t *testing.T)")
+	} else if link := citedScript.FindStringSubmatch(citation); link == nil {
+		return fmt.Errorf("%q is not a citation", citation)
+	} else if link[1] == "report" {
+		found = link[3] == "report/testdata/"+link[2]+".txt" && hasLine(link[3], "----")
+	} else {
+		found = link[3] == "testdata/scenarios/"+link[1]+".txt" && hasLine(link[3], "case "+link[2]+" ")
+	}
+	if !found {
+		return fmt.Errorf("%s does not exist", citation)
+	}
+	return nil
+}
+
+func TestEveryRowOfTheConformancePageCitesTestsThatExist(t *testing.T) {
+	page, err := os.ReadFile("docs/conformance.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	rows := 0
+	for i, line := range strings.Split(string(page), "\n") {
+		if !strings.HasPrefix(line, "| ") {
+			continue
+		}
+		cells := strings.Split(strings.Trim(line, "| \r"), " | ")
+		if last := cells[len(cells)-1]; last != "Shown by" {
+			rows++
+			for citation := range strings.SplitSeq(last, ", ") {
+				if err := checkCitation(citation); err != nil {
+					t.Errorf("docs/conformance.md:%d: %v", i+1, err)
+				}
+			}
+		}
+	}
+	if rows == 0 {
+		t.Error("the page has no table")
+	}
+}
+
+func TestACitationOfNothingIsRefused(t *testing.T) {
+	for _, citation := range []string{
+		"",
+		"see the scenarios",
+		"`mbms.TestScenario`",
+		"`repair.TestScenarios`",
+		"`absent.TestScenarios`",
+		"[expiry/latest](../testdata/scenarios/expiry.txt)",
+		"[flags/latest-expiry](../testdata/scenarios/expiry.txt)",
+		"[report/absent](../report/testdata/absent.txt)",
+		"[report/dash](../report/testdata/repair.txt)",
+	} {
+		if checkCitation(citation) == nil {
+			t.Errorf("%q was accepted", citation)
+		}
+	}
+}
