@@ -61,14 +61,28 @@ func awkwardURI(random *rand.Rand, paths []string) string {
 	return uri
 }
 
+// inMemory returns a directory where thousands of syncs cost nothing, if the system
+// has such a place.
+func inMemory(t *testing.T) (directory string, ok bool) {
+	directory, err := os.MkdirTemp("/dev/shm", "mbms-test-")
+	if err != nil {
+		return t.TempDir(), false
+	}
+	t.Cleanup(func() { os.RemoveAll(directory) })
+	return directory, true
+}
+
 // Each URI has a path of its own inside the directory, and keeps it through restarts.
 func TestEveryURIHasItsOwnPath(t *testing.T) {
+	scratch, quick := inMemory(t)
 	rounds := uint64(150)
 	if testing.Short() {
 		rounds = 2
+	} else if !quick {
+		rounds = 10
 	}
 	for seed := range rounds {
-		random, outer := rand.New(rand.NewPCG(seed, 0)), t.TempDir()
+		random, outer := rand.New(rand.NewPCG(seed, 0)), filepath.Join(scratch, fmt.Sprint(seed))
 		directory := filepath.Join(outer, "a", "b", "out")
 		s := started(t, directory, true)
 		var uris, paths []string
@@ -100,6 +114,7 @@ func TestEveryURIHasItsOwnPath(t *testing.T) {
 		if diff := cmp.Diff(want, tree(t, outer)); diff != "" {
 			t.Fatalf("seed %d: files (-want +got):\n%s", seed, diff)
 		}
+		check(t, os.RemoveAll(outer))
 	}
 }
 
