@@ -53,7 +53,7 @@ func (e *exchange) finish(err error) {
 	switch {
 	case err != nil:
 	case !e.responded:
-		err = errors.New("Driver.send returned before it called Request.respond")
+		err = errors.New("no response: Driver.send returned before it called Request.respond")
 	case e.owed > 0: // HttpURLConnection, for one, can end such a body without a word
 		err = fmt.Errorf("%w: %d bytes of the body are missing", io.ErrUnexpectedEOF, e.owed)
 	}

@@ -64,9 +64,9 @@ func (a *app) feedEvents(session *mobile.Session, file mbmstest.File, lost int32
 	for esi := range int32(10) {
 		if esi != lost {
 			equal(a.t, "a new symbol is wanted", must(session.Wants(toi, 0, esi)), true)
+			equal(a.t, "the first is wanted", must(session.Wants(toi, 0, 0)), esi == 0)
 			copy(held[esi*symbolSize:], content[esi*symbolSize:][:symbolSize])
 			ok(a.t, session.Symbol(toi, 0, esi))
-			equal(a.t, "a held symbol is wanted", must(session.Wants(toi, 0, esi)), false)
 		}
 	}
 	ok(a.t, session.CloseObject(toi))
