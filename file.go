@@ -1,6 +1,7 @@
 package mbms
 
 import (
+	"encoding/base64"
 	"fmt"
 	"time"
 
@@ -202,8 +203,19 @@ func (s *Session) tally(now time.Time, f *file, received bool) {
 }
 
 func (f *file) reportEntry() report.File {
-	return report.File{URI: f.object.File.URI, MD5: f.object.File.MD5, Size: f.object.File.Size()}
+	return report.File{URI: f.object.File.URI, MD5: base64MD5(f.object.File.MD5), Size: f.object.File.Size()}
 }
+
+// base64MD5 spells a digest as reports and schedules do. An FDT may have it in hex.
+func base64MD5(text string) string {
+	if sum, ok := (&fdt.File{MD5: text}).Digest(); ok {
+		return base64.StdEncoding.EncodeToString(sum[:])
+	}
+	return text
+}
+
+// digestsAgree reports whether two digests, where given, are of the same bytes.
+func digestsAgree(a, b string) bool { return agree(a, b) || base64MD5(a) == base64MD5(b) }
 
 // discard drops the bytes of a file. Its symbols are the caller's to reset.
 func (s *Session) discard(now time.Time, f *file) {

@@ -68,7 +68,7 @@ func (s *Service) catchUp(now time.Time, old *announce.Schedule) {
 func (s *Service) fileEnded(now time.Time, end fileEnd) {
 	listed := end.file
 	for _, session := range s.sessions {
-		if object := session.table.ByURI(listed.URI); object != nil && agree(listed.MD5, object.File.MD5) && session.table.EndWindow(object) {
+		if object := session.table.ByURI(listed.URI); object != nil && digestsAgree(listed.MD5, object.File.MD5) && session.table.EndWindow(object) {
 			session.transmissionEnded(now, fileOf(object))
 		}
 	}
@@ -127,7 +127,7 @@ func (s *Service) heardAllOf(o *announce.Occurrence) (heard bool) {
 func (s *Service) knows(description *fdt.File, window announce.Window) bool {
 	covers := func(md5 string, at time.Time) bool {
 		switch {
-		case !agree(md5, description.MD5):
+		case !digestsAgree(md5, description.MD5):
 			return at.After(window.End.Add(clockSkew))
 		case md5 != "" && description.MD5 != "":
 			return true
@@ -140,7 +140,7 @@ func (s *Service) knows(description *fdt.File, window announce.Window) bool {
 			continue
 		}
 		f := fileOf(object)
-		underWay := f.stage.active() && (agree(object.File.MD5, description.MD5) || !f.since.Before(window.Start))
+		underWay := f.stage.active() && (digestsAgree(object.File.MD5, description.MD5) || !f.since.Before(window.Start))
 		if underWay || (f.stage != refused && covers(object.File.MD5, f.since)) {
 			return true
 		}

@@ -127,6 +127,7 @@ func (s *Session) reportParams(now time.Time, p *period) report.Params {
 	params := report.Params{
 		Service: s.service.key, ServiceID: s.service.ID(), SessionID: s.channel.SessionID(),
 		Streaming: s.channel.Streaming, End: p.End, Occurrence: p.Occurrence, AckOnly: p.AckOnly,
+		APN: s.channel.Delivery.AccessPointName,
 	}
 	params.ADPD, _ = s.adpd()
 	if !p.AckOnly {

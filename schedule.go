@@ -124,7 +124,7 @@ func (s *Service) applyCancellations(now time.Time) {
 	}
 	for _, listed := range schedule.Files {
 		if listed.Cancelled {
-			reporter.CancelFile(now, s.key, listed.URI, listed.MD5)
+			reporter.CancelFile(now, s.key, listed.URI, base64MD5(listed.MD5))
 		}
 	}
 	for _, session := range s.sessions {
@@ -139,7 +139,7 @@ func (s *Service) applyCancellations(now time.Time) {
 
 func (s *Service) hasCancelled(f *file) bool {
 	return s.cancelled[f.period.Occurrence] || slices.ContainsFunc(s.listed[f.object.File.URI], func(listed *announce.ScheduledFile) bool {
-		return listed.Cancelled && agree(listed.MD5, f.object.File.MD5)
+		return listed.Cancelled && digestsAgree(listed.MD5, f.object.File.MD5)
 	})
 }
 

@@ -1,6 +1,10 @@
 package mbms_test
 
 import (
+	"bytes"
+	"crypto/md5"
+	"encoding/base64"
+	"encoding/hex"
 	"fmt"
 	"testing"
 	"time"
@@ -51,5 +55,31 @@ func TestAClosedServiceRefusesEveryCall(t *testing.T) {
 	}
 	if len(r.Client.Services()) != 0 {
 		t.Error("the service is still listed")
+	}
+}
+
+func TestADigestInHexIsTheSameDigestToReportsAndSchedules(t *testing.T) {
+	file := noiseFile("a", 500)
+	sum := md5.Sum(file.Data)
+	inBase64 := base64.StdEncoding.EncodeToString(sum[:])
+	for _, cancelled := range []bool{false, true} {
+		r := newRig(t, mbms.Config{}, procedures())
+		instance := r.send(file)
+		instance.XML = bytes.Replace(instance.XML, []byte(inBase64), []byte(hex.EncodeToString(sum[:])), 1)
+		r.Receive(r.session, instance.Packets())
+		r.Run(0)
+		if got := r.Outcome(file.URI).File.MD5; got != hex.EncodeToString(sum[:]) {
+			t.Fatalf("the FDT's digest is %q", got)
+		}
+		r.session.Service().Update(r.Now, announce.Service{ADPD: procedures(), Schedule: &announce.Schedule{Files: []announce.ScheduledFile{
+			{URI: file.URI, MD5: inBase64, Cancelled: cancelled, Windows: []announce.Window{{Start: r.Now, End: r.Now.Add(time.Second)}}},
+		}}})
+		r.Finish()
+
+		reports := r.BMSC.Reports()
+		acknowledged := len(reports) == 1 && bytes.Contains(reports[0].Body, []byte(inBase64))
+		if acknowledged == cancelled || len(r.BMSC.Requests()) != len(reports) || (cancelled && len(reports) > 0) {
+			t.Errorf("cancelled is %t: %d requests, and the reports are %s", cancelled, len(r.BMSC.Requests()), reports)
+		}
 	}
 }
