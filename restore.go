@@ -18,7 +18,8 @@ import (
 // joined and unicast up. The next call's time says how long the device was off.
 // Timers that ran out meanwhile draw a new random time, so that devices that
 // restart together do not ask together, and requests that were in flight are made
-// again. Only a host that wakes within 5 seconds of [Output.Next] keeps its draw.
+// again. A host that wakes within 5 seconds of [Output.Next] keeps its draw. After
+// one new draw it has 15 minutes, so that one that always wakes late still sends.
 //
 // A snapshot that is damaged, or of a newer format, gives [ErrSnapshot], and the
 // Store is left as it is. Otherwise the parts that [Store.Has] was not asked about
