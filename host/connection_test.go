@@ -75,6 +75,32 @@ func TestARepairSessionAndItsReportUseOneConnection(t *testing.T) {
 	}
 }
 
+func TestEachRepairSessionHasAConnectionOfItsOwn(t *testing.T) {
+	w := &world{t: t}
+	server := startTLS(t, &w.bmsc, false)
+	h := w.host(host.Config{Transport: server.Client().Transport})
+	for _, names := range [][]string{{"a", "b"}, {"c", "d"}} {
+		w.halfBroadcast(h, repairAfter(0, server.URL), noiseFile(names[0], 4), noiseFile(names[1], 4))
+		check(t, h.Finish(patient(t)))
+	}
+	if requests, connections := len(w.bmsc.Requests()), server.connections.Load(); requests != 4 || connections != 2 {
+		t.Errorf("%d requests on %d connections", requests, connections)
+	}
+}
+
+func TestATransportThatChoseHTTP2ByItselfStillSpeaksIt(t *testing.T) {
+	w, transport := &world{t: t}, new(http.Transport)
+	server := startTLS(t, &w.bmsc, true)
+	transport.CloseIdleConnections() // its first use, which gives it a TLS configuration
+	transport.TLSClientConfig.RootCAs = server.Client().Transport.(*http.Transport).TLSClientConfig.RootCAs
+	h, file := w.host(host.Config{Transport: transport}), noiseFile("a", 4)
+	w.halfBroadcast(h, repairAfter(0, server.URL), file)
+	check(t, h.Finish(patient(t)))
+	if w.wantFiles(mbms.Repaired, file); server.httpVersion.Load() != 2 {
+		t.Errorf("the request came in HTTP %d", server.httpVersion.Load())
+	}
+}
+
 // 9.3.8: a server to which no connection can be made is not responding.
 func TestAnUntrustedCertificateIsAFailedServer(t *testing.T) {
 	for _, spare := range []bool{true, false} {
@@ -146,7 +172,7 @@ func TestAPanicInTheTransportIsAFailedServer(t *testing.T) {
 	}
 }
 
-// 11.2.1: repair goes through the delivery method's access point.
+// 11.2.1: repair and reports go through the delivery method's access point.
 func TestARequestGoesByTheTransportOfItsAccessPoint(t *testing.T) {
 	for apn, want := range map[string]string{"mbms.example": "named", "MBMS.EXAMPLE": "named", "other": "default", "": "default"} {
 		w := &world{t: t}
@@ -165,7 +191,7 @@ func TestARequestGoesByTheTransportOfItsAccessPoint(t *testing.T) {
 			session.Leave(now)
 		})
 		check(t, h.Finish(patient(t)))
-		if got, want := strings.Join(used, ", "), "GET "+want+", POST default"; got != want {
+		if got, want := strings.Join(used, ", "), "GET "+want+", POST "+want; got != want {
 			t.Errorf("APN %q: %s, want %s", apn, got, want)
 		}
 	}

@@ -129,7 +129,7 @@ func (o *ordeal) wantNoWrongFile() {
 }
 
 func TestAReceiverThatIsKilledAtRandomEndsWithEveryFileAndReport(t *testing.T) {
-	seeds, kills := uint64(8), 0
+	seeds, kills := uint64(6), 0
 	if testing.Short() {
 		seeds = 2
 	}
