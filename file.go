@@ -249,6 +249,7 @@ func (s *Session) finish(now time.Time, f *file, done FileDone, next stage) {
 	if next != failed {
 		f.repair, f.bytes = nil, assembly.Object{}
 	}
+	s.client.workshop.Rest()
 	if next == whole || next == abandoned {
 		f.update(next, nil, true)
 	} else {

@@ -109,8 +109,8 @@ func (c *Client) deadline(housekeeping bool) (at time.Time) {
 }
 
 // Poll does what is due, and returns what the host has to do. When nothing is due
-// it is cheap enough to follow every packet. It hashes and decodes a few MiB at
-// most, so it never stalls reception.
+// it is cheap enough to follow every packet. It hashes and decodes a few MiB, or
+// one Raptor block, so it never stalls reception.
 func (c *Client) Poll(now time.Time) Output {
 	if c.calm(now) && len(c.events) == 0 {
 		c.now = now.UTC()

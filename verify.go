@@ -85,9 +85,6 @@ func (c *Client) doWork(now time.Time, budget *int64) {
 			c.enqueue(f)
 		}
 	}
-	if len(c.work) == 0 {
-		c.workshop.Rest()
-	}
 }
 
 // workOn reports whether the file needs another turn.

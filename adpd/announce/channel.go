@@ -67,7 +67,7 @@ type Media struct {
 
 // Delivery is what a USD says about where and how to use a channel (11.2.1).
 type Delivery struct {
-	// AccessPointName, if given, is the APN that the host must use for repair.
+	// AccessPointName, if given, is the APN for repair and reception reports.
 	AccessPointName string `json:"accessPointName,omitzero"`
 	// InBandMetadata marks the one session that carries updates.
 	InBandMetadata bool `json:"inBandMetadata,omitzero"`

@@ -67,11 +67,15 @@ func BenchmarkRepairGiB(b *testing.B) {
 	for _, c := range []struct {
 		name                  string
 		raptor, ranges, state bool
-	}{{name: "symbols"}, {name: "ranges", ranges: true}, {name: "state", state: true}, {name: "raptor", raptor: true}} {
+		blockLength           int
+	}{
+		{name: "symbols"}, {name: "ranges", ranges: true}, {name: "state", state: true},
+		{name: "raptor-1024", raptor: true, blockLength: 1024}, {name: "raptor-8192", raptor: true, blockLength: 8192},
+	} {
 		b.Run(c.name, func(b *testing.B) {
 			n := newNetwork(b)
 			n.bmsc.Observe = func(mbmstest.Request) {}
-			file := mbmstest.File{URI: "http://cdn.example/large", Reader: mbmstest.NoiseReader(1, size), FEC: mbmstest.FEC{SymbolSize: 1400}}
+			file := mbmstest.File{URI: "http://cdn.example/large", Reader: mbmstest.NoiseReader(1, size), FEC: mbmstest.FEC{SymbolSize: 1400, BlockLength: c.blockLength}}
 			description := n.procedures(time.Minute)
 			if c.ranges {
 				file.Alternates[0], description.FileRepair.ServiceURIs = []fdt.Alternate{{URL: n.server.URL + "/large"}}, nil

@@ -29,8 +29,8 @@ func (o *Object) decode(w *Workshop, symbols *fdt.Symbols, sbn int) error {
 	return nil
 }
 
-// recover works a sub-block at a time, since each is contiguous in the file and
-// all follow one schedule (RFC 5053 5.3.1.2).
+// recover works a strip at a time, since every byte of a symbol follows one
+// schedule (RFC 5053 5.3.1.2).
 func (o *Object) recover(w *Workshop, layout *fdt.Layout, sbn int, held []uint16, sources int) error {
 	k, symbolSize, repair := layout.BlockLength(sbn), layout.SymbolSize(), held[sources:]
 	spool := o.Spools[sbn]
@@ -52,29 +52,19 @@ func (o *Object) recover(w *Workshop, layout *fdt.Layout, sbn int, held []uint16
 		return err
 	}
 
-	within := 0 // where this sub-block's share starts in a symbol
+	within := 0 // where this strip starts in a symbol
 	for subBlock := range layout.SubBlocks() {
-		first := layout.SubSymbol(sbn, 0, subBlock)
-		size := int(first.Len())
-		w.block = sized(w.block, k*size)
-		inFile := int(min(max(layout.Size()-first.Start, 0), int64(len(w.block))))
-		clear(w.block[inFile:])
-		transfer := func(present bool, move func(p []byte, offset int64) error) error {
-			return eachRun(held[:sources], k, present, func(from, to int) error {
-				if from, to = from*size, min(to*size, inFile); from < to {
-					return move(w.block[from:to], first.Start+int64(from))
-				}
-				return nil
-			})
+		for s := range stripsOf(layout, sbn, subBlock) {
+			w.block = sized(w.block, k*s.width)
+			if err := eachRun(held[:sources], k, true, func(from, to int) error { return o.readStrip(w, s, from, to) }); err != nil {
+				return err
+			}
+			w.decoder.Decode(w.block, s.width, func(esi uint16) []byte { return w.repair[slots[esi]+within:][:s.width] })
+			if err := eachRun(held[:sources], k, false, func(from, to int) error { return o.writeStrip(w, s, from, to) }); err != nil {
+				return err
+			}
+			within += s.width
 		}
-		if err := transfer(true, func(p []byte, offset int64) error { return w.read(o.Part, p, offset) }); err != nil {
-			return err
-		}
-		w.decoder.Decode(w.block, size, func(esi uint16) []byte { return w.repair[slots[esi]+within:][:size] })
-		if err := transfer(false, func(p []byte, offset int64) error { return o.WriteAt(w, p, offset) }); err != nil {
-			return err
-		}
-		within += size
 	}
 	return nil
 }

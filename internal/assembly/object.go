@@ -47,9 +47,10 @@ func (w *Workshop) chunk() []byte {
 	return w.buffer
 }
 
-// Rest gives back the memory that decoding a large block took.
+// Rest gives back the memory that decoding a large block took. It is for the end
+// of a file, since its next block would need as much again.
 func (w *Workshop) Rest() {
-	if cap(w.block)+cap(w.repair) > 4<<20 {
+	if cap(w.block)+cap(w.repair) > 1<<20 {
 		w.decoder, w.block, w.repair = raptor.Decoder{}, nil, nil
 	}
 }

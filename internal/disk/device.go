@@ -45,7 +45,7 @@ func (d *Device) open(config mbms.Config, filesDir string) error {
 		return fmt.Errorf("the directory for files: %w", err)
 	}
 	if !d.Keeps() {
-		return d.restore(config, filesDir, false, nil)
+		return d.restore(config, filesDir, nil)
 	}
 	if state, err := os.Stat(d.stateDir); err == nil && os.SameFile(files, state) {
 		return fmt.Errorf("%s cannot hold both the state and the files, whose names the sender picks", filesDir)
@@ -57,7 +57,7 @@ func (d *Device) open(config mbms.Config, filesDir string) error {
 	path := filepath.Join(d.stateDir, snapshotName)
 	snapshot, err := os.ReadFile(path)
 	if err == nil || errors.Is(err, fs.ErrNotExist) {
-		err = d.restore(config, filesDir, true, snapshot)
+		err = d.restore(config, filesDir, snapshot)
 	}
 	if errors.Is(err, mbms.ErrSnapshot) {
 		return fmt.Errorf("%s: %w", path, err)
@@ -94,22 +94,12 @@ func (d *Device) unlock() {
 	d.held = nil
 }
 
-// Restore is like Open, for a caller that keeps the snapshots itself, if durable
-// says that there will be any. A nil snapshot gives a new Client. It takes no lock.
-func Restore(config mbms.Config, filesDir string, durable bool, snapshot []byte) (*Device, error) {
-	d := new(Device)
-	if err := d.restore(config, filesDir, durable, snapshot); err != nil {
-		return nil, err
-	}
-	return d, nil
-}
-
-func (d *Device) restore(config mbms.Config, filesDir string, durable bool, snapshot []byte) (err error) {
+func (d *Device) restore(config mbms.Config, filesDir string, snapshot []byte) (err error) {
 	if filesDir != "" {
 		if config.Store != nil {
 			return errors.New("both a Store and a directory for files are given")
 		}
-		if d.dir, err = openStore(filesDir, durable); err != nil {
+		if d.dir, err = openStore(filesDir, d.Keeps()); err != nil {
 			return fmt.Errorf("the directory for files, %s: %w", filesDir, err)
 		}
 		config.Store = d.dir
@@ -132,32 +122,21 @@ func (d *Device) restore(config mbms.Config, filesDir string, durable bool, snap
 // Keeps reports whether there is a place for snapshots.
 func (d *Device) Keeps() bool { return d.stateDir != "" }
 
-// Sync makes all that the store has been given durable.
-func (d *Device) Sync() error {
-	if store, ok := d.store.(interface{ Sync() error }); ok {
-		return store.Sync()
-	}
-	return nil
-}
-
 // Write stores a snapshot atomically, after the symbols that it records. Reception
 // may go on meanwhile, but the Client must not have been polled since it was taken.
 func (d *Device) Write(snapshot []byte) error {
-	if err := d.Sync(); err != nil {
-		return err
+	if store, ok := d.store.(interface{ Sync() error }); ok {
+		if err := store.Sync(); err != nil {
+			return err
+		}
 	}
 	if err := replaceFile(filepath.Join(d.stateDir, snapshotName), snapshot); err != nil {
 		return err
 	}
-	return d.Saved()
-}
-
-// Saved says that a snapshot which knows of every published file is durable.
-func (d *Device) Saved() error {
 	if d.dir == nil {
 		return nil
 	}
-	return d.dir.forgetPublished()
+	return d.dir.forgetPublished() // the snapshot knows of them now
 }
 
 // Close releases the files. Unfinished ones are removed, unless snapshots need them.

@@ -186,22 +186,3 @@ func TestDirectoriesThatCannotBeUsedAreNamed(t *testing.T) {
 		}
 	}
 }
-
-func TestACallerMayKeepTheSnapshotsItself(t *testing.T) {
-	files, state := t.TempDir(), t.TempDir()
-	first := opened(t, files, state)
-	rest := halfReceived(t, first, mbmstest.Noise(1, 2000))
-	check(t, first.Close())
-
-	d, err := Restore(mbms.Config{}, files, true, []byte(tree(t, state)[snapshotName]))
-	check(t, err)
-	defer d.Close()
-	d.Client.Service("news").Sessions()[0].Packet(now, rest)
-	if got := outcomes(d); d.Keeps() || !cmp.Equal(got, []string{"received h/a"}) {
-		t.Errorf("Keeps = %v, outcomes %q", d.Keeps(), got)
-	}
-	check(t, errors.Join(d.Sync(), d.Saved()))
-	if _, left := tree(t, files)[publishedFile]; left {
-		t.Error("the journal is not cleared")
-	}
-}

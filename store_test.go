@@ -1,0 +1,49 @@
+package mbms_test
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"testing"
+
+	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/mbmstest"
+)
+
+// strictStore refuses a read that is large, or of bytes that were never written.
+type strictStore struct {
+	mbmstest.Store
+	written map[int64][]bool
+}
+
+func (s *strictStore) WriteAt(part int64, p []byte, offset int64) error {
+	if s.written[part] == nil {
+		s.written[part] = make([]bool, 5<<20)
+	}
+	for i := range p {
+		s.written[part][int(offset)+i] = true
+	}
+	return s.Store.WriteAt(part, p, offset)
+}
+
+func (s *strictStore) ReadAt(part int64, p []byte, offset int64) error {
+	if len(p) > 2<<20 || slices.Contains(s.written[part][offset:][:len(p)], false) {
+		return fmt.Errorf("a read of %d bytes at %d", len(p), offset)
+	}
+	return s.Store.ReadAt(part, p, offset)
+}
+
+func TestALargeRaptorBlockIsDecodedAPieceAtATime(t *testing.T) {
+	const k, symbolSize = 1000, 4000
+	for _, c := range []struct{ subBlocks, inLastSymbol, lostESI int }{{1, 1, 0}, {1, 3000, k - 1}, {2, 10, k - 1}, {2, 3999, k - 2}} {
+		store := &strictStore{written: make(map[int64][]bool)}
+		device := mbmstest.NewDevice(mbms.Config{Store: store})
+		file := noiseFile("a", (k-1)*symbolSize+c.inLastSymbol)
+		file.FEC = mbmstest.FEC{Raptor: true, SymbolSize: symbolSize, BlockLength: k, SubBlocks: c.subBlocks, Overhead: 2}
+		device.Broadcast(device.Join(nil), loseESIs(c.lostESI, 700, 701, 702), file)
+		device.Run(0)
+		if data, _ := store.File(file.URI); !bytes.Equal(data, file.Data) {
+			t.Errorf("%+v: %v", c, device.Outcome(file.URI))
+		}
+	}
+}
