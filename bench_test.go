@@ -9,6 +9,7 @@ import (
 
 	"github.com/go-mbms/mbms"
 	"github.com/go-mbms/mbms/adpd"
+	"github.com/go-mbms/mbms/backoff"
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/mbmstest"
 )
@@ -137,17 +138,24 @@ func TestAPacketTakesNoAllocation(t *testing.T) {
 	}
 }
 
-// runLossy receives, repairs and acknowledges a broadcast, without its making.
+// runLossy receives, repairs and acknowledges a broadcast, without its making. Each
+// file leaves the store once it is whole.
 func runLossy(b *testing.B, loss float64, files ...mbmstest.File) {
-	source := newRig(b, mbms.Config{}, nil)
-	source.BMSC.Observe = func(mbmstest.Request) {}
+	r := newRig(b, mbms.Config{}, nil)
+	r.BMSC.Observe = func(mbmstest.Request) {}
+	r.Observe = func(event mbms.Event) {
+		if done, ok := event.(mbms.FileDone); ok {
+			r.store.Delete(done.File.URI)
+		}
+	}
 	var datagrams [][]byte
-	for packet := range mbmstest.RandomLoss(1, loss).Apply(source.send(files...).Packets()) {
+	for packet := range mbmstest.RandomLoss(1, loss).Apply(r.send(files...).Packets()) {
 		datagrams = append(datagrams, packet.Datagram())
 	}
-	for b.Loop() {
-		r := newRig(b, mbms.Config{}, procedures())
-		r.BMSC, r.Observe = source.BMSC, func(mbms.Event) {}
+	start := r.Now
+	receive := func() {
+		r.Client, r.Now = mbms.NewClient(mbms.Config{Store: r.store, Random: backoff.Seeded(1)}), start
+		r.session = r.Join(procedures())
 		for _, datagram := range datagrams {
 			r.session.Packet(r.Now, datagram)
 			r.Run(0)
@@ -156,6 +164,10 @@ func runLossy(b *testing.B, loss float64, files ...mbmstest.File) {
 		if stats := r.session.Stats(); stats.FilesReceived+stats.FilesRepaired != int64(len(files)) {
 			b.Fatalf("%+v", stats)
 		}
+	}
+	receive() // so that the store has its memory from the system
+	for b.Loop() {
+		receive()
 	}
 }
 

@@ -24,7 +24,8 @@ type Store struct {
 	published map[string]publication // by URI
 	lastPart  int64
 	size      int64
-	spare     [][]byte
+	// spare has pages to use again: first pages, which may be small, and the others.
+	spare [2][][]byte
 }
 
 // pages are as long as they have been written to, so that small files stay small.
@@ -99,21 +100,22 @@ func (s *Store) grow(page []byte, length int, number int64) ([]byte, error) {
 		return nil, ErrFull
 	}
 	s.size += int64(length - len(page))
-	if page == nil && number > 0 {
-		if n := len(s.spare); n > 0 {
-			page, s.spare = s.spare[n-1], s.spare[:n-1]
-		} else {
-			page = make([]byte, 0, pageSize)
-		}
+	if spare := &s.spare[min(number, 1)]; page == nil && len(*spare) > 0 {
+		page, *spare = (*spare)[len(*spare)-1], (*spare)[:len(*spare)-1]
+	} else if page == nil && number > 0 {
+		page = make([]byte, 0, pageSize)
 	}
-	return slices.Grow(page, length-len(page))[:length], nil
+	if length > cap(page) {
+		page = append(make([]byte, 0, min(max(length, 4*cap(page)), pageSize)), page...)
+	}
+	return page[:length], nil
 }
 
 func (s *Store) free(target *pages) {
 	for number, page := range *target {
-		if s.size -= int64(len(page)); number > 0 {
-			s.spare = append(s.spare, page[:0])
-		}
+		s.size -= int64(len(page))
+		spare := &s.spare[min(number, 1)]
+		*spare = append(*spare, page[:0])
 	}
 }
 
