@@ -138,9 +138,9 @@ func TestAPacketTakesNoAllocation(t *testing.T) {
 	}
 }
 
-// runLossy receives, repairs and acknowledges a broadcast, without its making. Each
-// file leaves the store once it is whole.
-func runLossy(b *testing.B, loss float64, files ...mbmstest.File) {
+// lossyRun makes a broadcast, and returns a function that receives, repairs and
+// acknowledges it. Each file leaves the store once it is whole.
+func lossyRun(b *testing.B, loss float64, files ...mbmstest.File) func() {
 	r := newRig(b, mbms.Config{}, nil)
 	r.BMSC.Observe = func(mbmstest.Request) {}
 	r.Observe = func(event mbms.Event) {
@@ -166,28 +166,38 @@ func runLossy(b *testing.B, loss float64, files ...mbmstest.File) {
 		}
 	}
 	receive() // so that the store has its memory from the system
+	return receive
+}
+
+// compare reports how many times as long large takes as small. They take turns, so
+// that a machine whose speed drifts slows both alike.
+func compare(b *testing.B, small, large func()) {
+	const smallRuns = 10
+	var inSmall time.Duration
 	for b.Loop() {
-		receive()
+		began := b.Elapsed()
+		for range smallRuns {
+			small()
+		}
+		inSmall += b.Elapsed() - began
+		large()
 	}
+	b.ReportMetric(smallRuns*float64(b.Elapsed()-inSmall)/float64(inSmall), "times")
 }
 
+// BenchmarkFiles compares 10,000 files with 1,000.
 func BenchmarkFiles(b *testing.B) {
-	for _, count := range []int{1_000, 10_000} {
-		b.Run(fmt.Sprint(count), func(b *testing.B) {
-			files := make([]mbmstest.File, count)
-			for i := range files {
-				files[i] = mbmstest.File{URI: fmt.Sprintf("http://cdn.example/%05d", i), Data: mbmstest.Noise(uint64(i), 10<<10)}
-			}
-			runLossy(b, 0.05, files...)
-		})
+	files := make([]mbmstest.File, 10_000)
+	for i := range files {
+		files[i] = mbmstest.File{URI: fmt.Sprintf("http://cdn.example/%05d", i), Data: mbmstest.Noise(uint64(i), 10<<10)}
 	}
+	compare(b, lossyRun(b, 0.05, files[:1_000]...), lossyRun(b, 0.05, files...))
 }
 
+// BenchmarkLoss compares a loss of 20% with one of 2%.
 func BenchmarkLoss(b *testing.B) {
 	file := mbmstest.File{URI: "large", Data: mbmstest.Noise(1, 32<<20), FEC: mbmstest.FEC{SymbolSize: 256}}
-	for _, percent := range []float64{2, 20} {
-		b.Run(fmt.Sprint(percent, "%"), func(b *testing.B) { runLossy(b, percent/100, file) })
-	}
+	compare(b, lossyRun(b, 0.02, file), lossyRun(b, 0.2, file))
 }
 
 // liveService is a segment every second, some of them damaged, with a report every minute.
