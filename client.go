@@ -72,13 +72,18 @@ func (c *Client) receptionReported(now time.Time, result report.Result) {
 }
 
 // Add adds a service. Its ID may be empty, and otherwise must be new. From then
-// on its schedule runs, whether or not a session is joined.
+// on its schedule runs, and the files that it names are fetched if they are missed,
+// whether or not a session is joined (9.3.9).
 func (c *Client) Add(now time.Time, description announce.Service) (*Service, error) {
+	return c.add(now, description, false)
+}
+
+func (c *Client) add(now time.Time, description announce.Service, unchosen bool) (*Service, error) {
 	if description.ID != "" && c.Service(description.ID) != nil {
 		return nil, fmt.Errorf("service %q has been added already", description.ID)
 	}
 	now = c.begin(now)
-	service := &Service{client: c, key: c.newID()}
+	service := &Service{client: c, key: c.newID(), unchosen: unchosen}
 	service.consumption = consumption.New(service.consumptionConfig())
 	if c.location != nil {
 		service.consumption.Locate(now, *c.location) // checked when it was given
@@ -91,6 +96,9 @@ func (c *Client) Add(now time.Time, description announce.Service) (*Service, err
 // Announce takes a service announcement bundle as it came. It adds the services
 // that are new, updates the others, and returns them all. A fragment that is
 // missing or broken gives a [Warning], and spares the other services.
+//
+// A bundle may have many services that the user does not want. So the schedule of
+// one that is added here runs, and fetches files, only from its first [Service.Join].
 func (c *Client) Announce(now time.Time, data []byte) ([]*Service, error) {
 	now = c.begin(now)
 	bundle, err := c.announceLimits().Parse(now, data)
@@ -103,7 +111,7 @@ func (c *Client) Announce(now time.Time, data []byte) ([]*Service, error) {
 		service := c.Service(description.ID)
 		if service != nil {
 			problems = appendNew(problems, service.apply(now, bundle.Fragments))
-		} else if service, err = c.Add(now, description); err != nil {
+		} else if service, err = c.add(now, description, true); err != nil {
 			return services, err
 		}
 		services = append(services, service)

@@ -88,6 +88,8 @@ func (s *Session) follow(now time.Time, object *fdt.Object) {
 	switch {
 	case f.stage == unwanted && s.wants(f), f.stage == refused && sending:
 		s.take(now, f)
+	case f.stage == abandoned && sending && !s.service.cancels(keyOf(s.occurrence), &object.File):
+		s.take(now, f) // only an earlier occurrence was cancelled
 	case sending && (f.stage == repairing || f.stage == failed):
 		// More packets may come, so its timers stop (9.3.2).
 		s.repair.Remove(f.repair)
@@ -146,20 +148,34 @@ func (s *Session) supersede(now time.Time, f *file) {
 	s.retire(now, f)
 }
 
-// supersedeElsewhere ends the repair of a file in the service's sessions that are
-// not joined: once this one describes another version or, if they have symbols of
-// the same version, once it has the file whole.
+// supersedeElsewhere keeps another session of the service from repairing an older
+// version over this one. The service may have been closed and added again since.
 func (s *Session) supersedeElsewhere(now time.Time, f *file) {
-	for _, other := range s.service.sessions {
-		older := other.table.ByURI(f.object.File.URI)
-		if other == s || other.joined || older == nil || older.State == fdt.Superseded || fileOf(older).id > f.id {
+	for _, service := range s.client.services {
+		if service != s.service && (service.ID() == "" || service.ID() != s.service.ID()) {
 			continue
 		}
-		if f.stage == whole || !older.File.SameContent(&f.object.File) || (!fileOf(older).holds && s.wants(f)) {
-			older.State = fdt.Superseded
-			other.supersede(now, fileOf(older))
+		for _, other := range service.sessions {
+			if older := other.table.ByURI(f.object.File.URI); other != s && older != nil && f.displaces(fileOf(older)) {
+				older.State = fdt.Superseded
+				other.supersede(now, fileOf(older))
+			}
 		}
 	}
+}
+
+// displaces reports whether f ends a file of another session that has its URI. The
+// same version is ended only in a session that was left, and only if its symbols
+// are of no use.
+func (f *file) displaces(older *file) bool {
+	differs := !older.object.File.SameContent(&f.object.File)
+	switch state := older.object.State; {
+	case state == fdt.Superseded || older.id > f.id:
+		return false
+	case older.session.joined:
+		return differs && state != fdt.Sending && older.stage.unfinished()
+	}
+	return differs || f.stage == whole || (!older.holds && f.session.wants(f))
 }
 
 // refuse tells of the File entries that had a bad value. A file that is wanted,

@@ -43,7 +43,7 @@ func (s *Service) Fetch(now time.Time, uri string) error {
 		return errors.New("the file's URI is empty")
 	}
 	if object := session.table.ByURI(uri); object == nil || !fileOf(object).stage.active() {
-		session.fetch(now, []fdt.File{{URI: uri, ContentLength: -1}}, session.periodOf(now, 0), true)
+		session.fetch(now, now, []fdt.File{{URI: uri, ContentLength: -1}}, session.periodOf(now, 0), true)
 	}
 	return nil
 }
@@ -103,13 +103,13 @@ func (s *Service) unicastSession(now time.Time, channel announce.Channel) *Sessi
 	return session
 }
 
-// fetch hands repair files of which no packet was heard: all of them if asked is
-// set, and otherwise those that are wanted.
-func (s *Session) fetch(now time.Time, descriptions []fdt.File, p *period, asked bool) {
+// fetch hands repair files of which no packet was heard, in the versions that were
+// sent until a time: all of them if asked is set, and otherwise those that are wanted.
+func (s *Session) fetch(now, sent time.Time, descriptions []fdt.File, p *period, asked bool) {
 	files := make([]*file, len(descriptions))
 	for i, description := range descriptions {
 		files[i] = s.newUnheard(now, description)
-		files[i].asked = asked || s.hostWants(description)
+		files[i].since, files[i].asked = sent, asked || s.hostWants(description)
 		s.joinGroups(files[i])
 	}
 	for _, f := range files {
@@ -176,7 +176,7 @@ func (s *Session) fdtFetched(now time.Time, url string, document []byte, err err
 	missed := slices.DeleteFunc(instance.Files, func(file fdt.File) bool {
 		return file.TOI != newest[file.URI] || s.service.knows(&file, fetch.Window)
 	})
-	s.fetch(now, missed, fetch.period, false)
+	s.fetch(now, fetch.Window.End, missed, fetch.period, false)
 	s.refuse(now, instance.Refused, func(time.Time) *period { return fetch.period })
 }
 

@@ -2,15 +2,20 @@ package mbms
 
 import (
 	"encoding/base64"
+	"errors"
 	"fmt"
 	"time"
 
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/internal/assembly"
+	"github.com/go-mbms/mbms/internal/deadline"
 	"github.com/go-mbms/mbms/repair"
 	"github.com/go-mbms/mbms/report"
 	"github.com/go-mbms/mbms/report/qoe"
 )
+
+// storePause is how long after the store has failed a file a carousel may start it again.
+const storePause = time.Minute
 
 // stage is where a file stands. The values are part of the snapshot format.
 type stage int
@@ -42,8 +47,8 @@ type file struct {
 	id      int64
 	session *Session
 	object  *fdt.Object
-	since   time.Time
-	asked   bool // the host itself wants it
+	since   time.Time // when it was announced or, if that was missed, last sent
+	asked   bool      // the host itself wants it
 	groups  []string
 
 	// These three are counted elsewhere, so they change only in update.
@@ -107,6 +112,9 @@ func (f *file) count(n int) {
 // start makes an unwanted or refused file one that is collected, if limits allow.
 func (s *Session) start(now time.Time, f *file, p *period) {
 	if err := s.admit(f); err != nil {
+		if s.unfinished >= s.client.config.Limits.MaxFiles {
+			s.secondChance = now
+		}
 		if f.stage != refused {
 			f.update(refused, p, false)
 			s.finish(now, f, FileDone{Status: Failed, Err: err}, refused)
@@ -114,7 +122,7 @@ func (s *Session) start(now time.Time, f *file, p *period) {
 		return
 	}
 	if f.repair == nil {
-		f.repair = new(repair.File)
+		f.repair, f.sourceSymbols, f.airBytes, f.repairBytes = new(repair.File), 0, 0, 0
 	}
 	f.repair.ID, f.repair.Description, f.repair.Value = f.id, &f.object.File, f
 	s.activate(f, collecting, p)
@@ -239,6 +247,9 @@ func (s *Session) finish(now time.Time, f *file, done FileDone, next stage) {
 		s.stats.FilesRepaired++
 	case Failed:
 		s.stats.FilesFailed++
+		if errors.Is(done.Err, ErrStore) {
+			s.secondChance = deadline.Earliest(s.secondChance, now.Add(storePause))
+		}
 		if !f.tallied {
 			s.tally(now, f, false)
 		}

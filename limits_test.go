@@ -219,3 +219,12 @@ func TestKeepFailed(t *testing.T) {
 		}
 	})
 }
+
+func TestACarouselBringsTheFilesThatMaxFilesRefused(t *testing.T) {
+	r := newRig(t, mbms.Config{Limits: mbms.Limits{MaxFiles: 2}}, nil)
+	files := []mbmstest.File{noiseFile("a", 100), noiseFile("b", 200), noiseFile("c", 300)}
+	instance := r.Broadcast(r.session, nil, files...)
+	r.wantFailure(files[2], mbms.ErrLimit, "MaxFiles")
+	r.Receive(r.session, instance.Packets())
+	r.wantFile(files[2], mbms.Received)
+}

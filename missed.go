@@ -21,8 +21,9 @@ type deliveries struct {
 }
 
 type delivery struct {
-	MD5 string    `json:"md5,omitzero"`
-	At  time.Time `json:"at"`
+	MD5 string `json:"md5,omitzero"`
+	// At is a time at which this was the current version.
+	At time.Time `json:"at"`
 }
 
 // catchUp acts on what a new schedule has in the past, and the old one had not: the
@@ -31,7 +32,7 @@ func (s *Service) catchUp(now time.Time, old *announce.Schedule) {
 	defer s.seek(now)
 	s.forgetDeliveries(now, time.Time{})
 	schedule := s.description.Schedule
-	if schedule == nil || schedule == old || s.closed {
+	if schedule == nil || schedule == old || !s.followsSchedule() {
 		return
 	}
 	horizon := now.Add(-catchUpHorizon)
@@ -78,7 +79,7 @@ func (s *Service) fileEnded(now time.Time, end fileEnd) {
 	}
 	session := s.fetcher(now, func(channel announce.Channel) bool { return agree(listed.SessionID, channel.SessionID()) })
 	if session.hostWants(description) {
-		session.fetch(now, []fdt.File{description}, session.periodOf(now, keyOf(occurrence)), true)
+		session.fetch(now, end.End, []fdt.File{description}, session.periodOf(now, keyOf(occurrence)), true)
 	}
 }
 
@@ -140,7 +141,7 @@ func (s *Service) knows(description *fdt.File, window announce.Window) bool {
 			continue
 		}
 		f := fileOf(object)
-		underWay := f.stage.active() && (digestsAgree(object.File.MD5, description.MD5) || !f.since.Before(window.Start))
+		underWay := f.stage.active() && (mayBeSame(&object.File, description) || !f.since.Before(window.Start))
 		if underWay || (f.stage != refused && covers(object.File.MD5, f.since)) {
 			return true
 		}
@@ -149,7 +150,16 @@ func (s *Service) knows(description *fdt.File, window announce.Window) bool {
 	return ok && covers(had.MD5, had.At)
 }
 
-func (s *Service) noteDelivered(now time.Time, session *Session, description *fdt.File) {
+// mayBeSame is for descriptions of which one may come from a schedule, and say little.
+func mayBeSame(a, b *fdt.File) bool {
+	return digestsAgree(a.MD5, b.MD5) && (a.ContentLength == b.ContentLength || min(a.ContentLength, b.ContentLength) < 0)
+}
+
+func (s *Service) noteDelivered(now time.Time, f *file) {
+	session, description, current := f.session, &f.object.File, now
+	if f.stage == checkingRepair && description.MD5 != "" {
+		current = f.since // repair brings the version that it names, however late
+	}
 	if s.description.Schedule == nil || s.closed || (s.listed[description.URI] == nil && !s.expectsFDT()) {
 		return
 	}
@@ -162,7 +172,7 @@ func (s *Service) noteDelivered(now time.Time, session *Session, description *fd
 		s.delivered = make(map[string]delivery)
 	}
 	if _, known := s.delivered[description.URI]; known || len(s.delivered) < limit {
-		s.delivered[description.URI] = delivery{description.MD5, now}
+		s.delivered[description.URI] = delivery{description.MD5, current}
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/internal/assembly"
+	"github.com/go-mbms/mbms/internal/deadline"
 	"github.com/go-mbms/mbms/internal/lct"
 )
 
@@ -117,6 +118,10 @@ func (s *Session) onTOI(toi uint64) *file {
 }
 
 func (s *Session) fdtPacket(now time.Time, p *lct.Packet) {
+	if deadline.Due(s.secondChance, now) {
+		s.secondChance = time.Time{}
+		s.instances.Reconsider()
+	}
 	document, err := s.instances.Add(now, p, s.client.config.Limits.MaxDocumentSize)
 	if err != nil {
 		s.drop(now, 1, err)

@@ -73,7 +73,7 @@ func (c *Client) restore(snapshot []byte) error {
 func (c *Client) restoreService(saved *savedService) (err error) {
 	s := &Service{
 		client: c, key: saved.Key, description: saved.Description, nextChange: saved.Description.NextChange(),
-		closed: saved.Closed, registration: saved.Registration,
+		closed: saved.Closed, unchosen: saved.Unchosen, registration: saved.Registration,
 	}
 	if s.consumption, err = consumption.Restore(s.consumptionConfig(), saved.Consumption); err != nil {
 		return err

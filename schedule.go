@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms/adpd/announce"
+	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/internal/deadline"
 )
 
@@ -137,13 +138,17 @@ func (s *Service) applyCancellations(now time.Time) {
 	}
 }
 
-func (s *Service) hasCancelled(f *file) bool {
-	return s.cancelled[f.period.Occurrence] || slices.ContainsFunc(s.listed[f.object.File.URI], func(listed *announce.ScheduledFile) bool {
-		return listed.Cancelled && digestsAgree(listed.MD5, f.object.File.MD5)
+func (s *Service) hasCancelled(f *file) bool { return s.cancels(f.period.Occurrence, &f.object.File) }
+
+func (s *Service) cancels(occurrence int64, description *fdt.File) bool {
+	return s.cancelled[occurrence] || slices.ContainsFunc(s.listed[description.URI], func(listed *announce.ScheduledFile) bool {
+		return listed.Cancelled && digestsAgree(listed.MD5, description.MD5)
 	})
 }
 
 func agree(a, b string) bool { return a == b || a == "" || b == "" }
+
+func (s *Service) followsSchedule() bool { return !s.closed && !s.unchosen }
 
 // seek puts the cursor at a time, and acts on nothing that it passes.
 func (s *Service) seek(cursor time.Time) {
@@ -154,7 +159,7 @@ func (s *Service) seek(cursor time.Time) {
 
 func (s *Service) findMilestone() {
 	s.milestone = time.Time{}
-	if s.description.Schedule == nil || s.closed {
+	if s.description.Schedule == nil || !s.followsSchedule() {
 		return
 	}
 	if len(s.fileEnds) > 0 {

@@ -18,6 +18,7 @@ type Service struct {
 	description announce.Service
 	nextChange  time.Time // of the description, by its fragments' validity
 	closed      bool
+	unchosen    bool // it came in a bundle, and has never been joined
 
 	sessions     []*Session
 	consumption  *consumption.Reporter
@@ -49,30 +50,46 @@ func (s *Service) Sessions() []*Session { return slices.Clone(s.sessions) }
 // Channels, or any other. The zero Channel is a download session that takes the
 // TSI of its first packet. Joining does not start consumption; see [Service.Consume].
 //
-// Joining a channel that was left, and still has files or reports to finish, returns
-// that same Session. Its files then go on from the symbols that they have.
+// Joining a channel that is joined already returns that Session. So does joining one
+// that was left and still has files or reports to finish, and its files then go on
+// from the symbols that they have.
 func (s *Service) Join(now time.Time, channel announce.Channel) (*Session, error) {
 	if s.closed {
 		return nil, ErrEnded
 	}
 	now = s.client.begin(now)
 	channel.HasTSI = channel.HasTSI || channel.TSI != 0
-	session := s.left(channel)
+	session := s.sessionOn(channel)
 	if session == nil {
 		session = s.newSession(s.client.newID(), channel)
 	}
-	session.channel, session.joined, session.unicastOnly = channel, true, false
-	session.cell, session.lastPeriod = s.client.cell(), 0
-	session.instances.Reconsider()
+	if !session.joined {
+		session.joined, session.unicastOnly = true, false
+		session.cell, session.lastPeriod = s.client.cell(), 0
+		session.instances.Reconsider()
+	}
+	session.channel = channel
 	session.reconfigure(now)
 	session.warnIfOver(now)
+	if s.unchosen {
+		s.unchosen = false
+		s.catchUp(now, nil)
+	}
 	return session, nil
 }
 
-func (s *Service) left(channel announce.Channel) *Session {
+// sessionOn knows a FLUTE session by its addresses and TSI, and an RTP session,
+// while it is joined, by its addresses.
+func (s *Service) sessionOn(channel announce.Channel) *Session {
 	for _, session := range s.sessions {
-		if was := &session.channel; !session.joined && session.carriesFiles() && !channel.Streaming &&
-			channel.HasTSI && was.HasTSI && was.TSI == channel.TSI && was.Group == channel.Group && was.Source == channel.Source {
+		was := &session.channel
+		if session.parent != nil || was.Streaming != channel.Streaming || was.Group != channel.Group || was.Source != channel.Source {
+			continue
+		}
+		if channel.Streaming && session.joined && channel.Group.IsValid() {
+			return session
+		}
+		if !channel.Streaming && channel.HasTSI && was.HasTSI && was.TSI == channel.TSI {
 			return session
 		}
 	}
@@ -104,9 +121,9 @@ func (s *Service) Update(now time.Time, description announce.Service) error {
 }
 
 // Metadata applies an ADPD, SDP, schedule, envelope or bundle that came in band
-// or out of band, to this service alone. The highest version wins (9.2), and a bad document leaves the
-// earlier one in force. With a [Store], those that come in band are applied
-// without this call.
+// or out of band, to this service alone. The highest version wins (9.2), and a bad
+// document leaves the earlier one in force. With a [Store], those that come in band
+// are applied without this call.
 func (s *Service) Metadata(now time.Time, uri, contentType string, data []byte) error {
 	if s.closed {
 		return ErrEnded

@@ -35,6 +35,9 @@ type Session struct {
 	instances assembly.Instances
 	backlog   assembly.Backlog
 	drops     drops
+	// secondChance is when a repeated FDT instance counts again, since a file was
+	// refused for a cause that may pass.
+	secondChance time.Time
 	retention
 	ending
 

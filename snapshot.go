@@ -38,6 +38,7 @@ type savedService struct {
 	Key          int64               `json:"key"`
 	Description  announce.Service    `json:"description"`
 	Closed       bool                `json:"closed,omitzero"`
+	Unchosen     bool                `json:"unchosen,omitzero"`
 	Consumption  json.RawMessage     `json:"consumption"`
 	Registration registration        `json:"registration,omitzero"`
 	Cursor       time.Time           `json:"cursor,omitzero"`
@@ -116,7 +117,7 @@ func (c *Client) Save() ([]byte, error) {
 	}
 	for _, s := range c.services {
 		service := savedService{
-			Key: s.key, Description: s.description, Closed: s.closed, Consumption: raw(s.consumption),
+			Key: s.key, Description: s.description, Closed: s.closed, Unchosen: s.unchosen, Consumption: raw(s.consumption),
 			Registration: s.registration, Cursor: s.cursor, Delivered: s.delivered,
 		}
 		for _, session := range s.sessions {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/go-mbms/mbms"
 	"github.com/go-mbms/mbms/mbmstest"
@@ -46,4 +47,21 @@ func TestALargeRaptorBlockIsDecodedAPieceAtATime(t *testing.T) {
 			t.Errorf("%+v: %v", c, device.Outcome(file.URI))
 		}
 	}
+}
+
+func TestACarouselBringsAFileThatAFullStoreFailed(t *testing.T) {
+	r, file := newRig(t, mbms.Config{}, nil), noiseFile("a", 900)
+	r.store.Capacity = 200
+	instance := r.Broadcast(r.session, nil, file)
+	for range 59 {
+		r.Run(time.Second)
+		r.Receive(r.session, instance.Packets())
+	}
+	if failures := r.session.Stats().FilesFailed; failures != 1 {
+		t.Errorf("%d failures within a minute", failures)
+	}
+	r.store.Capacity = 0
+	r.Run(time.Second)
+	r.Receive(r.session, instance.Packets())
+	r.wantFile(file, mbms.Received)
 }

@@ -166,7 +166,7 @@ func (s *Session) accept(now time.Time, f *file, done FileDone) {
 		s.tally(now, f, done.Status == Received)
 		f.period.report.Acknowledge(f.period.within(now), f.reportEntry())
 	}
-	s.service.noteDelivered(now, s, &f.object.File)
+	s.service.noteDelivered(now, f)
 	s.finish(now, f, done, whole)
 	s.supersedeElsewhere(now, f)
 }

@@ -27,8 +27,13 @@ func (r *Reporter) Poll(now time.Time) (next time.Time) {
 }
 
 // Resume draws a new back-off for the reports whose time has passed, so that
-// devices which regain unicast or restart together do not report together.
+// devices which regain unicast or restart together do not report together. As the
+// first call after [Restore], it also keeps the time that the device was off from
+// giving a report of ongoing consumption.
 func (r *Reporter) Resume(now time.Time) {
+	if r.restored {
+		r.state.Interval.Tick(now)
+	}
 	r.advance(now)
 	for i := range r.waiting() {
 		r.waiting()[i].Timer.Resume(now, r.config.Random)

@@ -18,6 +18,7 @@ type Reporter struct {
 	config   Config
 	state    state
 	exchange post.Exchange // carries the first report of the queue
+	restored bool          // and not told the time since
 }
 
 // New returns a Reporter that reports nothing until it has a description.
@@ -137,6 +138,7 @@ func (r *Reporter) resetInterval(now time.Time) {
 // tick generates the ongoing report if it is due. Every event calls it first, so
 // that the reports do not depend on how promptly the host polls.
 func (r *Reporter) tick(now time.Time) {
+	r.restored = false
 	if now.After(r.state.Latest) {
 		r.state.Latest = now
 	}

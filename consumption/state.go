@@ -97,7 +97,7 @@ func Restore(config Config, data []byte) (*Reporter, error) {
 		return nil, fmt.Errorf("saved consumption reports: %w", err)
 	}
 	r := New(config)
-	r.state = s.state
+	r.state, r.restored = s.state, true
 	return r, nil
 }
 

@@ -39,13 +39,11 @@ func (h *Host) Receive(session *mbms.Session, interfaceName string) error {
 }
 
 func (h *Host) receive(session *mbms.Session, interfaceName string) error {
-	switch _, receiving := h.receivers[session]; {
+	switch {
 	case !session.Joined():
 		return mbms.ErrEnded
 	case session.Channel().Streaming:
 		return errors.New("an RTP session is for the player to receive")
-	case receiving:
-		return nil
 	}
 	t := tuningOf(session, interfaceName)
 	if err := h.open(t); err != nil {

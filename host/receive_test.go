@@ -195,3 +195,25 @@ func TestUnicastRepairGoesOnWhenABroadcastRepairSessionCannotBeReceived(t *testi
 		t.Errorf("warning: %v", warning)
 	}
 }
+
+func TestASessionThatIsJoinedAgainIsReceivedAgain(t *testing.T) {
+	w, channel := &world{t: t}, vacant(t, loopback, 0)
+	h := w.host(host.Config{})
+	running(t, h)
+	// The report that it owes keeps the session alive once it is left.
+	owing := &adpd.Description{ReceptionReport: &adpd.ReceptionReport{OffsetTime: time.Hour, ServiceURIs: []string{serverA}}}
+	session := receiving(t, h, owing, channel)
+	for i, name := range []string{"first", "second"} {
+		file := noiseFile(name, 3)
+		sendUnicast(t, loopback, channel.Group, datagrams(w.offer(time.Now(), file).Packets())...)
+		await[mbms.FileDone](t, &w.journal, i+1)
+		w.wantFiles(mbms.Received, file)
+
+		do(t, h, session.Leave)
+		await[mbms.SessionEnded](t, &w.journal, i+1)
+		do(t, h, func(now time.Time) { session.Service().Join(now, channel) })
+		if check(t, h.Receive(session, "")); isVacant(channel.Group) {
+			t.Fatal("the socket is not open")
+		}
+	}
+}

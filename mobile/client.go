@@ -193,7 +193,8 @@ func (c *Client) Close() error {
 
 // Announce takes a service announcement bundle as it came. It adds the services
 // that are new, updates the others, and returns them all. A fragment that is missing
-// or broken gives a warning, and spares the other services.
+// or broken gives a warning, and spares the other services. The files in a new
+// service's schedule are fetched only from its first [Service.Join].
 func (c *Client) Announce(bundle []byte) (list *ServiceList, err error) {
 	if len(bundle) == 0 {
 		return nil, missing("the bundle")

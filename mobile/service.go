@@ -88,8 +88,8 @@ func (s *Service) Metadata(uri, contentType string, document []byte) error {
 }
 
 // Join starts to receive a session: one of the description's channels, or any other.
-// It does not start consumption; see [Service.Consume]. Joining a channel that was
-// left, and still has files or reports to finish, returns that same session.
+// It does not start consumption; see [Service.Consume]. Joining a channel that is
+// joined, or was left with files or reports to finish, returns that same session.
 func (s *Service) Join(channel *Channel) (session *Session, err error) {
 	err = s.do(func(now time.Time) error {
 		described, err := channel.read()
