@@ -74,7 +74,7 @@ func (s *Session) follow(now time.Time, object *fdt.Object) {
 		return
 	}
 	if !known && s.parent == nil {
-		s.supersedeElsewhere(now, f)
+		f.supersedeElsewhere(now)
 	}
 	sending := object.State == fdt.Sending
 	if !object.Lapsed {
@@ -108,7 +108,7 @@ func (s *Session) follow(now time.Time, object *fdt.Object) {
 }
 
 func (s *Session) newFile(now time.Time, object *fdt.Object) *file {
-	f := &file{id: s.client.newID(), session: s, object: object, since: now}
+	f := &file{id: s.client.newID(), session: s, object: object, since: now, current: now}
 	object.Value, s.files[f.id] = f, f
 	return f
 }
@@ -146,36 +146,6 @@ func (s *Session) supersede(now time.Time, f *file) {
 		f.update(abandoned, nil, true)
 	}
 	s.retire(now, f)
-}
-
-// supersedeElsewhere keeps another session of the service from repairing an older
-// version over this one. The service may have been closed and added again since.
-func (s *Session) supersedeElsewhere(now time.Time, f *file) {
-	for _, service := range s.client.services {
-		if service != s.service && (service.ID() == "" || service.ID() != s.service.ID()) {
-			continue
-		}
-		for _, other := range service.sessions {
-			if older := other.table.ByURI(f.object.File.URI); other != s && older != nil && f.displaces(fileOf(older)) {
-				older.State = fdt.Superseded
-				other.supersede(now, fileOf(older))
-			}
-		}
-	}
-}
-
-// displaces reports whether f ends a file of another session that has its URI. The
-// same version is ended only in a session that was left, and only if its symbols
-// are of no use.
-func (f *file) displaces(older *file) bool {
-	differs := !older.object.File.SameContent(&f.object.File)
-	switch state := older.object.State; {
-	case state == fdt.Superseded || older.id > f.id:
-		return false
-	case older.session.joined:
-		return differs && state != fdt.Sending && older.stage.unfinished()
-	}
-	return differs || f.stage == whole || (!older.holds && f.session.wants(f))
 }
 
 // refuse tells of the File entries that had a bad value. A file that is wanted,

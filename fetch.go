@@ -109,7 +109,8 @@ func (s *Session) fetch(now, sent time.Time, descriptions []fdt.File, p *period,
 	files := make([]*file, len(descriptions))
 	for i, description := range descriptions {
 		files[i] = s.newUnheard(now, description)
-		files[i].since, files[i].asked = sent, asked || s.hostWants(description)
+		files[i].since, files[i].current = sent, sent.Add(-clockSkew)
+		files[i].asked = asked || s.hostWants(description)
 		s.joinGroups(files[i])
 	}
 	for _, f := range files {
@@ -174,7 +175,7 @@ func (s *Session) fdtFetched(now time.Time, url string, document []byte, err err
 		newest[file.URI] = max(newest[file.URI], file.TOI)
 	}
 	missed := slices.DeleteFunc(instance.Files, func(file fdt.File) bool {
-		return file.TOI != newest[file.URI] || s.service.knows(&file, fetch.Window)
+		return file.TOI != newest[file.URI] || s.service.knows(now, &file, fetch.Window)
 	})
 	s.fetch(now, fetch.Window.End, missed, fetch.period, false)
 	s.refuse(now, instance.Refused, func(time.Time) *period { return fetch.period })

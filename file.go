@@ -47,7 +47,8 @@ type file struct {
 	id      int64
 	session *Session
 	object  *fdt.Object
-	since   time.Time // when it was announced or, if that was missed, last sent
+	since   time.Time // as version.Since
+	current time.Time // as version.At
 	asked   bool      // the host itself wants it
 	groups  []string
 
@@ -174,6 +175,9 @@ func (s *Session) learnLayout(now time.Time, f *file) {
 func (s *Session) transmissionEnded(at time.Time, f *file) {
 	if f.stage != collecting {
 		return
+	}
+	if f.object.File.TOI != 0 {
+		f.current = at.Add(-clockSkew)
 	}
 	if s.service.hasCancelled(f) {
 		s.finish(at, f, FileDone{Status: Cancelled}, abandoned)

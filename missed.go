@@ -1,30 +1,12 @@
 package mbms
 
 import (
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/internal/deadline"
 )
-
-// clockSkew is how far the device's clock and the sender's may differ.
-const clockSkew = 5 * time.Second
-
-// deliveries outlast the sessions' own memory, so that the schedule does not cause
-// a file to be fetched that the host has.
-type deliveries struct {
-	delivered map[string]delivery // by URI
-	clearedTo time.Time           // when it was last full
-}
-
-type delivery struct {
-	MD5 string `json:"md5,omitzero"`
-	// At is a time at which this was the current version.
-	At time.Time `json:"at"`
-}
 
 // catchUp acts on what a new schedule has in the past, and the old one had not: the
 // last occurrence of each session, and the files that have ended since (9.3.9).
@@ -74,7 +56,7 @@ func (s *Service) fileEnded(now time.Time, end fileEnd) {
 		}
 	}
 	description, occurrence := fdt.File{URI: listed.URI, MD5: listed.MD5, ContentLength: -1}, s.occurrenceUntil(end.End)
-	if s.knows(&description, end.Window) || (occurrence != nil && occurrence.Cancelled) {
+	if s.knows(now, &description, end.Window) || (occurrence != nil && occurrence.Cancelled) {
 		return
 	}
 	session := s.fetcher(now, func(channel announce.Channel) bool { return agree(listed.SessionID, channel.SessionID()) })
@@ -120,71 +102,4 @@ func (s *Service) heardAllOf(o *announce.Occurrence) (heard bool) {
 		}
 	}
 	return heard
-}
-
-// knows reports whether the device has a file that was sent in a window, or a
-// newer version, or is getting one. Without digests, only a file from that window
-// on can be the same (11.2A.1.1).
-func (s *Service) knows(description *fdt.File, window announce.Window) bool {
-	covers := func(md5 string, at time.Time) bool {
-		switch {
-		case !digestsAgree(md5, description.MD5):
-			return at.After(window.End.Add(clockSkew))
-		case md5 != "" && description.MD5 != "":
-			return true
-		}
-		return !at.Before(window.Start.Add(-clockSkew))
-	}
-	for _, session := range s.sessions {
-		object := session.table.ByURI(description.URI)
-		if object == nil || session.parent != nil {
-			continue
-		}
-		f := fileOf(object)
-		underWay := f.stage.active() && (mayBeSame(&object.File, description) || !f.since.Before(window.Start))
-		if underWay || (f.stage != refused && covers(object.File.MD5, f.since)) {
-			return true
-		}
-	}
-	had, ok := s.delivered[description.URI]
-	return ok && covers(had.MD5, had.At)
-}
-
-// mayBeSame is for descriptions of which one may come from a schedule, and say little.
-func mayBeSame(a, b *fdt.File) bool {
-	return digestsAgree(a.MD5, b.MD5) && (a.ContentLength == b.ContentLength || min(a.ContentLength, b.ContentLength) < 0)
-}
-
-func (s *Service) noteDelivered(now time.Time, f *file) {
-	session, description, current := f.session, &f.object.File, now
-	if f.stage == checkingRepair && description.MD5 != "" {
-		current = f.since // repair brings the version that it names, however late
-	}
-	if s.description.Schedule == nil || s.closed || (s.listed[description.URI] == nil && !s.expectsFDT()) {
-		return
-	}
-	limit := s.client.config.Limits.MaxFiles
-	if o := session.occurrence; len(s.delivered) >= limit && o != nil && !o.Start.Equal(s.clearedTo) {
-		s.clearedTo = o.Start
-		s.forgetDeliveries(now, o.Start.Add(-clockSkew))
-	}
-	if s.delivered == nil {
-		s.delivered = make(map[string]delivery)
-	}
-	if _, known := s.delivered[description.URI]; known || len(s.delivered) < limit {
-		s.delivered[description.URI] = delivery{description.MD5, current}
-	}
-}
-
-// forgetDeliveries keeps those that are listed, and the others from a time on.
-func (s *Service) forgetDeliveries(now, before time.Time) {
-	horizon := now.Add(-catchUpHorizon)
-	maps.DeleteFunc(s.delivered, func(uri string, d delivery) bool {
-		return s.listed[uri] == nil && (d.At.Before(horizon) || d.At.Before(before))
-	})
-}
-
-func (s *Service) expectsFDT() bool {
-	sessions := s.description.Schedule.Sessions
-	return slices.ContainsFunc(sessions, func(session announce.ScheduledSession) bool { return session.FDTInstanceURI != "" })
 }

@@ -21,6 +21,7 @@ type period struct {
 	Ended      time.Time `json:"ended,omitzero"` // in fact
 	// AckOnly marks files that were fetched outside any broadcast.
 	AckOnly bool `json:"ackOnly,omitzero"`
+	Played  bool `json:"played,omitzero"` // the host has a player
 	// Completed, Awaiting and Released are what the report has been told.
 	Completed bool `json:"completed,omitzero"`
 	Awaiting  bool `json:"awaiting,omitzero"`
@@ -54,7 +55,17 @@ func (s *Session) Observe(now time.Time, observation qoe.Observation) error {
 	if s.period == nil {
 		return ErrEnded
 	}
+	if _, ok := observation.(qoe.Playing); ok {
+		s.period.Played = true
+	}
 	return s.period.report.Observe(now, observation)
+}
+
+// pausePlayer leaves out of the metrics the time for which the device was off.
+func (s *Session) pausePlayer(at time.Time) {
+	if s.period != nil && s.period.Played {
+		s.period.report.Observe(at, qoe.Paused{})
+	}
 }
 
 func (s *Session) changeCell(now time.Time, cell string) error {

@@ -79,6 +79,11 @@ func (c *clock) calm(now time.Time) bool {
 func (c *Client) advance(now time.Time) {
 	c.target, c.calmUntil = now, 0
 	for _, service := range c.services {
+		for _, session := range service.sessions {
+			if c.restored && now.Sub(c.now) > clockJitter {
+				session.pausePlayer(c.now)
+			}
+		}
 		service.bridge(c.now, now)
 	}
 	c.nextStale = c.nextStale || now.Before(c.now)

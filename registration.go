@@ -30,7 +30,7 @@ type registration struct {
 // then get whole files. [RegistrationDone] gives the outcome.
 func (s *Service) Register(now time.Time) error { return s.startRegistration(now, false) }
 
-// Deregister undoes [Service.Register], at the same server.
+// Deregister undoes [Service.Register]. It asks the same server first.
 func (s *Service) Deregister(now time.Time) error { return s.startRegistration(now, true) }
 
 func (s *Service) startRegistration(now time.Time, deregister bool) error {

@@ -21,6 +21,9 @@ import (
 // again. A host that wakes within 5 seconds of [Output.Next] keeps its draw. After
 // one new draw it has 15 minutes, so that one that always wakes late still sends.
 //
+// After more than a minute off, a player counts as paused since the snapshot, until
+// the host observes qoe.Playing again.
+//
 // A snapshot that is damaged, or of a newer format, gives [ErrSnapshot], and the
 // Store is left as it is. Otherwise the parts that [Store.Has] was not asked about
 // are no longer needed.
@@ -161,7 +164,7 @@ func (s *Session) restoreFile(saved *savedFile) error {
 		return errors.New("it is complete, and has no bytes")
 	}
 	f := &file{
-		id: saved.ID, session: s, object: new(saved.Object), since: saved.Since, asked: saved.Asked,
+		id: saved.ID, session: s, object: new(saved.Object), since: saved.Since, current: saved.Current, asked: saved.Asked,
 		held: saved.Held, holds: saved.Holds, sourceSymbols: saved.SourceSymbols, lostSymbols: saved.LostSymbols,
 		airBytes: saved.AirBytes, repairBytes: saved.RepairBytes, unoffered: saved.Unoffered,
 	}

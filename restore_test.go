@@ -9,8 +9,10 @@ import (
 
 	"github.com/go-mbms/mbms"
 	"github.com/go-mbms/mbms/adpd"
+	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/backoff"
 	"github.com/go-mbms/mbms/mbmstest"
+	"github.com/go-mbms/mbms/report/qoe"
 )
 
 func spread(period time.Duration) *adpd.Description {
@@ -159,5 +161,21 @@ func TestTheSameSeedAndEventsGiveTheSameRequestsAndSnapshots(t *testing.T) {
 		if traces[0].Len() == 0 || !bytes.Equal(traces[0].Bytes(), traces[1].Bytes()) {
 			t.Errorf("seed %d: two runs differ", seed)
 		}
+	}
+}
+
+func TestTimeSpentOffIsNoStall(t *testing.T) {
+	device, description := mbmstest.NewDevice(mbms.Config{}), procedures()
+	description.ReceptionReport.Type = adpd.StaR
+	service, _ := device.Client.Add(device.Now, announce.Service{ID: "news", ADPD: description})
+	session, _ := service.Join(device.Now, announce.Channel{Streaming: true, QoE: []string{"metrics={Rebuffering_Duration};rate=End"}})
+	session.Observe(device.Now, qoe.Playing{})
+	session.Observe(device.Now, qoe.Stalled{})
+	device.Run(2 * time.Second)
+	device.Restart(48 * time.Hour)
+	device.Client.Service("news").Close(device.Now)
+	device.Finish()
+	if reports := device.BMSC.Reports(); len(reports) != 1 || !bytes.Contains(reports[0].Body, []byte(`totalRebufferingDuration="2"`)) {
+		t.Errorf("the reports are %s", reports)
 	}
 }

@@ -47,8 +47,9 @@ func (s *Service) Description() announce.Service { return s.description }
 func (s *Service) Sessions() []*Session { return slices.Clone(s.sessions) }
 
 // Join starts to receive a FLUTE or RTP session: one of the description's
-// Channels, or any other. The zero Channel is a download session that takes the
-// TSI of its first packet. Joining does not start consumption; see [Service.Consume].
+// Channels, or any other. A download Channel with no TSI, such as the zero one, is
+// always a new session, and takes the TSI of its first packet. Joining does not start
+// consumption; see [Service.Consume].
 //
 // Joining a channel that is joined already returns that Session. So does joining one
 // that was left and still has files or reports to finish, and its files then go on
@@ -79,11 +80,12 @@ func (s *Service) Join(now time.Time, channel announce.Channel) (*Session, error
 }
 
 // sessionOn knows a FLUTE session by its addresses and TSI, and an RTP session,
-// while it is joined, by its addresses.
+// while it is joined, by its addresses. Each delivery method has its own, for its ADPD.
 func (s *Service) sessionOn(channel announce.Channel) *Session {
 	for _, session := range s.sessions {
 		was := &session.channel
-		if session.parent != nil || was.Streaming != channel.Streaming || was.Group != channel.Group || was.Source != channel.Source {
+		if session.parent != nil || was.Streaming != channel.Streaming || was.Group != channel.Group || was.Source != channel.Source ||
+			!agree(was.ADPDURI, channel.ADPDURI) {
 			continue
 		}
 		if channel.Streaming && session.joined && channel.Group.IsValid() {

@@ -83,3 +83,14 @@ func TestADigestInHexIsTheSameDigestToReportsAndSchedules(t *testing.T) {
 		}
 	}
 }
+
+func TestDeliveryMethodsThatShareAChannelEachHaveASession(t *testing.T) {
+	r := newRig(t, mbms.Config{}, nil)
+	join := func(adpdURI string) *mbms.Session {
+		session, _ := r.session.Service().Join(r.Now, announce.Channel{TSI: 7, ADPDURI: adpdURI, ADPD: procedures()})
+		return session
+	}
+	if first, second := join("one"), join("two"); first == second || join("one") != first || join("two") != second {
+		t.Errorf("there are %d sessions", len(r.session.Service().Sessions()))
+	}
+}

@@ -35,15 +35,15 @@ type savedClient struct {
 }
 
 type savedService struct {
-	Key          int64               `json:"key"`
-	Description  announce.Service    `json:"description"`
-	Closed       bool                `json:"closed,omitzero"`
-	Unchosen     bool                `json:"unchosen,omitzero"`
-	Consumption  json.RawMessage     `json:"consumption"`
-	Registration registration        `json:"registration,omitzero"`
-	Cursor       time.Time           `json:"cursor,omitzero"`
-	Delivered    map[string]delivery `json:"delivered,omitzero"`
-	Sessions     []savedSession      `json:"sessions,omitzero"`
+	Key          int64              `json:"key"`
+	Description  announce.Service   `json:"description"`
+	Closed       bool               `json:"closed,omitzero"`
+	Unchosen     bool               `json:"unchosen,omitzero"`
+	Consumption  json.RawMessage    `json:"consumption"`
+	Registration registration       `json:"registration,omitzero"`
+	Cursor       time.Time          `json:"cursor,omitzero"`
+	Delivered    map[string]version `json:"delivered,omitzero"`
+	Sessions     []savedSession     `json:"sessions,omitzero"`
 }
 
 type savedSession struct {
@@ -76,6 +76,7 @@ type savedFile struct {
 	ID      int64      `json:"id"`
 	Object  fdt.Object `json:"object"`
 	Since   time.Time  `json:"since"`
+	Current time.Time  `json:"current,omitzero"`
 	Asked   bool       `json:"asked,omitzero"`
 	Stage   stage      `json:"stage"`
 	Period  int64      `json:"period,omitzero"`
@@ -152,7 +153,8 @@ func (s *Session) save(raw func(json.Marshaler) json.RawMessage) savedSession {
 	}
 	for _, f := range s.sortedFiles() {
 		file := savedFile{
-			ID: f.id, Object: *f.object, Since: f.since, Asked: f.asked, Stage: f.stage, Tallied: f.tallied,
+			ID: f.id, Object: *f.object, Since: f.since, Current: f.current, Asked: f.asked,
+			Stage: f.stage, Tallied: f.tallied,
 			Bytes: f.bytes.Saved, Held: f.held, Holds: f.holds, SourceSymbols: f.sourceSymbols, LostSymbols: f.lostSymbols,
 			AirBytes: f.airBytes, RepairBytes: f.repairBytes, Unoffered: f.unoffered, Flagged: f.flagged, KeepUntil: f.keepUntil,
 		}

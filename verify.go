@@ -30,6 +30,8 @@ func (s *Session) Verdict(now time.Time, file int64, cause error) error {
 		return fmt.Errorf("file %d awaits no verdict", file)
 	case cause != nil:
 		s.reject(now, f, fmt.Errorf("%w: %w", repair.ErrMismatch, cause))
+	case f.overtaken():
+		s.finish(now, f, FileDone{Status: Superseded}, abandoned)
 	default:
 		s.accept(now, f, FileDone{Size: f.held.Size, Decoded: f.held.Decoded})
 	}
@@ -127,8 +129,8 @@ func (s *Session) workOn(now time.Time, f *file, budget *int64) (more bool) {
 
 func (s *Session) publish(now time.Time, f *file, verified *assembly.Verified) (err error) {
 	c, description := s.client, f.object.File
-	if newest := s.table.ByURI(description.URI); f.object.State == fdt.Superseded && (newest == nil || newest == f.object || fileOf(newest).stage == whole) {
-		s.finish(now, f, FileDone{Status: Superseded}, abandoned) // it must not replace its successor
+	if f.overtaken() {
+		s.finish(now, f, FileDone{Status: Superseded}, abandoned)
 		return nil
 	}
 	var metadata []byte
@@ -166,9 +168,9 @@ func (s *Session) accept(now time.Time, f *file, done FileDone) {
 		s.tally(now, f, done.Status == Received)
 		f.period.report.Acknowledge(f.period.within(now), f.reportEntry())
 	}
-	s.service.noteDelivered(now, f)
+	f.noteDelivered(now)
 	s.finish(now, f, done, whole)
-	s.supersedeElsewhere(now, f)
+	f.supersedeElsewhere(now)
 }
 
 // reject discards a file that has failed verification, and tries again.

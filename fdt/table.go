@@ -87,7 +87,7 @@ func (t *Table) describe(now time.Time, changed []*Object, entry *Object, outdat
 	}
 	if known != nil && sameObject(&known.File, &entry.File) {
 		// A carousel's repeat of an old instance brings no old version back.
-		news := known.lapsedBy(now) || isNewer(entry.Instance, known.Instance) || (current != nil && !behind)
+		news := known.lapsedBy(now) || isNewer(entry.Instance, known.Instance) || (current != nil && current != known && !behind)
 		if revived := known.State == Superseded && !outdated && news; !revived {
 			t.extend(now, known, entry)
 			return append(changed, known)
