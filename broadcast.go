@@ -1,6 +1,7 @@
 package mbms
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -139,8 +140,12 @@ func (s *Session) receiveRepair(now time.Time, sent *fdt.File, sbn, esi int, pay
 	if err != nil {
 		return fdt.ErrNoLayout
 	}
-	if f.symbols() == nil {
-		object.File.FEC, object.File.TransferLength = sent.FEC, sent.Size()
+	if ours := &object.File; f.symbols() == nil || (ours.MD5 == "" && sent.MD5 != "") {
+		// These symbols are of one version, so the rest must be of the same.
+		ours.MD5, ours.ETag = cmp.Or(ours.MD5, sent.MD5), cmp.Or(ours.ETag, sent.ETag)
+		if f.symbols() == nil {
+			ours.FEC, ours.TransferLength = sent.FEC, sent.Size()
+		}
 		if s.learnLayout(now, f); !f.stage.takesSymbols() || f.symbols() == nil {
 			return nil
 		}
