@@ -2,19 +2,12 @@ package host
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms"
 	"github.com/go-mbms/mbms/internal/disk"
 	"github.com/go-mbms/mbms/unicast"
-)
-
-const (
-	saveEvery = time.Second
-	// savesShare keeps a large state from being saved for more than a tenth of the time.
-	savesShare = 10
 )
 
 var (
@@ -24,7 +17,7 @@ var (
 	// directories. Windows does not detect it.
 	ErrInUse = disk.ErrInUse
 	// ErrNotSaved marks the [mbms.Warning] about a snapshot that could not be written.
-	ErrNotSaved = errors.New("the state is not saved")
+	ErrNotSaved = disk.ErrNotSaved
 )
 
 // keeper polls a Client, and keeps it saved. It is what Host and Replay share.
@@ -46,9 +39,7 @@ type keeper struct {
 type step struct {
 	mbms.Output
 	now      time.Time
-	snapshot []byte
-	cost     time.Duration // of taking it
-	err      error
+	snapshot disk.Snapshot
 }
 
 // busy reports whether the Client has more to do without waiting.
@@ -79,9 +70,8 @@ func (k *keeper) capture(s *step, urgent bool) {
 	if !k.unsaved() {
 		return
 	}
-	if began := time.Now(); urgent || len(s.Requests) > 0 || !began.Before(k.saveAt) {
-		s.snapshot, s.err = k.device.Client.Save()
-		s.cost, k.changed = time.Since(began), false
+	if urgent || len(s.Requests) > 0 || !time.Now().Before(k.saveAt) {
+		s.snapshot, k.changed = k.device.Take(), false
 	}
 }
 
@@ -95,29 +85,16 @@ func (k *keeper) tell(events ...mbms.Event) {
 
 // keep stores the step's snapshot, if it has one. A failure stops nothing, since
 // the files and reports are still worth having. It is told of once, and tried again.
-func (k *keeper) keep(s *step) error {
-	if s.snapshot == nil && s.err == nil {
+func (k *keeper) keep(s *step) (err error) {
+	if !s.snapshot.Taken() {
 		return nil
 	}
-	began := time.Now()
-	err := k.write(s)
-	k.saveAt = time.Now().Add(max(saveEvery, savesShare*(s.cost+time.Since(began))))
+	k.saveAt, err = k.device.Keep(s.snapshot)
 	if err != nil && !k.failing {
 		k.tell(mbms.Warning{Origin: mbms.Origin{Time: s.now}, Err: err})
 	}
 	k.failing = err != nil
 	return err
-}
-
-func (k *keeper) write(s *step) error {
-	err := s.err
-	if s.snapshot != nil {
-		err = k.device.Write(s.snapshot)
-	}
-	if err != nil {
-		return fmt.Errorf("%w: %w", ErrNotSaved, err)
-	}
-	return nil
 }
 
 // abandon ends the requests that a context cut short as an outage does, so that
@@ -144,5 +121,6 @@ func (k *keeper) release(now time.Time) error {
 	k.capture(&s, true)
 	k.tell(s.Events...)
 	k.sender.closeIdle()
-	return errors.Join(k.write(&s), k.device.Close())
+	_, err := k.device.Keep(s.snapshot)
+	return errors.Join(err, k.device.Close())
 }

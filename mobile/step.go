@@ -1,22 +1,16 @@
 package mobile
 
 import (
-	"fmt"
 	"time"
 
 	"github.com/go-mbms/mbms"
-	"github.com/go-mbms/mbms/host"
 	"github.com/go-mbms/mbms/internal/deadline"
+	"github.com/go-mbms/mbms/internal/disk"
 )
 
-const (
-	saveEvery = time.Second
-	// savesShare keeps a large state from being saved for more than a tenth of the time.
-	savesShare = 10
-	// lookInAfter is when the app is asked to wake a Client that is at work, in case
-	// its process is killed before it can name another time.
-	lookInAfter = time.Minute
-)
+// lookInAfter is when the app is asked to wake a Client that is at work, in case
+// its process is killed before it can name another time.
+const lookInAfter = time.Minute
 
 // step is one poll, and what has to be done about it outside the lock.
 type step struct {
@@ -26,9 +20,7 @@ type step struct {
 	dirty  bool // there are changes that this step does not keep
 
 	keep     bool // the snapshot is to be written, and then the time named
-	snapshot []byte
-	cost     time.Duration // of taking it
-	err      error
+	snapshot disk.Snapshot
 	wakeAt   time.Time
 	announce bool
 	rest     *rest
@@ -69,10 +61,7 @@ func (d *driven) poll() step {
 	d.changed = d.changed || moved || len(s.events) > 0 || d.unsaved != nil
 	if s.keep = urgent || (d.changed && (s.rest != nil || !now.Before(d.saveAt))); s.keep {
 		s.announce, d.changed, d.woken = moved || d.woken, false, false
-		if began := time.Now(); d.device.Keeps() {
-			s.snapshot, s.err = d.device.Client.Save()
-			s.cost = time.Since(began)
-		}
+		s.snapshot = d.device.Take()
 	}
 	s.dirty = d.changed
 	return s
@@ -84,14 +73,7 @@ func (d *driven) publish(s *step) {
 	app := d.client.app
 	app.tell(s.events...)
 	if s.keep {
-		began := time.Now()
-		if s.snapshot != nil {
-			s.err = d.device.Write(s.snapshot)
-		}
-		if s.err != nil {
-			s.err = fmt.Errorf("%w: %w", host.ErrNotSaved, s.err)
-		}
-		d.unsaved, d.saveAt = s.err, time.Now().Add(max(saveEvery, savesShare*(s.cost+time.Since(began))))
+		d.saveAt, d.unsaved = d.device.Keep(s.snapshot)
 	}
 	if at := millis(s.wakeAt); s.announce {
 		d.named = s.wakeAt
