@@ -166,9 +166,7 @@ func (s *Session) refuse(now time.Time, entries []*fdt.ValueError, periodAt func
 // newUnheard adds a file that no packet can bring, in place of any older version.
 func (s *Session) newUnheard(now time.Time, description fdt.File) *file {
 	if older := s.table.ByURI(description.URI); older != nil {
-		s.table.Close(older)
-		older.State = fdt.Superseded
-		s.supersede(now, fileOf(older))
+		fileOf(older).displace(now)
 	}
 	description.TOI = 0
 	object := &fdt.Object{File: description, Lapsed: true, State: fdt.Closed}

@@ -61,10 +61,12 @@ func (s *Session) Observe(now time.Time, observation qoe.Observation) error {
 	return s.period.report.Observe(now, observation)
 }
 
-// pausePlayer leaves out of the metrics the time for which the device was off.
-func (s *Session) pausePlayer(at time.Time) {
-	if s.period != nil && s.period.Played {
-		s.period.report.Observe(at, qoe.Paused{})
+// pausePlayers leaves out of the metrics the time for which the device was off.
+func (s *Service) pausePlayers(at time.Time) {
+	for _, session := range s.sessions {
+		if p := session.period; p != nil && p.Played {
+			p.report.Observe(at, qoe.Paused{})
+		}
 	}
 }
 

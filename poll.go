@@ -78,11 +78,10 @@ func (c *clock) calm(now time.Time) bool {
 // advance acts on the deadlines up to now, in order, each at its own time.
 func (c *Client) advance(now time.Time) {
 	c.target, c.calmUntil = now, 0
+	wasOff := c.restored && now.Sub(c.now) > clockJitter
 	for _, service := range c.services {
-		for _, session := range service.sessions {
-			if c.restored && now.Sub(c.now) > clockJitter {
-				session.pausePlayer(c.now)
-			}
+		if wasOff {
+			service.pausePlayers(c.now)
 		}
 		service.bridge(c.now, now)
 	}

@@ -131,11 +131,16 @@ func (s *Service) knows(now time.Time, description *fdt.File, window announce.Wi
 func (f *file) supersedeElsewhere(now time.Time) {
 	for older := range f.session.service.filesAt(f.object.File.URI) {
 		if older.session != f.session && older.id < f.id && f.displaces(older) {
-			older.session.table.Close(older.object)
-			older.object.State = fdt.Superseded
-			older.session.supersede(now, older)
+			older.displace(now)
 		}
 	}
+}
+
+// displace supersedes a file for a cause that its session's FDT does not show.
+func (f *file) displace(now time.Time) {
+	f.session.table.Close(f.object)
+	f.object.State = fdt.Superseded
+	f.session.supersede(now, f)
 }
 
 // displaces reports whether f ends an earlier file of another session. The same
