@@ -21,11 +21,12 @@ const (
 
 // broadcast is the state of repair by broadcast (9.3.7.3).
 type broadcast struct {
+	// Waiting says that unicast repair waits for [Procedure.EndBroadcast].
 	Waiting bool `json:"waiting,omitzero"`
 	// Announced is when the session that bmFileRepair names was last tried.
 	Announced time.Time `json:"announced,omitzero"`
-	// Spent is the checksum of the last SDP that was offered.
-	Spent uint32 `json:"spent,omitzero"`
+	// LastSDP is the checksum of the last SDP that was offered.
+	LastSDP uint32 `json:"spent,omitzero"`
 }
 
 // EndBroadcast lets unicast go on. If the host took part in the broadcast, what
@@ -49,23 +50,24 @@ func (p *Procedure) announcedIsUntried(now time.Time) bool {
 		(tried.IsZero() || now.Sub(tried).Abs() >= announcedAgain)
 }
 
-// offerAnnounced does not wait for the back-off, since it sends nothing.
+// offerAnnounced offers the session that bmFileRepair names, if its SDP is at hand.
+// That sends nothing, so it does not wait for the back-off.
 func (p *Procedure) offerAnnounced(now time.Time) {
-	if p.pending > len(p.judged) && p.exchange == nil && !p.broadcast.Waiting &&
+	if p.pending > len(p.verifying) && p.exchange == nil && !p.broadcast.Waiting &&
 		p.settings.BroadcastSDP != nil && p.announcedIsUntried(now) {
 		p.broadcast.Announced = now
 		p.offer(now, p.settings.BroadcastSDP)
 	}
 }
 
-// offer reports whether the session is new, since each is offered once. If the
-// host declines it, unicast goes on with the same server.
+// offer passes a broadcast repair session to the owner, and reports false if it was
+// offered before. If the owner declines it, unicast goes on with the same server.
 func (p *Procedure) offer(now time.Time, sdp []byte) bool {
 	sum := crc32.ChecksumIEEE(sdp)
-	if sum == p.broadcast.Spent {
+	if sum == p.broadcast.LastSDP {
 		return false
 	}
-	p.broadcast.Spent = sum
+	p.broadcast.LastSDP = sum
 	p.broadcast.Waiting = true
 	if p.hooks.Broadcast == nil || !p.hooks.Broadcast(now, sdp) {
 		p.broadcast.Waiting = false
@@ -88,7 +90,7 @@ func namesSDP(uri string) bool {
 	return err == nil && strings.HasSuffix(strings.ToLower(parsed.Path), ".sdp")
 }
 
-// isSDP guards a file that is itself an SDP from being taken for an offer.
+// isSDP reports whether the file is itself an SDP, and so must not be taken for an offer.
 func (f *File) isSDP() bool {
 	return f.Description != nil && (isSDPType(f.Description.ContentType) || namesSDP(f.Description.URI))
 }

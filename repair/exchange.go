@@ -32,8 +32,8 @@ type exchange struct {
 	members   map[string]*File // of a set, by URI
 	target    *File            // the file that the body is now about
 	hadMember bool             // the body has held a file of a set, wanted or not
-	progress  bool
-	sdp       []byte
+	progress  bool             // the body has brought something new
+	sdp       []byte           // the body, if it was an SDP in place of data
 }
 
 // step sends a request for the head of the queue, or takes it off.
@@ -41,9 +41,9 @@ func (p *Procedure) step(now time.Time, file *File) {
 	switch {
 	case !p.settings.offered():
 		p.fail(now, file, ErrNotOffered)
-	case file.errand != nil && file.errand.FDT != "":
-		p.fetch(now, file, forFDT, file.errand.FDT)
-	case file.errand != nil && !allMissed(file.errand.members):
+	case file.isFDT():
+		p.fetch(now, file, forFDT, file.fdtOrSet.FDT)
+	case file.isMissedSet() && !allMissed(file.fdtOrSet.members):
 		p.endSet(now, file, nil)
 	case file.complete():
 		p.complete(now, file, Result{Size: file.Symbols.Layout().Size()})
@@ -58,8 +58,8 @@ func (p *Procedure) step(now time.Time, file *File) {
 		if file.phase == queued && p.canSend() { // a hook may have run
 			p.ask(now, file)
 		}
-	case p.shouldRefresh(now):
-		p.servers.Refreshed = true
+	case p.shouldFetchADPD(now):
+		p.servers.ADPDFetched = true
 		p.fetch(now, file, forADPD, p.settings.ADPDURI)
 	default:
 		cause := ErrNoServer
@@ -78,13 +78,14 @@ func (p *Procedure) ask(now time.Time, file *File) {
 		ranges: a.Ranges, anyVersion: a.IfRange, etag: a.ETag, mayBeSDP: !file.isSDP(),
 		maxBytes: file.byteBudget(p.config.MaxFileSize) - a.Bytes, maxFileSize: p.config.MaxFileSize,
 	}
-	if file.errand != nil {
+	if !file.isFile() {
 		x.target = nil
 		p.expectSet(x, &answer)
 	} else {
 		answer.file = expect(file)
 	}
-	if a.Requests++; a.Requests > file.requestBudget() || answer.maxBytes <= 0 {
+	a.Requests++
+	if a.Requests > file.requestBudget() || answer.maxBytes <= 0 {
 		p.ruleOut(now, file, fmt.Errorf("%w: %d requests and %d bytes did not complete the file",
 			unicast.ErrLimit, a.Requests-1, a.Bytes))
 		return
@@ -92,7 +93,8 @@ func (p *Procedure) ask(now time.Time, file *File) {
 
 	request, err := p.dataRequest(file, x.whole)
 	if err == nil {
-		request.Decode, x.asked = answer.decode, askedBy(request)
+		request.Decode = answer.decode
+		x.asked = askedBy(request)
 		err = p.send(x, request)
 	}
 	if err != nil {
@@ -110,17 +112,20 @@ func (p *Procedure) dataRequest(file *File, whole bool) (unicast.Request, error)
 func askedBy(request unicast.Request) string { return request.URL + request.Header.Get("Range") }
 
 func (p *Procedure) expectSet(x *exchange, answer *expectation) {
-	answer.isSet, x.members = true, make(map[string]*File)
-	if set := x.file.errand; set.members == nil {
+	answer.isSet = true
+	x.members = make(map[string]*File)
+	if set := x.file.fdtOrSet; set.members == nil {
 		if set.kept == nil {
 			set.kept = x.members
 		}
 		x.members = set.kept
 		return
 	}
-	answer.members, answer.maxBytes = make(map[string]expected), -x.file.Attempt.Bytes
-	for _, member := range x.file.errand.members {
-		x.members[member.Description.URI], answer.members[member.Description.URI] = member, expect(member)
+	answer.members = make(map[string]expected)
+	answer.maxBytes = -x.file.Attempt.Bytes
+	for _, member := range x.file.fdtOrSet.members {
+		x.members[member.Description.URI] = member
+		answer.members[member.Description.URI] = expect(member)
 		answer.maxBytes = min(answer.maxBytes+member.byteBudget(p.config.MaxFileSize), maxBudget)
 	}
 }
@@ -128,14 +133,17 @@ func (p *Procedure) expectSet(x *exchange, answer *expectation) {
 func (p *Procedure) fetch(now time.Time, file *File, why purpose, url string) {
 	x := &exchange{purpose: why, file: file}
 	if err := p.send(x, unicast.Request{URL: url, MaxBody: p.config.MaxDocumentSize}); err != nil {
-		p.fetched(now, x, nil, err)
+		p.handleDocument(now, x, nil, err)
 	}
 }
 
 func (p *Procedure) send(x *exchange, request unicast.Request) (err error) {
-	request.Procedure, request.Method, request.Connection = unicast.Repair, http.MethodGet, p.connection
+	request.Procedure = unicast.Repair
+	request.Method = http.MethodGet
+	request.Connection = p.connection
 	request.APN = p.settings.APN
-	if x.request, err = p.config.Link.Send(request, p.receive); err == nil {
+	x.request, err = p.config.Link.Send(request, p.receive)
+	if err == nil {
 		p.exchange = x
 	}
 	return err
@@ -148,14 +156,15 @@ func (p *Procedure) detach(file *File) {
 	case x.file == file:
 		p.config.Link.Cancel(x.request.ID)
 		p.exchange = nil
-		p.fetchAgain(x)
+		p.allowRefetch(x)
 	case x.target == file:
 		x.target = nil
 	}
 }
 
-// feeds reports whether an answer is still about a file, whatever hooks have done.
-func (p *Procedure) feeds(x *exchange, file *File) bool {
+// isTarget reports whether the answer in flight may still write to a file. Any hook
+// can change that, so it is asked again after each.
+func (p *Procedure) isTarget(x *exchange, file *File) bool {
 	return p.exchange == x && x.target == file && file.phase == queued
 }
 
@@ -163,7 +172,7 @@ func (p *Procedure) receive(now time.Time, piece unicast.Piece) {
 	x := p.exchange
 	if piece.Outcome != nil {
 		p.exchange = nil
-		p.conclude(now, x, piece.Outcome)
+		p.handleOutcome(now, x, piece.Outcome)
 		return
 	}
 	switch content := piece.Content.(type) {
@@ -174,9 +183,10 @@ func (p *Procedure) receive(now time.Time, piece unicast.Piece) {
 	case sdpBody:
 		x.sdp = content
 	case memberStart:
-		x.target, x.hadMember = p.member(now, x, content.description), true
+		x.target = p.member(now, x, content.description)
+		x.hadMember = true
 	default:
-		if x.target != nil && p.feeds(x, x.target) {
+		if x.target != nil && p.isTarget(x, x.target) {
 			p.apply(now, x, content)
 		}
 	}
@@ -184,7 +194,7 @@ func (p *Procedure) receive(now time.Time, piece unicast.Piece) {
 
 // member returns the file that a part of a set's answer is for, or nil.
 func (p *Procedure) member(now time.Time, x *exchange, description fdt.File) *File {
-	if known, ok := x.members[description.URI]; ok || x.file.errand.members != nil {
+	if known, ok := x.members[description.URI]; ok || x.file.isMissedSet() {
 		return known
 	}
 	file := &File{Description: &description}
@@ -204,16 +214,16 @@ func (p *Procedure) apply(now time.Time, x *exchange, content any) {
 	switch content := content.(type) {
 	case []Data:
 		for _, data := range content {
-			if p.feeds(x, file) && p.write(now, x, file, data) {
-				p.progressed(x)
+			if p.isTarget(x, file) && p.write(now, x, file, data) {
+				p.noteProgress(x)
 			}
 		}
 	case copyStart:
 		p.discard(now, file)
-		file.replacing = p.feeds(x, file)
+		file.replacing = p.isTarget(x, file)
 	case copyEnd:
 		// The request goes on, so that its connection is kept.
-		p.progressed(x)
+		p.noteProgress(x)
 		p.complete(now, file, Result(content))
 	case copyVoid:
 		x.progress = x.progress && x.file != file // a set keeps its earlier files
@@ -221,11 +231,11 @@ func (p *Procedure) apply(now time.Time, x *exchange, content any) {
 	}
 }
 
-// progressed clears the server's strikes at once, since the file may be complete
-// and gone before the answer ends.
-func (p *Procedure) progressed(x *exchange) {
-	if !x.progress && len(p.servers.Standings) > 0 {
-		delete(p.servers.Standings, x.file.Attempt.key())
+// noteProgress clears the server's count of empty answers. It cannot wait for the
+// end of the answer, since by then the file may be complete and gone.
+func (p *Procedure) noteProgress(x *exchange) {
+	if !x.progress && len(p.servers.Statuses) > 0 {
+		delete(p.servers.Statuses, x.file.Attempt.key())
 	}
 	x.progress = true
 }
@@ -242,7 +252,7 @@ func (p *Procedure) write(now time.Time, x *exchange, file *File, data Data) boo
 		}
 	}
 	switch {
-	case !p.feeds(x, file) || file.replacing || file.Symbols == nil:
+	case !p.isTarget(x, file) || file.replacing || file.Symbols == nil:
 		return false
 	case data.IsSymbol:
 		return file.Symbols.Add(data.SBN, data.ESI)
@@ -254,7 +264,8 @@ func (p *Procedure) discard(now time.Time, file *File) {
 	if file.Symbols != nil {
 		*file.Symbols = *fdt.NewSymbols(*file.Symbols.Layout())
 	}
-	file.replacing, file.Attempt.firstGap = false, 0
+	file.replacing = false
+	file.Attempt.firstGap = 0
 	if p.hooks.Discard != nil {
 		p.hooks.Discard(now, file)
 	}
@@ -265,8 +276,8 @@ func (p *Procedure) complete(now time.Time, file *File, result Result) {
 		// What is left of the answer no longer concerns the file, whatever its verdict.
 		p.exchange.file, p.exchange.target = &File{}, nil
 	}
-	file.phase, file.replacing = judged, false
-	p.judged[file] = struct{}{}
+	file.phase, file.replacing = verifying, false
+	p.verifying[file] = struct{}{}
 	if p.hooks.Complete != nil {
 		p.hooks.Complete(now, file, result)
 	} else {
@@ -279,23 +290,24 @@ func (p *Procedure) fail(now time.Time, file *File, cause error) {
 		return
 	}
 	p.Remove(file)
-	switch errand := file.errand; {
-	case errand == nil:
+	switch {
+	case file.isFile():
 		if p.hooks.Fail != nil {
 			p.hooks.Fail(now, file, cause)
 		}
-	case errand.FDT != "":
-		p.handOverFDT(now, errand.FDT, nil, cause)
+	case file.isFDT():
+		p.handOverFDT(now, file.fdtOrSet.FDT, nil, cause)
 	default:
 		p.endSet(now, file, cause)
 	}
 }
 
-// endSet needs to tell no one about missed files, which go on singly.
+// endSet ends the request for a set. The owner hears only of a set that it asked
+// for, since missed files are still in the queue, and go on one by one.
 func (p *Procedure) endSet(now time.Time, set *File, cause error) {
 	p.Remove(set)
-	if set.errand.members == nil && p.hooks.SetDone != nil {
-		p.hooks.SetDone(now, *set.errand.Set, cause)
+	if !set.isMissedSet() && p.hooks.SetDone != nil {
+		p.hooks.SetDone(now, *set.fdtOrSet.Set, cause)
 	}
 }
 

@@ -19,64 +19,82 @@ type File struct {
 	// Value is for the owner.
 	Value any
 
-	phase     phase
-	batch     *batch
+	phase phase
+	// batch is set exactly while the phase is waiting.
+	batch *batch
+	// replacing is true only while the request in flight is bringing that copy.
 	replacing bool
 	history
-	errand *errand
+	// fdtOrSet is nil for a file. Otherwise Description and Symbols are nil.
+	fdtOrSet *fdtOrSet
 }
 
 // Replacing reports whether a whole copy is arriving that Symbols does not
 // track. The owner must not write to the file meanwhile.
 func (f *File) Replacing() bool { return f.replacing }
 
+// phase is where a file stands in the procedure.
 type phase int
 
 const (
-	idle    phase = iota
-	waiting       // in a batch, for its back-off
-	queued        // in the running repair session
-	judged        // complete, and with its owner for verification
+	idle      phase = iota // not with the procedure
+	waiting                // in a batch, until its back-off time
+	queued                 // due, and in the queue of the repair session
+	verifying              // complete, and awaiting its owner's Remove or Reject
 )
 
-// errand marks an entry of the queue that is not a file.
-type errand struct {
+// fdtOrSet is an FDT instance or a set of files to fetch. It backs off and queues
+// like a file. Exactly one of FDT and Set is given.
+type fdtOrSet struct {
 	FDT string `json:"fdt,omitzero"`
 	Set *Set   `json:"set,omitzero"`
 
-	// members are the missed files that a set stands for. The host's own request
-	// for a set has none.
+	// members are the missed files that the procedure asks for as a set. It is nil
+	// if the owner asked for the set.
 	members []*File
-	// kept has the files that the owner took from answers to its own request, so
-	// that it hears of each once.
+	// kept has the files that the owner accepted from a set that it asked for, by
+	// URI, so that a second answer does not announce them again.
 	kept map[string]*File
 }
 
-// history is what the servers have done for one file.
+func (f *File) isFile() bool { return f.fdtOrSet == nil }
+
+func (f *File) isFDT() bool { return f.fdtOrSet != nil && f.fdtOrSet.FDT != "" }
+
+// isMissedSet reports whether the entry stands for files that are also in the queue.
+func (f *File) isMissedSet() bool { return f.fdtOrSet != nil && f.fdtOrSet.members != nil }
+
+// history is what the servers have done for one file since it was added.
 type history struct {
+	// RuledOut has the servers that cannot serve this file, by URL.
 	RuledOut map[string]bool `json:"ruledOut,omitzero"`
-	// Stale lists the servers that have another entity tag: the last resort.
-	Stale []string `json:"stale,omitzero"`
-	// Suspect says that the file has failed verification. From then on each copy
-	// comes from one server alone, so that the right one is blamed.
-	Suspect    bool    `json:"suspect,omitzero"`
-	Overloads  int     `json:"overloads,omitzero"`
+	// OtherTag lists the servers whose copy has another entity tag. They are ruled
+	// out, and are asked with If-Range once no other is left (9.3.6.2).
+	OtherTag []string `json:"stale,omitzero"`
+	// FailedVerification says that the file was once complete and wrong. From then
+	// on each copy comes from one server alone, so that the right one is blamed.
+	FailedVerification bool `json:"suspect,omitzero"`
+	// Overloads counts the answers that said to ask later.
+	Overloads int `json:"overloads,omitzero"`
+	// Broadcasts counts the redirects to a broadcast repair session.
 	Broadcasts int     `json:"broadcasts,omitzero"`
 	Attempt    attempt `json:"attempt,omitzero"`
 
-	cause error
+	cause error // why the file left its last server
 }
 
-// attempt is a file's dealings with its current server.
+// attempt is what has passed between a file and its current server. The zero value
+// means that no server is chosen.
 type attempt struct {
-	Server   string `json:"server"`
-	Ranges   bool   `json:"ranges,omitzero"`  // a byte-range server
-	IfRange  bool   `json:"ifRange,omitzero"` // asked as a last resort
-	Whole    bool   `json:"whole,omitzero"`   // it cannot serve parts
-	TryGzip  bool   `json:"tryGzip,omitzero"` // it has no decoded copy
-	ETag     string `json:"etag,omitzero"`    // of its first answer
-	Requests int64  `json:"requests,omitzero"`
-	Bytes    int64  `json:"bytes,omitzero"`
+	Server  string `json:"server"`
+	Ranges  bool   `json:"ranges,omitzero"`  // it is a byte-range server
+	IfRange bool   `json:"ifRange,omitzero"` // it is asked as a last resort
+	Whole   bool   `json:"whole,omitzero"`   // it cannot serve parts
+	TryGzip bool   `json:"tryGzip,omitzero"` // it has no decoded copy
+	ETag    string `json:"etag,omitzero"`    // the entity tag of its first answer
+	// Requests and Bytes are what the server has cost, against the file's budgets.
+	Requests int64 `json:"requests,omitzero"`
+	Bytes    int64 `json:"bytes,omitzero"`
 
 	firstGap int // every block before this one is complete
 }
@@ -84,17 +102,19 @@ type attempt struct {
 var errNamesNothing = errors.New("the request names nothing that can be fetched")
 
 func (f *File) check() error {
-	if f.errand == nil && (f.Description == nil || f.Description.URI == "") || f.errand != nil && f.errand.FDT == "" && f.errand.Set == nil {
+	namesFile := f.isFile() && f.Description != nil && f.Description.URI != ""
+	namesSet := !f.isFile() && f.fdtOrSet.Set != nil
+	if !namesFile && !namesSet && !f.isFDT() {
 		return errNamesNothing
 	}
 	return nil
 }
 
-func (f *File) untouched() bool { return f.Symbols == nil || f.Symbols.Empty() }
+func (f *File) holdsNothing() bool { return f.Symbols == nil || f.Symbols.Empty() }
 
 // needsWhole reports whether the next request has to be for the whole file.
 func (f *File) needsWhole() bool {
-	return f.Attempt.Whole || f.untouched() || (f.Attempt.Ranges && !allowsRanges(f.Description))
+	return f.Attempt.Whole || f.holdsNothing() || (f.Attempt.Ranges && !allowsRanges(f.Description))
 }
 
 func (f *File) complete() bool { return f.Symbols != nil && f.Symbols.Complete() }

@@ -19,19 +19,30 @@ type Procedure struct {
 	settings Settings
 	polled   time.Time
 
-	batches   map[*batch]struct{}
-	due       deadline.Queue[*batch]
-	latest    *batch
-	resumed   *batch // the rest of a repair session that was broken off
-	batchesID int64
+	// batches has every batch with a file that waits, and due orders the same ones.
+	batches map[*batch]struct{}
+	due     deadline.Queue[*batch]
+	// latest is the batch that a file joins if its transmission ended at the same time.
+	latest *batch
+	// resumed has the rest of a repair session that was broken off. While it waits,
+	// what that session learnt about its servers is kept.
+	resumed     *batch
+	lastBatchID int64
 
-	running    bool
+	// running is true from the Started hook to the Finished hook.
+	running bool
+	// connection is that of the repair session. It is zero after a restart.
 	connection int64
-	queue      []*File // entries no longer in phase queued are skipped
-	judged     map[*File]struct{}
-	pending    int
-	exchange   *exchange
-	addAtOnce  bool
+	// queue has the files that are due. An entry whose phase is no longer queued is
+	// skipped, so that removing a file needs no search.
+	queue     []*File
+	verifying map[*File]struct{}
+	// pending counts the entries in any phase but idle.
+	pending int
+	// exchange is the request in flight, or nil.
+	exchange *exchange
+	// addAtOnce is true during the FDT hook, whose files need no back-off (9.3.9.3).
+	addAtOnce bool
 
 	servers   servers
 	broadcast broadcast
@@ -45,7 +56,7 @@ func New(config Config) *Procedure {
 	config.MaxRequestSize = cmp.Or(config.MaxRequestSize, 2048)
 	config.MaxFileSize = min(cmp.Or(config.MaxFileSize, 16<<30), maxBudget)
 	config.MaxDocumentSize = cmp.Or(config.MaxDocumentSize, 16<<20)
-	p := &Procedure{config: config, batches: make(map[*batch]struct{}), judged: make(map[*File]struct{})}
+	p := &Procedure{config: config, batches: make(map[*batch]struct{}), verifying: make(map[*File]struct{})}
 	p.hooks = &p.config.Hooks
 	return p
 }
@@ -105,7 +116,7 @@ func (p *Procedure) Add(ended time.Time, file *File) (due time.Time, err error) 
 		return due, err
 	}
 	p.Remove(file)
-	file.history = history{Suspect: file.Suspect, Broadcasts: file.Broadcasts}
+	file.history = history{FailedVerification: file.FailedVerification, Broadcasts: file.Broadcasts}
 	p.pending++
 	if p.addAtOnce {
 		p.enqueue(file)
@@ -120,14 +131,14 @@ func (p *Procedure) Add(ended time.Time, file *File) (due time.Time, err error) 
 
 // FetchFDT gets an FDT instance after the back-off (9.3.9.3).
 func (p *Procedure) FetchFDT(ended time.Time, url string) error {
-	_, err := p.Add(ended, &File{errand: &errand{FDT: url}})
+	_, err := p.Add(ended, &File{fdtOrSet: &fdtOrSet{FDT: url}})
 	return err
 }
 
 // CancelFDT withdraws [Procedure.FetchFDT], without a call to the FDT hook.
 func (p *Procedure) CancelFDT(url string) {
 	for _, file := range p.files() {
-		if file.errand != nil && file.errand.FDT == url {
+		if file.isFDT() && file.fdtOrSet.FDT == url {
 			p.Remove(file)
 		}
 	}
@@ -139,7 +150,7 @@ func (p *Procedure) FetchSet(now time.Time, set Set) error {
 	if p.settings.offered() && p.settings.ServiceID == "" {
 		return errors.New("a set of files cannot be fetched without a service ID")
 	}
-	_, err := p.Add(now, &File{errand: &errand{Set: &set}})
+	_, err := p.Add(now, &File{fdtOrSet: &fdtOrSet{Set: &set}})
 	return err
 }
 
@@ -150,29 +161,34 @@ func (p *Procedure) Remove(file *File) {
 	case idle:
 		return
 	case waiting:
-		if file.batch.live--; file.batch.live == 0 {
+		file.batch.live--
+		if file.batch.live == 0 {
 			p.dropBatch(file.batch)
 		}
-	case judged:
-		delete(p.judged, file)
+	case verifying:
+		delete(p.verifying, file)
 	}
 	p.detach(file)
-	file.phase, file.batch, file.replacing = idle, nil, false
+	file.phase, file.batch = idle, nil
+	file.replacing = false
 	p.pending--
 }
 
 // Reject says that a file has failed verification, during repair or before it.
 // The file is discarded, and fetched whole from each server once.
 func (p *Procedure) Reject(now time.Time, file *File, cause error) {
-	blame := file.phase == judged && file.Suspect && file.Attempt.Server != ""
-	file.Suspect, file.cause = true, cause
-	if file.phase == judged {
-		file.Attempt.Requests, file.Attempt.Bytes, file.Attempt.ETag = 0, 0, ""
-		delete(p.judged, file)
+	// The first wrong copy may have had bytes from the air. A later one had one source.
+	blame := file.phase == verifying && file.FailedVerification && file.Attempt.Server != ""
+	file.FailedVerification, file.cause = true, cause
+	if file.phase == verifying {
+		file.Attempt.Requests, file.Attempt.Bytes = 0, 0
+		file.Attempt.ETag = ""
+		delete(p.verifying, file)
 		p.enqueue(file)
 	}
 	p.detach(file)
-	if p.discard(now, file); blame && file.Attempt.Server != "" {
+	p.discard(now, file)
+	if blame && file.Attempt.Server != "" {
 		p.ruleOut(now, file, cause)
 	}
 }
@@ -194,7 +210,7 @@ func (p *Procedure) Resume(now time.Time) {
 		if file.phase != queued {
 			continue
 		}
-		if file.errand != nil && file.errand.members != nil {
+		if file.isMissedSet() {
 			p.Remove(file) // made again when its members are due
 			continue
 		}
@@ -203,7 +219,8 @@ func (p *Procedure) Resume(now time.Time) {
 		}
 		fresh.add(file)
 	}
-	if p.queue = nil; brokenOff && p.resumed == nil {
+	p.queue = nil
+	if brokenOff && p.resumed == nil {
 		p.resumed = fresh
 	}
 }
@@ -234,7 +251,7 @@ func (p *Procedure) Poll(now time.Time) (next time.Time) {
 			p.start(now) // its hook may change what is due
 		}
 	}
-	if p.running && p.exchange == nil && len(p.judged) == 0 {
+	if p.running && p.exchange == nil && len(p.verifying) == 0 {
 		p.finish(now)
 	}
 	if !p.canSend() {
@@ -260,8 +277,8 @@ func (p *Procedure) finish(now time.Time) {
 	}
 }
 
-// forgetServers ends a repair session's memory, unless an outage or a broadcast
-// has only put its files off.
+// forgetServers drops what a repair session learnt about its servers, once it is
+// over. One that an outage or a broadcast has only put off is not over.
 func (p *Procedure) forgetServers(now time.Time) {
 	if !p.running && p.head() == nil && p.resumed == nil {
 		p.servers.endSession(now)

@@ -69,10 +69,13 @@ func (q Query) String() string {
 func (b Blocks) appendTo(text []byte) []byte {
 	text = b.SBN.appendTo(append(text, "&SBN="...))
 	for i, esi := range b.ESI {
-		if i > 0 {
+		switch {
+		case i > 0:
 			text = append(text, ',')
-		} else if text = append(text, ";ESI="...); b.Count > 0 {
-			return fmt.Appendf(text, "%d+%d", esi.First, b.Count)
+		case b.Count > 0:
+			return fmt.Appendf(text, ";ESI=%d+%d", esi.First, b.Count)
+		default:
+			text = append(text, ";ESI="...)
 		}
 		text = esi.appendTo(text)
 	}
@@ -98,7 +101,8 @@ func ParseQuery(rawQuery string) (Query, error) {
 	once := make([]string, 0, 4)
 	for argument := range strings.SplitSeq(rawQuery, "&") {
 		name, value, _ := strings.Cut(argument, "=")
-		if started = started || name == "fileURI" || name == "serviceId"; !started {
+		started = started || name == "fileURI" || name == "serviceId"
+		if !started {
 			continue
 		}
 		var err error
@@ -145,7 +149,8 @@ func ParseQuery(rawQuery string) (Query, error) {
 
 func parseBlocks(value string) (blocks Blocks, err error) {
 	sbn, list, partial := strings.Cut(value, ";ESI=")
-	if blocks.SBN, err = parseRange(sbn); err != nil || !partial {
+	blocks.SBN, err = parseRange(sbn)
+	if err != nil || !partial {
 		return blocks, err
 	}
 	if blocks.SBN.First != blocks.SBN.Last {

@@ -14,10 +14,13 @@ type batch struct {
 	id    int64
 	ended time.Time
 	timer backoff.Timer
-	files []*File // entries that point to another batch are skipped
-	live  int
+	// files may hold entries that have left, and no longer point to this batch.
+	files []*File
+	// live counts the files that do point to it. A batch with none is dropped.
+	live int
 }
 
+// head returns the file that is repaired next, or nil.
 func (p *Procedure) head() *File {
 	for len(p.queue) > 0 && p.queue[0].phase != queued {
 		p.queue[0] = nil
@@ -34,6 +37,7 @@ func (p *Procedure) enqueue(file *File) {
 	p.queue = append(p.queue, file)
 }
 
+// takeDue moves the files whose back-off has run out to the queue.
 func (p *Procedure) takeDue(now time.Time) {
 	var files []*File
 	for {
@@ -61,8 +65,8 @@ func (p *Procedure) newBatch(ended time.Time) *batch {
 }
 
 func (p *Procedure) insertBatch(b *batch) {
-	p.batchesID++
-	b.id = p.batchesID
+	p.lastBatchID++
+	b.id = p.lastBatchID
 	p.batches[b] = struct{}{}
 	p.due.Set(b, b.timer.Deadline())
 }
@@ -113,7 +117,8 @@ func distinct(list []*File, keep func(*File) bool) (files []*File) {
 	seen := make(map[*File]bool)
 	for _, file := range list {
 		if keep(file) && !seen[file] {
-			files, seen[file] = append(files, file), true
+			seen[file] = true
+			files = append(files, file)
 		}
 	}
 	return files

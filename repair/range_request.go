@@ -80,7 +80,8 @@ func entityTag(description *fdt.File) string {
 // opaqueTag strips a tag for comparison. A quote left inside it could make a
 // list of tags out of one.
 func opaqueTag(tag string) string {
-	if tag = strings.TrimSpace(tag); strings.HasPrefix(tag, `W/"`) {
+	tag = strings.TrimSpace(tag)
+	if strings.HasPrefix(tag, `W/"`) {
 		tag = tag[2:]
 	}
 	return strings.ReplaceAll(strings.Trim(tag, `"`), `"`, "%22")

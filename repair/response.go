@@ -150,7 +150,8 @@ func (d decoder) stream(r io.Reader, span fdt.Span) (end int64, err error) {
 	for end = span.Start; end < span.End && err == nil; {
 		buffer := make([]byte, min(span.End-end, pieceSize))
 		var n int
-		if n, err = fill(r, buffer); n > 0 && !d.yield([]Data{{Offset: end, Bytes: buffer[:n]}}) {
+		n, err = fill(r, buffer)
+		if n > 0 && !d.yield([]Data{{Offset: end, Bytes: buffer[:n]}}) {
 			return end, errStopped
 		}
 		end += int64(n)

@@ -23,7 +23,7 @@ const peekSize = 64 << 10
 
 // related reads complete files from a multipart/related body (9.3.7.4).
 func (d decoder) related(body io.Reader, boundary string) error {
-	closing := &watcher{reader: body, sought: []byte("--" + boundary + "--")}
+	closing := &boundaryWatcher{reader: body, sought: []byte("--" + boundary + "--")}
 	parts := multipart.NewReader(closing, boundary)
 	var mismatch error
 	for {
@@ -53,15 +53,15 @@ func (d decoder) related(body io.Reader, boundary string) error {
 	}
 }
 
-// watcher looks for the closing boundary, since mime/multipart takes a body that
+// boundaryWatcher looks for the closing boundary, since mime/multipart takes a body that
 // ends among a part's headers for a whole one.
-type watcher struct {
+type boundaryWatcher struct {
 	reader         io.Reader
 	sought, recent []byte
 	found          bool
 }
 
-func (w *watcher) Read(p []byte) (int, error) {
+func (w *boundaryWatcher) Read(p []byte) (int, error) {
 	n, err := w.reader.Read(p)
 	overlap := w.recent[max(len(w.recent)-len(w.sought), 0):]
 	w.recent = append(append(w.recent[:0], overlap...), p[:n]...)
@@ -73,13 +73,13 @@ func (w *watcher) Read(p []byte) (int, error) {
 func (d decoder) identify(part *multipart.Part) (whole wholeCopy, ok bool) {
 	location := strings.TrimSpace(part.Header.Get("Content-Location"))
 	unescaped, _ := url.PathUnescape(location)
-	whole = wholeCopy{length: -1, encoding: part.Header.Get("Content-Encoding"), vouched: true}
+	whole = wholeCopy{length: -1, encoding: part.Header.Get("Content-Encoding"), identified: true}
 	switch {
 	case !d.isSet:
 		whole.expected = d.file
-		whole.vouched = location == d.file.description.URI || unescaped == d.file.description.URI
+		whole.identified = location == d.file.description.URI || unescaped == d.file.description.URI
 		// Under another name, only its digest can show that this is our file.
-		return whole, whole.vouched || location == "" || d.file.description.MD5 != ""
+		return whole, whole.identified || location == "" || d.file.description.MD5 != ""
 	case d.members != nil:
 		if whole.expected, ok = d.members[location]; !ok {
 			whole.expected, ok = d.members[unescaped]
@@ -102,10 +102,10 @@ func (d decoder) identify(part *multipart.Part) (whole wholeCopy, ok bool) {
 // wholeCopy is a body that claims to be a whole file.
 type wholeCopy struct {
 	expected
-	length   int64  // as the server declares it, or -1
-	encoding string // as the server declares it
-	vouched  bool   // the server names it as this version of this file
-	replaces bool   // its bytes may differ from those held
+	length     int64  // as the server declares it, or -1
+	encoding   string // as the server declares it
+	identified bool   // the server names it as this version of this file
+	replaces   bool   // its bytes may differ from those held
 }
 
 // whole reads a whole file. A copy that is credible from the start is recorded
@@ -142,18 +142,18 @@ func (d decoder) whole(body io.Reader, c wholeCopy) error {
 	if size >= 0 && c.length >= 0 && c.length != size {
 		return wrongLength(c.length, size)
 	}
-	check := confirmation{file: file, size: size, decoded: decoded, vouched: c.vouched}
-	if _, hasDigest := file.Digest(); size < 0 && !hasDigest && !c.vouched {
+	check := confirmation{file: file, size: size, decoded: decoded, identified: c.identified}
+	if _, hasDigest := file.Digest(); size < 0 && !hasDigest && !c.identified {
 		return fmt.Errorf("%w: no length or digest is known that could confirm the body", ErrMismatch)
 	}
-	if ended && !check.vouched {
+	if ended && !check.identified {
 		if err := check.of(c.length, md5.Sum(head)); err != nil {
 			return err
 		}
 	}
 
 	body = io.MultiReader(bytes.NewReader(head), rest)
-	if c.hasLayout && !decoded && !c.replaces && (c.vouched || c.length == size) {
+	if c.hasLayout && !decoded && !c.replaces && (c.identified || c.length == size) {
 		return d.trackedCopy(body, size)
 	}
 	return d.replacingCopy(body, check)
@@ -211,10 +211,10 @@ func (d decoder) replacingCopy(body io.Reader, check confirmation) error {
 
 // confirmation decides whether a body that has ended is the file.
 type confirmation struct {
-	file    *fdt.File
-	size    int64 // or -1
-	decoded bool
-	vouched bool
+	file       *fdt.File
+	size       int64 // or -1
+	decoded    bool
+	identified bool
 }
 
 func (c confirmation) of(length int64, sum [md5.Size]byte) error {
@@ -224,7 +224,7 @@ func (c confirmation) of(length int64, sum [md5.Size]byte) error {
 	digest, hasDigest := c.file.Digest()
 	// The digest of an encoded file may be that of its decoded form, which only
 	// the file's owner can check.
-	mayBeOfDecoded := c.file.ContentEncoding != "" && !c.decoded && (c.size >= 0 || c.vouched)
+	mayBeOfDecoded := c.file.ContentEncoding != "" && !c.decoded && (c.size >= 0 || c.identified)
 	if hasDigest && sum != digest && !mayBeOfDecoded {
 		return fmt.Errorf("%w: its MD5 is not %s", ErrMismatch, c.file.MD5)
 	}

@@ -25,8 +25,8 @@ func (d decoder) fromWebServer(response *http.Response, body io.Reader, whole wh
 		return fmt.Errorf("%w: %q, not %q", errOtherTag, served, wanted)
 	}
 	if !partial {
-		whole.vouched = !otherTag && (!d.anyVersion || (served != "" && served == wanted))
-		whole.replaces = !whole.vouched || !allowsRanges(&d.file.description)
+		whole.identified = !otherTag && (!d.anyVersion || (served != "" && served == wanted))
+		whole.replaces = !whole.identified || !allowsRanges(&d.file.description)
 		if !whole.replaces && served != "" {
 			d.yield(servedTag(served))
 		}

@@ -18,7 +18,8 @@ func (d decoder) container(body io.Reader) error {
 	var batch []Data
 	size := 0
 	err := readSymbols(body, &d.file.layout, func(symbol Data) error {
-		batch, size = append(batch, symbol), size+len(symbol.Bytes)
+		batch = append(batch, symbol)
+		size += len(symbol.Bytes)
 		if size < pieceSize {
 			return nil
 		}

@@ -11,30 +11,36 @@ import (
 	"github.com/go-mbms/mbms/internal/deadline"
 )
 
-// maxStrikes is how many files in a row a server may answer with nothing.
-const maxStrikes = 2
+// maxEmptyAnswers is how many files in a row a server may answer with nothing.
+const maxEmptyAnswers = 2
 
 // servers is what a repair session has learnt about its servers. A symbol server
 // is known by its URI, and a byte-range server by its origin.
 type servers struct {
-	// Chosen are kept to, the last one first, so that files share a connection (9.3.6.0).
-	Chosen    []string            `json:"chosen,omitzero"`
-	Standings map[string]standing `json:"standings,omitzero"`
-	Refreshed bool                `json:"refreshed,omitzero"`
+	// Chosen lists the servers drawn so far. A file takes the latest that suits it,
+	// so that files share a connection (9.3.6.0).
+	Chosen   []string                `json:"chosen,omitzero"`
+	Statuses map[string]serverStatus `json:"standings,omitzero"`
+	// ADPDFetched says that this repair session has made the one fetch of 9.3.8.
+	ADPDFetched bool `json:"refreshed,omitzero"`
 
-	cause error // why the last one was dropped
+	cause error // why the last server was dropped
 }
 
-type standing struct {
-	Dropped    bool `json:"dropped,omitzero"`
+// serverStatus is what holds for one server. The zero value is a usable one.
+type serverStatus struct {
+	// Dropped servers are not asked again in this repair session.
+	Dropped bool `json:"dropped,omitzero"`
+	// Overloaded tells the 503 of 9.3.7.1 from the "not responding" of 9.3.8.
 	Overloaded bool `json:"overloaded,omitzero"`
-	Strikes    int  `json:"strikes,omitzero"`
+	// EmptyAnswers counts the answers in a row that brought nothing new.
+	EmptyAnswers int `json:"strikes,omitzero"`
 	// From and Until are the span of a Retry-After.
 	From  time.Time `json:"from,omitzero"`
 	Until time.Time `json:"until,omitzero"`
 }
 
-func (s standing) usable(now time.Time) bool {
+func (s serverStatus) usable(now time.Time) bool {
 	return !s.Dropped && (now.Before(s.From) || !now.Before(s.Until))
 }
 
@@ -51,11 +57,11 @@ func serverKey(server string, ranges bool) string {
 
 func (a *attempt) key() string { return serverKey(a.Server, a.Ranges) }
 
-func (s *servers) set(key string, value standing) {
-	if s.Standings == nil {
-		s.Standings = make(map[string]standing)
+func (s *servers) set(key string, value serverStatus) {
+	if s.Statuses == nil {
+		s.Statuses = make(map[string]serverStatus)
 	}
-	s.Standings[key] = value
+	s.Statuses[key] = value
 }
 
 func (s *servers) choose(key string) {
@@ -74,9 +80,9 @@ func (s *servers) lastChosen(list []string, ranges bool, excluded func(string) b
 
 // endSession forgets all but the Retry-After times that are still to come.
 func (s *servers) endSession(now time.Time) {
-	maps.DeleteFunc(s.Standings, func(_ string, v standing) bool { return v.Dropped || v.usable(now) })
-	s.Chosen, s.Refreshed = nil, false
-	if len(s.Standings) == 0 {
+	maps.DeleteFunc(s.Statuses, func(_ string, v serverStatus) bool { return v.Dropped || v.usable(now) })
+	s.Chosen, s.ADPDFetched = nil, false
+	if len(s.Statuses) == 0 {
 		s.cause = nil
 	}
 }
@@ -106,7 +112,7 @@ func (p *Procedure) lists(now time.Time, file *File) (lists [3][]string) {
 func (p *Procedure) chooseServer(now time.Time, file *File) bool {
 	lists := p.lists(now, file)
 	available := func(a *attempt) bool {
-		return a.Server != "" && p.servers.Standings[a.key()].usable(now) &&
+		return a.Server != "" && p.servers.Statuses[a.key()].usable(now) &&
 			slices.ContainsFunc(lists[:], func(list []string) bool { return slices.Contains(list, a.Server) })
 	}
 	if available(&file.Attempt) {
@@ -115,7 +121,7 @@ func (p *Procedure) chooseServer(now time.Time, file *File) bool {
 	for i, list := range lists {
 		ranges := i < 2
 		excluded := func(server string) bool {
-			return file.RuledOut[server] || !p.servers.Standings[serverKey(server, ranges)].usable(now)
+			return file.RuledOut[server] || !p.servers.Statuses[serverKey(server, ranges)].usable(now)
 		}
 		server, ok := p.servers.lastChosen(list, ranges, excluded)
 		if !ok {
@@ -123,15 +129,16 @@ func (p *Procedure) chooseServer(now time.Time, file *File) bool {
 		}
 		if ok {
 			p.servers.choose(serverKey(server, ranges))
-			p.begin(now, file, attempt{Server: server, Ranges: ranges})
+			p.startAttempt(now, file, attempt{Server: server, Ranges: ranges})
 			return true
 		}
 	}
 	// If-Range may cost the whole file, so it comes after every other server (9.3.6.2).
-	for len(file.Stale) > 0 {
-		last := attempt{Server: file.Stale[0], Ranges: true, IfRange: true}
-		if file.Stale = file.Stale[1:]; available(&last) {
-			p.begin(now, file, last)
+	for len(file.OtherTag) > 0 {
+		last := attempt{Server: file.OtherTag[0], Ranges: true, IfRange: true}
+		file.OtherTag = file.OtherTag[1:]
+		if available(&last) {
+			p.startAttempt(now, file, last)
 			return true
 		}
 	}
@@ -139,8 +146,8 @@ func (p *Procedure) chooseServer(now time.Time, file *File) bool {
 	return false
 }
 
-func (p *Procedure) begin(now time.Time, file *File, a attempt) {
-	if file.Suspect && !file.untouched() {
+func (p *Procedure) startAttempt(now time.Time, file *File, a attempt) {
+	if file.FailedVerification && !file.holdsNothing() {
 		p.discard(now, file)
 	}
 	file.Attempt = a
@@ -152,48 +159,48 @@ func (p *Procedure) ruleOut(now time.Time, file *File, cause error) {
 		file.RuledOut = make(map[string]bool)
 	}
 	file.RuledOut[file.Attempt.Server] = true
-	p.abandon(now, file, cause)
+	p.leaveServer(now, file, cause)
 }
 
 // drop takes the current server away from every file of this repair session.
-func (p *Procedure) drop(now time.Time, file *File, as standing, cause error) {
+func (p *Procedure) drop(now time.Time, file *File, as serverStatus, cause error) {
 	p.servers.set(file.Attempt.key(), as)
-	p.abandon(now, file, cause)
+	p.leaveServer(now, file, cause)
 	p.servers.cause = file.cause
 }
 
-// strike counts an answer that brought nothing against the server.
-func (p *Procedure) strike(now time.Time, file *File, cause error) {
+// countEmptyAnswer counts an answer that brought nothing against the server.
+func (p *Procedure) countEmptyAnswer(now time.Time, file *File, cause error) {
 	key := file.Attempt.key()
-	strikes := p.servers.Standings[key].Strikes + 1
-	if strikes >= maxStrikes {
-		p.drop(now, file, standing{Dropped: true}, cause)
+	emptyAnswers := p.servers.Statuses[key].EmptyAnswers + 1
+	if emptyAnswers >= maxEmptyAnswers {
+		p.drop(now, file, serverStatus{Dropped: true}, cause)
 		return
 	}
-	p.servers.set(key, standing{Strikes: strikes})
+	p.servers.set(key, serverStatus{EmptyAnswers: emptyAnswers})
 	p.ruleOut(now, file, cause)
 }
 
-func (p *Procedure) abandon(now time.Time, file *File, cause error) {
+func (p *Procedure) leaveServer(now time.Time, file *File, cause error) {
 	file.cause = fmt.Errorf("%s: %w", file.Attempt.Server, cause)
 	file.Attempt = attempt{}
 	p.warn(now, fmt.Errorf("repair server %w", file.cause))
 }
 
-// shouldRefresh reports whether every symbol server has stopped responding
+// shouldFetchADPD reports whether every symbol server has stopped responding
 // (9.3.8). Where all are merely overloaded, the procedure ceases (9.3.7.1).
-func (p *Procedure) shouldRefresh(now time.Time) bool {
+func (p *Procedure) shouldFetchADPD(now time.Time) bool {
 	repair := p.settings.unicast()
-	if repair == nil || p.servers.Refreshed || !isHTTP(p.settings.ADPDURI) {
+	if repair == nil || p.servers.ADPDFetched || !isHTTP(p.settings.ADPDURI) {
 		return false
 	}
 	unresponsive := false
 	for _, server := range repair.ServiceURIs {
-		standing := p.servers.Standings[server]
-		if standing.usable(now) {
+		status := p.servers.Statuses[server]
+		if status.usable(now) {
 			return false
 		}
-		unresponsive = unresponsive || !standing.Overloaded
+		unresponsive = unresponsive || !status.Overloaded
 	}
 	return unresponsive
 }

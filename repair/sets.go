@@ -16,7 +16,7 @@ func (p *Procedure) missedSets(files []*File) (requests []*File) {
 	members := make(map[Set][]*File)
 	for _, file := range files {
 		// Byte-range servers come first (9.3.5.2), and know nothing of sets.
-		if file.errand == nil && file.untouched() && !file.Suspect && file.Attempt.Server == "" &&
+		if file.isFile() && file.holdsNothing() && !file.FailedVerification && file.Attempt.Server == "" &&
 			len(file.Description.Alternates[0])+len(file.Description.Alternates[1]) == 0 {
 			for set := range file.Sets {
 				members[set] = append(members[set], file)
@@ -35,12 +35,12 @@ func (p *Procedure) missedSets(files []*File) (requests []*File) {
 		for _, file := range missed {
 			covered[file] = true
 		}
-		requests = append(requests, &File{errand: &errand{Set: &set, members: missed}})
+		requests = append(requests, &File{fdtOrSet: &fdtOrSet{Set: &set, members: missed}})
 	}
 	return requests
 }
 
-// allMissed reports whether a set's files are all still wanted, and still untouched.
+// allMissed reports whether a set's files are all still wanted, and still hold nothing.
 func allMissed(members []*File) bool {
-	return !slices.ContainsFunc(members, func(f *File) bool { return f.phase != queued || !f.untouched() })
+	return !slices.ContainsFunc(members, func(f *File) bool { return f.phase != queued || !f.holdsNothing() })
 }

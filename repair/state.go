@@ -17,7 +17,7 @@ type savedProcedure struct {
 	Running   bool         `json:"running,omitzero"`
 	Batches   []savedBatch `json:"batches,omitzero"`
 	Queue     []savedFile  `json:"queue,omitzero"`
-	Judged    []savedFile  `json:"judged,omitzero"`
+	Verifying []savedFile  `json:"judged,omitzero"`
 	Servers   servers      `json:"servers,omitzero"`
 	Broadcast broadcast    `json:"broadcast,omitzero"`
 }
@@ -30,21 +30,21 @@ type savedBatch struct {
 }
 
 type savedFile struct {
-	ID      int64   `json:"id,omitzero"`
-	Errand  *errand `json:"errand,omitzero"`
-	History history `json:"history,omitzero"`
+	ID       int64     `json:"id,omitzero"`
+	FDTOrSet *fdtOrSet `json:"errand,omitzero"`
+	History  history   `json:"history,omitzero"`
 }
 
 // MarshalJSON saves timers as drawn, the servers chosen and dropped, and each
 // file's ID. The owner saves the files themselves, and the settings.
 func (p *Procedure) MarshalJSON() ([]byte, error) {
-	judged := slices.SortedFunc(maps.Keys(p.judged), func(a, b *File) int { return cmp.Compare(a.ID, b.ID) })
+	verifying := slices.SortedFunc(maps.Keys(p.verifying), func(a, b *File) int { return cmp.Compare(a.ID, b.ID) })
 	saved := savedProcedure{
 		Polled: p.polled, Running: p.running, Servers: p.servers, Broadcast: p.broadcast,
-		Queue: saveFiles(p.queued()), Judged: saveFiles(judged),
+		Queue: saveFiles(p.queued()), Verifying: saveFiles(verifying),
 	}
 	if x := p.exchange; x != nil { // it is sent again
-		saved.Servers.Refreshed = p.servers.Refreshed && x.purpose != forADPD
+		saved.Servers.ADPDFetched = p.servers.ADPDFetched && x.purpose != forADPD
 		if x.purpose == forAnnouncedSDP {
 			saved.Broadcast.Announced = time.Time{}
 		}
@@ -57,11 +57,11 @@ func (p *Procedure) MarshalJSON() ([]byte, error) {
 
 func saveFiles(files []*File) (saved []savedFile) {
 	for _, file := range files {
-		if file.errand == nil || file.errand.members == nil {
+		if !file.isMissedSet() {
 			history := file.history
 			// A device that keeps being killed must not wear out its servers' budgets.
 			history.Attempt.Requests, history.Attempt.Bytes = 0, 0
-			saved = append(saved, savedFile{file.ID, file.errand, history})
+			saved = append(saved, savedFile{file.ID, file.fdtOrSet, history})
 		}
 	}
 	return saved
@@ -76,15 +76,18 @@ func Restore(config Config, settings Settings, data []byte, find func(id int64) 
 		return nil, fmt.Errorf("repair state: %w", err)
 	}
 	p := New(config)
-	p.settings, p.polled, p.servers, p.broadcast = settings, saved.Polled, saved.Servers, saved.Broadcast
+	p.settings = settings
+	p.polled = saved.Polled
+	p.servers = saved.Servers
+	p.broadcast = saved.Broadcast
 	p.running = saved.Running
 
 	var err error
 	var placed []*File
 	restore := func(files []savedFile, place func(*File)) {
 		for _, entry := range files {
-			file := &File{errand: entry.Errand}
-			if entry.Errand == nil {
+			file := &File{fdtOrSet: entry.FDTOrSet}
+			if entry.FDTOrSet == nil {
 				if file = find(entry.ID); file == nil {
 					continue
 				}
@@ -92,7 +95,8 @@ func Restore(config Config, settings Settings, data []byte, find func(id int64) 
 			if err = cmp.Or(err, entry.check(file)); err != nil {
 				return
 			}
-			file.history, placed = entry.History, append(placed, file)
+			file.history = entry.History
+			placed = append(placed, file)
 			p.pending++
 			place(file)
 		}
@@ -102,22 +106,29 @@ func Restore(config Config, settings Settings, data []byte, find func(id int64) 
 			err = errors.New("files wait without a timer")
 		}
 		b := &batch{ended: entry.Ended, timer: entry.Timer}
-		if restore(entry.Files, b.add); b.live > 0 {
-			if p.insertBatch(b); entry.Resumed {
-				p.resumed = b
-			} else {
-				p.latest = b
-			}
+		restore(entry.Files, b.add)
+		if b.live == 0 {
+			continue
+		}
+		p.insertBatch(b)
+		if entry.Resumed {
+			p.resumed = b
+		} else {
+			p.latest = b
 		}
 	}
 	restore(saved.Queue, p.enqueue)
-	restore(saved.Judged, func(file *File) { file.phase, p.judged[file] = judged, struct{}{} })
-	if slices.ContainsFunc(saved.Judged, func(entry savedFile) bool { return entry.Errand != nil }) {
+	restore(saved.Verifying, func(file *File) {
+		file.phase = verifying
+		p.verifying[file] = struct{}{}
+	})
+	if slices.ContainsFunc(saved.Verifying, func(entry savedFile) bool { return entry.FDTOrSet != nil }) {
 		err = errors.New("something other than a file awaits a verdict")
 	}
 	if err != nil {
 		for _, file := range placed {
-			file.phase, file.batch, file.history = idle, nil, history{}
+			file.phase, file.batch = idle, nil
+			file.history = history{}
 		}
 		return nil, fmt.Errorf("repair state: %w", err)
 	}
@@ -131,7 +142,7 @@ func (s *savedFile) check(file *File) error {
 		return fmt.Errorf("file %d is listed twice", s.ID)
 	case min(h.Overloads, h.Broadcasts) < 0 || min(h.Attempt.Requests, h.Attempt.Bytes) < 0:
 		return fmt.Errorf("file %d has a negative count", s.ID)
-	case s.Errand != nil && (h.Attempt.Ranges || h.Stale != nil):
+	case s.FDTOrSet != nil && (h.Attempt.Ranges || h.OtherTag != nil):
 		return errNamesNothing
 	}
 	return file.check()

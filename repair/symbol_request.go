@@ -17,8 +17,8 @@ func identity() http.Header { return http.Header{"Accept-Encoding": {"identity"}
 // symbolRequest asks for as much of what is missing as fits (9.3.6.1).
 func (p *Procedure) symbolRequest(file *File, whole bool) (unicast.Request, error) {
 	var query Query
-	if file.errand != nil {
-		query = Query{ServiceID: p.settings.ServiceID, Set: *file.errand.Set}
+	if !file.isFile() {
+		query = Query{ServiceID: p.settings.ServiceID, Set: *file.fdtOrSet.Set}
 	} else {
 		query = Query{FileURI: file.Description.URI, MD5: file.Description.MD5}
 	}
@@ -42,7 +42,8 @@ func (p *Procedure) tooLong() error {
 	return fmt.Errorf("%w: the request is longer than %d bytes (MaxRequestSize)", unicast.ErrLimit, p.config.MaxRequestSize)
 }
 
-// firstGap keeps the work of a split request in proportion to that request.
+// firstGap returns the first incomplete block. It is remembered, so that each part
+// of a split request does not search the file from its start.
 func (f *File) firstGap() int {
 	for f.Attempt.firstGap < f.Symbols.Layout().Blocks() && f.Symbols.BlockComplete(f.Attempt.firstGap) {
 		f.Attempt.firstGap++
@@ -69,7 +70,8 @@ func missingArguments(symbols *fdt.Symbols, sbn, room int, byCount bool) (text [
 		}
 
 		start := len(text)
-		if text = blocks.appendTo(text); len(text) <= room {
+		text = blocks.appendTo(text)
+		if len(text) <= room {
 			continue
 		}
 		// End with the last ESI or range of ESIs that fits.

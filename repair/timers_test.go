@@ -112,9 +112,9 @@ func TestRemoveStopsATimerAndCancelsARequest(t *testing.T) {
 
 // Annex L.2.7
 func TestAnADPDWithoutRepairEndsEveryRepair(t *testing.T) {
-	var judged *repair.File
+	var complete *repair.File
 	d := backingOff(t, 0, time.Minute).with(func(c *repair.Config) {
-		c.Hooks.Complete = func(_ time.Time, f *repair.File, _ repair.Result) { judged = f }
+		c.Hooks.Complete = func(_ time.Time, f *repair.File, _ repair.Result) { complete = f }
 	})
 	files := d.clips("fgh")
 	d.now = d.Poll(d.now)
@@ -123,7 +123,7 @@ func TestAnADPDWithoutRepairEndsEveryRepair(t *testing.T) {
 	d.take()
 	d.update(func(s *repair.Settings) { s.ADPD = new(adpd.Description) })
 	equal(t, "in flight", d.link.InFlight(), 0)
-	d.Reject(d.now, judged, errDigest)
+	d.Reject(d.now, complete, errDigest)
 	for _, f := range files {
 		d.failed(f, repair.ErrNotOffered)
 	}

@@ -39,9 +39,11 @@ type Link struct {
 	down           bool
 	lastID         ID
 	lastConnection int64
-	inFlight       map[ID]Handler
-	send           []*Request
-	cancel         []ID
+	// inFlight has every request from Send until its outcome or Cancel.
+	inFlight map[ID]Handler
+	// send and cancel wait for Take. No request is in both.
+	send   []*Request
+	cancel []ID
 }
 
 // NewLink returns a link that is up.
@@ -54,7 +56,8 @@ func NewLink(config Config) *Link {
 // Take returns the requests that the host should send and those that it should
 // abandon, each once.
 func (l *Link) Take() (send []*Request, cancel []ID) {
-	send, cancel, l.send, l.cancel = l.send, l.cancel, nil, nil
+	send, cancel = l.send, l.cancel
+	l.send, l.cancel = nil, nil
 	return send, cancel
 }
 
@@ -117,7 +120,8 @@ func (l *Link) Send(request Request, handler Handler) (*Request, error) {
 		}
 	}
 	l.lastID++
-	request.ID, request.parsed, request.URL = l.lastID, target, target.String()
+	request.ID = l.lastID
+	request.parsed, request.URL = target, target.String()
 	request.Method = cmp.Or(request.Method, http.MethodGet)
 	request.Silence = l.config.Silence
 	if request.Connection == 0 {
@@ -139,7 +143,8 @@ func (l *Link) check(rawURL string) (*url.URL, error) {
 		return nil, fmt.Errorf("%w: %q is not an http or https URL", ErrURL, rawURL)
 	}
 	target.Fragment, target.RawFragment = "", ""
-	if shown := *target; l.config.Allow != nil && !l.config.Allow(&shown) {
+	shown := *target // a copy, so that the policy cannot change the request
+	if l.config.Allow != nil && !l.config.Allow(&shown) {
 		return nil, fmt.Errorf("%w: the host's policy does not allow %s://%s", ErrURL, target.Scheme, target.Host)
 	}
 	return target, nil

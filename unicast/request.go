@@ -50,8 +50,8 @@ type Request struct {
 	// If it is zero, a long body is cut short without an error.
 	MaxBody int
 
-	parsed    *url.URL
-	redirects int
+	parsed    *url.URL // URL, as the link checked it
+	redirects int      // how many in a row led to this request
 }
 
 // HTTP converts a request that a [Link] issued. Send the result with an
