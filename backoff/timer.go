@@ -65,6 +65,14 @@ func (t *Timer) Rewind(now time.Time) {
 	}
 }
 
+// Shift says that the device's clock was set forward by step, or back if step is
+// negative. The timer keeps the time that it had left.
+func (t *Timer) Shift(step time.Duration) {
+	if t.state.Running {
+		t.state.Started = t.state.Started.Add(step)
+	}
+}
+
 // Stop stops the timer.
 func (t *Timer) Stop() { t.state = timerState{} }
 

@@ -183,3 +183,16 @@ func TestADamagedTimerIsRefusedAndChangesNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestShiftKeepsTheTimeThatIsLeft(t *testing.T) {
+	began := time.Date(2030, 1, 31, 18, 0, 0, 0, time.UTC)
+	for _, step := range []time.Duration{time.Hour, -60 * 365 * 24 * time.Hour} {
+		var timer, stopped backoff.Timer
+		timer.Start(began, backoff.Window{Offset: time.Minute}, time.Time{}, backoff.Seeded(1))
+		timer.Shift(step)
+		stopped.Shift(step)
+		if left := timer.Deadline().Sub(began.Add(step)); left != time.Minute || stopped != (backoff.Timer{}) {
+			t.Errorf("after a step of %v, %v is left, and a stopped timer is %v", step, left, stopped)
+		}
+	}
+}

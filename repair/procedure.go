@@ -225,6 +225,30 @@ func (p *Procedure) Resume(now time.Time) {
 	}
 }
 
+// Shift says that the device's clock was set forward by step, or back if step is
+// negative. Every timer keeps the time that it had left. Shift the Link too.
+func (p *Procedure) Shift(step time.Duration) {
+	p.polled = shifted(p.polled, step)
+	p.broadcast.Announced = shifted(p.broadcast.Announced, step)
+	for _, b := range p.sortedBatches() {
+		b.ended = b.ended.Add(step)
+		b.timer.Shift(step)
+		p.due.Set(b, b.timer.Deadline())
+	}
+	for key, status := range p.servers.Statuses {
+		status.From, status.Until = shifted(status.From, step), shifted(status.Until, step)
+		p.servers.Statuses[key] = status
+	}
+}
+
+// shifted leaves the zero time, which stands for none, as it is.
+func shifted(t time.Time, step time.Duration) time.Time {
+	if t.IsZero() {
+		return t
+	}
+	return t.Add(step)
+}
+
 // Poll sends the request that is due, if any, and returns when to poll again.
 // The zero time means that no timer is running.
 func (p *Procedure) Poll(now time.Time) (next time.Time) {

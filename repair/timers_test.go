@@ -210,3 +210,14 @@ func TestAnInterruptedRepairSessionRemembersItsServers(t *testing.T) {
 		equal(t, "route", d.route(), "af bf bg")
 	}
 }
+
+func TestAfterShiftTimersHaveTheTimeThatTheyHadLeft(t *testing.T) {
+	for _, step := range []time.Duration{1000 * time.Hour, -1000 * time.Hour} {
+		d := backingOff(t, 5*time.Second)
+		d.clips("f")
+		d.Poll(start.Add(4 * time.Second))
+		d.Shift(step)
+		d.now = start.Add(4*time.Second + step)
+		equal(t, "time left", d.Poll(d.now).Sub(d.now), 11*time.Second)
+	}
+}

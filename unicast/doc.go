@@ -1,5 +1,6 @@
 // Package unicast holds what the procedures of 3GPP TS 26.346 clause 9 share:
-// a request for the host to send, its outcome, redirects and the URL policy.
+// a request for the host to send, its outcome, redirects, the URL policy, and the
+// health of each server.
 //
 // Nothing here touches the network. A procedure puts a [Request] on a [Link].
 // The host takes it from there, sends it with any HTTP stack that does not

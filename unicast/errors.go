@@ -3,6 +3,7 @@ package unicast
 import (
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/go-mbms/mbms/internal/limit"
 )
@@ -33,3 +34,20 @@ func (e *StatusError) Error() string {
 	}
 	return fmt.Sprintf("HTTP status %d %q", e.Status, e.Text)
 }
+
+// OverloadError says that a server's Retry-After has not passed, so it is not asked.
+// It wraps a [*StatusError] with the status of the answer that said so.
+type OverloadError struct {
+	// Server is a scheme, a host and a port.
+	Server string
+	Until  time.Time
+	// Status is 503 or 429, and Procedure is the one that got that answer.
+	Status    int
+	Procedure Procedure
+}
+
+func (e *OverloadError) Error() string {
+	return fmt.Sprintf("%s gave HTTP status %d, and is not asked until %s", e.Server, e.Status, e.Until.UTC().Format(time.RFC3339))
+}
+
+func (e *OverloadError) Unwrap() error { return &StatusError{Status: e.Status} }

@@ -32,25 +32,35 @@ type Config struct {
 type Handler func(now time.Time, piece Piece)
 
 // Link is a device's unicast access, as the procedures see it. It numbers
-// their requests, applies the URL policy, and routes answers back. It is not
-// safe for concurrent use.
+// their requests, applies the URL policy, routes answers back, and keeps what those
+// say about each server's health. It is not safe for concurrent use.
 type Link struct {
 	config         Config
 	down           bool
 	lastID         ID
 	lastConnection int64
 	// inFlight has every request from Send until its outcome or Cancel.
-	inFlight map[ID]Handler
+	inFlight map[ID]flight
 	// send and cancel wait for Take. No request is in both.
 	send   []*Request
 	cancel []ID
+
+	health health
+	// watches has those that have not ended, oldest first, and one for each server.
+	watches []*watch
+}
+
+// flight is a request that awaits its outcome.
+type flight struct {
+	request *Request
+	handler Handler
 }
 
 // NewLink returns a link that is up.
 func NewLink(config Config) *Link {
 	config.MaxRedirects = max(cmp.Or(config.MaxRedirects, 5), 0)
 	config.Silence = cmp.Or(max(config.Silence, 0), 30*time.Second)
-	return &Link{config: config, inFlight: make(map[ID]Handler)}
+	return &Link{config: config, inFlight: make(map[ID]flight)}
 }
 
 // Take returns the requests that the host should send and those that it should
@@ -64,14 +74,16 @@ func (l *Link) Take() (send []*Request, cancel []ID) {
 // Deliver hands a piece of an answer to the procedure that asked for it. It
 // reports false, and does nothing, if the request has ended or was cancelled.
 func (l *Link) Deliver(now time.Time, piece Piece) bool {
-	handler, ok := l.inFlight[piece.ID]
+	flight, ok := l.inFlight[piece.ID]
 	if !ok {
 		return false
 	}
 	if piece.Outcome != nil {
 		delete(l.inFlight, piece.ID)
+		l.learn(now, flight.request, piece.Outcome)
 	}
-	handler(now, piece)
+	l.noteAnswer(flight.request, piece)
+	flight.handler(now, piece)
 	return true
 }
 
@@ -85,14 +97,17 @@ func (l *Link) Up() bool { return !l.down }
 // flight and ends it with [ErrDown]. After coming up, call Resume on each
 // procedure, so that it draws its back-off afresh.
 func (l *Link) SetUp(now time.Time, up bool) {
+	if up && l.down {
+		l.endWatches(func(string) bool { return true })
+	}
 	l.down = !up
 	if up {
 		return
 	}
 	for _, id := range slices.Sorted(maps.Keys(l.inFlight)) {
-		if handler, ok := l.inFlight[id]; ok {
+		if flight, ok := l.inFlight[id]; ok {
 			l.Cancel(id)
-			handler(now, Piece{ID: id, Outcome: &Outcome{Err: ErrDown}})
+			flight.handler(now, Piece{ID: id, Outcome: &Outcome{Err: ErrDown}})
 		}
 	}
 }
@@ -105,6 +120,7 @@ func (l *Link) NewConnection() int64 {
 
 // Send issues a copy of a procedure's request, with its ID filled in. The
 // error wraps [ErrURL] or [ErrDown], or names a header that HTTP cannot carry.
+// Unlike [Link.TrySend], it takes no heed of Retry-After.
 func (l *Link) Send(request Request, handler Handler) (*Request, error) {
 	if l.down {
 		return nil, ErrDown
@@ -122,12 +138,15 @@ func (l *Link) Send(request Request, handler Handler) (*Request, error) {
 	l.lastID++
 	request.ID = l.lastID
 	request.parsed, request.URL = target, target.String()
+	if request.redirects == 0 {
+		request.first = target
+	}
 	request.Method = cmp.Or(request.Method, http.MethodGet)
 	request.Silence = l.config.Silence
 	if request.Connection == 0 {
 		request.Connection = l.NewConnection()
 	}
-	l.inFlight[request.ID] = handler
+	l.inFlight[request.ID] = flight{&request, handler}
 	l.send = append(l.send, &request)
 	return &request, nil
 }

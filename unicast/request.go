@@ -51,6 +51,7 @@ type Request struct {
 	MaxBody int
 
 	parsed    *url.URL // URL, as the link checked it
+	first     *url.URL // the URL before any redirect
 	redirects int      // how many in a row led to this request
 }
 
