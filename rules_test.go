@@ -20,13 +20,13 @@ var layers = map[string]int{
 	"adpd": 1, "backoff": 1, "fdt": 1, "unicast": 1, "report/qoe": 1,
 	"adpd/announce": 2, "repair": 2, "report": 2, "consumption": 2,
 	".":    3,
-	"host": 4, "mbmstest": 4, "internal/disk": 4,
+	"host": 4, "mbmstest": 4, "internal/disk": 4, "internal/runner": 4,
 	"mobile": 5,
 }
 
 var (
 	// mayTouchTheWorld are the hosts. Every other package is driven by one.
-	mayTouchTheWorld = regexp.MustCompile(`^(host|mobile|mbmstest|examples|internal/disk|internal/sharedtest)(/|$)`)
+	mayTouchTheWorld = regexp.MustCompile(`^(host|mobile|mbmstest|examples|internal/disk|internal/runner|internal/sharedtest)(/|$)`)
 	worldImports     = regexp.MustCompile(`^(os|os/.*|net|syscall|log|io/ioutil|math/rand|sync|sync/atomic)$`)
 	worldCalls       = regexp.MustCompile(`^(time\.(Now|Since|Until|Sleep|After|AfterFunc|Tick|NewTimer|NewTicker|Local|LoadLocation)|` +
 		`http\.(Get|Post|Head|PostForm|Client|Transport|DefaultClient|DefaultTransport|ListenAndServe)|` +
@@ -68,7 +68,7 @@ func TestImportsRunOneWay(t *testing.T) {
 			case isExample && strings.HasPrefix(target, "internal/"):
 				t.Errorf("%s: an example uses the public API alone", at(spec))
 			case layers[directory] == 0 && !isExample && layers[target] > 2,
-				layers[directory] > 0 && layers[target] >= layers[directory] && !(directory == "host" && target == "internal/disk"):
+				layers[directory] > 0 && layers[target] >= layers[directory] && !(directory == "host" && strings.HasPrefix(target, "internal/")):
 				t.Errorf("%s: %s may not import %s", at(spec), directory, target)
 			}
 		}

@@ -35,3 +35,12 @@ type Config struct {
 	OnEvent   func(mbms.Event)
 	OnRequest func(now time.Time, request *unicast.Request)
 }
+
+func (c *Config) tell(events []mbms.Event) {
+	if c.OnEvent == nil {
+		return
+	}
+	for _, event := range events {
+		c.OnEvent(event)
+	}
+}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/internal/runner"
 )
 
 const maxDatagram = 1 << 16
@@ -54,6 +55,9 @@ func (h *Host) receive(session *mbms.Session, interfaceName string) error {
 }
 
 func (h *Host) open(t tuning) error {
+	if h.sockets == nil {
+		return ErrClosed
+	}
 	if h.sockets[t] != nil {
 		return nil
 	}
@@ -70,10 +74,13 @@ func (h *Host) open(t tuning) error {
 				return
 			}
 			h.Do(func(now time.Time, _ *mbms.Client) error {
-				defer contain(func(err error) { h.warn(now, nil, fmt.Errorf("receiving %s: %w", t.group, err)) })
+				defer runner.Contain(func(err error) { h.warn(now, nil, fmt.Errorf("receiving %s: %w", t.group, err)) })
 				if err == nil {
 					h.feed(now, t, buffer[:n])
-				} else if socket.Close(); h.sockets[t] == socket {
+					return nil
+				}
+				socket.Close()
+				if h.sockets[t] == socket {
 					h.lose(now, t, err)
 				}
 				return nil
@@ -112,7 +119,7 @@ func (h *Host) warn(now time.Time, session *mbms.Session, err error) {
 	if session != nil {
 		origin.Service = session.Service()
 	}
-	h.held = append(h.held, mbms.Warning{Origin: origin, Err: err})
+	h.runner.Emit(mbms.Warning{Origin: origin, Err: err})
 }
 
 // followChannels keeps the sockets in step with the sessions.
@@ -122,17 +129,24 @@ func (h *Host) followChannels(events []mbms.Event) {
 		_, updated := event.(mbms.ServiceUpdated)
 		return ended || updated
 	}) {
-		h.locked(func() { h.retune(time.Now()) })
+		h.runner.Do(func(now time.Time) error {
+			h.retune(now)
+			return nil
+		})
 	}
 }
 
 // retune closes before it opens, since only one socket can have a unicast address.
 func (h *Host) retune(now time.Time) {
+	if h.sockets == nil {
+		return
+	}
 	wanted := make(map[tuning]bool)
 	for session, t := range h.receivers {
 		if session.Joined() {
 			t = tuningOf(session, t.interfaceName)
-			h.receivers[session], wanted[t] = t, true
+			h.receivers[session] = t
+			wanted[t] = true
 		} else if !slices.Contains(session.Service().Sessions(), session) {
 			delete(h.receivers, session) // until now, it might have been offered repair
 		}
@@ -146,7 +160,6 @@ func (h *Host) retune(now time.Time) {
 	for t := range wanted {
 		if err := h.open(t); err != nil {
 			h.lose(now, t, err)
-			h.rouse()
 		}
 	}
 }

@@ -2,10 +2,11 @@ package host
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/internal/disk"
+	"github.com/go-mbms/mbms/internal/runner"
 	"github.com/go-mbms/mbms/unicast"
 )
 
@@ -13,24 +14,30 @@ import (
 // HTTP is real, goes one request at a time, and takes none of that clock's time. A
 // Replay is not safe for concurrent use.
 type Replay struct {
-	keeper
-	started   bool
+	config Config
+	client *mbms.Client
+	sender *sender
+	runner *runner.Runner
+
+	started   bool // the clock has been set
 	now, next time.Time
-	// queue has the requests that have not ended. The first is the one to send.
+	// queue has the requests that wait for their turn to be sent.
 	queue []*unicast.Request
 }
 
 // NewReplay is like [New]. The clock starts at the time of the snapshot, if any.
 func NewReplay(config Config) (*Replay, error) {
-	k, err := newKeeper(config)
+	device, err := disk.Open(config.Client, config.FilesDir, config.StateDir)
 	if err != nil {
 		return nil, err
 	}
-	return &Replay{keeper: k, now: k.device.Client.Time()}, nil
+	r := &Replay{config: config, client: device.Client, sender: newSender(config), now: device.Client.Time()}
+	r.runner = runner.New(runner.Config{Client: device.Client, Storage: device, Now: r.Now, OnEvents: config.tell})
+	return r, nil
 }
 
 // Client returns the Client. Call it with [Replay.Now] for the time.
-func (r *Replay) Client() *mbms.Client { return r.device.Client }
+func (r *Replay) Client() *mbms.Client { return r.client }
 
 // Now returns the time on the replay's clock.
 func (r *Replay) Now() time.Time { return r.now }
@@ -47,7 +54,8 @@ func (r *Replay) Advance(ctx context.Context, to time.Time) error {
 		if err := r.settle(ctx); err != nil || r.now.Equal(to) {
 			return err
 		}
-		if r.now = to; r.next.IsZero() || r.next.After(to) {
+		if r.next.IsZero() || r.next.After(to) {
+			r.now = to
 			return nil
 		}
 		r.now = r.next
@@ -67,65 +75,64 @@ func (r *Replay) Finish(ctx context.Context) error {
 
 // Close delivers the last events, saves the Client, and releases its directories.
 func (r *Replay) Close() error {
-	if r.closed {
-		return nil
-	}
-	r.closed = true
-	return r.release(r.now)
+	defer r.sender.closeIdle()
+	return r.runner.Close()
 }
 
 // settle does all that needs no time to pass.
 func (r *Replay) settle(ctx context.Context) error {
-	if r.closed {
-		return ErrClosed
+	if err := r.noteChange(); err != nil {
+		return err
 	}
-	r.started, r.changed = true, true
-	for r.work(ctx); len(r.queue) > 0 && ctx.Err() == nil; r.work(ctx) {
-		r.exchange(ctx, r.queue[0])
+	r.started = true
+	r.takeTurns(ctx)
+	for len(r.queue) > 0 && ctx.Err() == nil {
+		request := r.queue[0]
+		r.queue = r.queue[1:]
+		if r.runner.InFlight(request.ID) {
+			r.exchange(ctx, request)
+			r.takeTurns(ctx)
+		}
 	}
 	return ctx.Err()
 }
 
+// noteChange has the state saved, since a Replay's caller uses the Client directly.
+func (r *Replay) noteChange() error {
+	return r.runner.Do(func(time.Time) error { return nil })
+}
+
+// exchange sends a request, and delivers its answer.
 func (r *Replay) exchange(ctx context.Context, request *unicast.Request) {
 	if r.config.OnRequest != nil {
 		r.config.OnRequest(r.now, request)
 	}
 	for piece := range r.sender.answer(ctx, request) {
-		r.Client().Deliver(r.now, piece)
-		if r.changed = true; piece.Outcome != nil {
-			r.drop(request.ID)
-		} else {
-			r.work(ctx)
+		r.runner.Deliver(piece)
+		if piece.Outcome == nil {
+			r.takeTurns(ctx)
 		}
-		if !slices.Contains(r.queue, request) {
+		if !r.runner.InFlight(request.ID) {
 			return
 		}
 	}
-	var unanswered []unicast.ID
-	for _, request := range r.queue {
-		unanswered = append(unanswered, request.ID)
-	}
-	r.abandon(r.now, unanswered)
+	r.runner.Abandon() // the context has ended
 	r.queue = nil
 }
 
-func (r *Replay) drop(id unicast.ID) {
-	r.queue = slices.DeleteFunc(r.queue, func(request *unicast.Request) bool { return request.ID == id })
-}
-
-// work polls until the Client has nothing more to do at this time.
-func (r *Replay) work(ctx context.Context) {
-	for again := true; again && ctx.Err() == nil; {
-		s := r.poll(r.now)
-		r.capture(&s, false)
-		r.tell(s.Events...)
-		r.keep(&s)
-		for _, id := range s.Cancel {
-			r.drop(id)
+// takeTurns polls until the Client has nothing more to do at this time.
+func (r *Replay) takeTurns(ctx context.Context) {
+	for ctx.Err() == nil {
+		turn, err := r.runner.Step()
+		if err != nil {
+			return
 		}
-		r.queue, r.next = append(r.queue, s.Requests...), s.Next
-		if again = s.busy(); len(s.Events) > 0 {
-			again, r.changed = true, true // OnEvent may have called the Client
+		r.queue = append(r.queue, turn.Requests...)
+		r.next = turn.Next
+		if len(turn.Events) > 0 {
+			r.noteChange() // OnEvent may have called the Client
+		} else if !turn.Again {
+			return
 		}
 	}
 }

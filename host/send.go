@@ -37,7 +37,8 @@ func Send(ctx context.Context, transport http.RoundTripper, request *unicast.Req
 			outgoing.Header["Idempotency-Key"] = nil
 		}
 		response, err := transport.RoundTrip(outgoing)
-		if err = dog.rest(err); err == nil && response != nil && response.Body != nil {
+		err = dog.rest(err)
+		if err == nil && response != nil && response.Body != nil {
 			response.Body = &download{response.Body, dog}
 		}
 		for piece := range request.Answer(response, err) {

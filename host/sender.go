@@ -71,7 +71,8 @@ func (s *sender) pooled(base *http.Transport, connection int64) *http.Transport 
 		// server, and then not speak it.
 		p.transport.ForceAttemptHTTP2 = base.TLSNextProto["h2"] != nil
 	}
-	if s.pools = append(s.pools, p); len(s.pools) > maxPools {
+	s.pools = append(s.pools, p)
+	if len(s.pools) > maxPools {
 		s.pools[0].transport.CloseIdleConnections() // one in use goes when it has been idle
 		s.pools = slices.Delete(s.pools, 0, 1)
 	}

@@ -31,7 +31,8 @@ type callbacks struct {
 func (c *callbacks) post(f func()) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.queue = append(c.queue, f); !c.running {
+	c.queue = append(c.queue, f)
+	if !c.running {
 		c.running = true
 		go c.drain()
 	}
@@ -48,7 +49,8 @@ func (c *callbacks) drain() {
 func (c *callbacks) take() (batch []func()) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	batch, c.queue, c.running = c.queue, nil, c.queue != nil
+	batch, c.queue = c.queue, nil
+	c.running = batch != nil
 	return batch
 }
 

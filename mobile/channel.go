@@ -116,9 +116,13 @@ func (c *Channel) read() (announce.Channel, error) {
 	}
 	var r reader
 	to := c.rest
-	to.Streaming, to.MBSFN, to.QoE, to.SDPURI = c.Streaming, c.MBSFN, splitLines(c.QoE), c.SDPURI
+	to.Streaming = c.Streaming
+	to.MBSFN = c.MBSFN
+	to.QoE = splitLines(c.QoE)
+	to.SDPURI = c.SDPURI
 	to.Group = netip.AddrPortFrom(r.address("Address", c.Address), uint16(r.within("Port", int64(c.Port), math.MaxUint16)))
-	if to.Source = r.address("Source", c.Source); c.Port != 0 && !to.Group.IsValid() {
+	to.Source = r.address("Source", c.Source)
+	if c.Port != 0 && !to.Group.IsValid() {
 		r.refuse("Port is given without an Address")
 	}
 	to.TSI, to.HasTSI = uint64(r.within("TSI", c.TSI, max48)), c.HasTSI || c.TSI != 0

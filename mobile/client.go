@@ -22,7 +22,7 @@ import (
 const closePatience = 500 * time.Millisecond
 
 // engine runs an mbms.Client. It is a [host.Host] or, for an app with a [Driver],
-// a [driven] that keeps the same promises.
+// a [driven].
 type engine interface {
 	Do(f func(now time.Time, client *mbms.Client) error) error
 	View(f func(client *mbms.Client)) error
@@ -79,7 +79,8 @@ func newClient(config *Config, listener Listener, transport http.RoundTripper) (
 			c.engine, err = newDriven(c, core, config.StateDir, config.Driver)
 		} else {
 			c.engine, err = host.New(host.Config{
-				Client: core, FilesDir: c.filesDir, StateDir: config.StateDir, Transport: transport, OnEvent: c.relay,
+				Client: core, FilesDir: c.filesDir, StateDir: config.StateDir, Transport: transport,
+				OnEvent: func(event mbms.Event) { c.relay(event) },
 			})
 		}
 		return err
@@ -91,13 +92,13 @@ func newClient(config *Config, listener Listener, transport http.RoundTripper) (
 	return c, nil
 }
 
-// relay passes on an event of a [host.Host].
-func (c *Client) relay(event mbms.Event) {
-	var converted *Event
-	if c.engine.View(func(*mbms.Client) { converted = c.event(event) }) != nil {
-		converted = c.event(event) // the Host is closed, so nothing else uses the mbms.Client
+// relay passes the engine's events to the listener.
+func (c *Client) relay(events ...mbms.Event) {
+	var converted []*Event
+	if c.engine.View(func(*mbms.Client) { converted = convert(events, c.event) }) != nil {
+		converted = convert(events, c.event) // the engine is closed, so nothing else uses the mbms.Client
 	}
-	c.app.tell(converted)
+	c.app.tell(converted...)
 }
 
 // use is the way into the engine for every call from the app.
@@ -160,7 +161,8 @@ func (c *Client) Wake(waitMillis int64) (atRest bool, err error) {
 		ctx, cancel := context.WithTimeout(c.running, time.Duration(min(waitMillis, math.MaxInt64/int64(time.Millisecond)))*time.Millisecond)
 		defer cancel()
 		err := c.engine.Settle(ctx)
-		if atRest = err == nil; !atRest && ctx.Err() != nil {
+		atRest = err == nil
+		if !atRest && ctx.Err() != nil {
 			return context.Cause(c.running)
 		}
 		return err

@@ -3,12 +3,12 @@ package mobile
 import (
 	"context"
 	"errors"
-	"sync"
+	"iter"
 	"time"
 
 	"github.com/go-mbms/mbms"
-	"github.com/go-mbms/mbms/host"
 	"github.com/go-mbms/mbms/internal/disk"
+	"github.com/go-mbms/mbms/internal/runner"
 	"github.com/go-mbms/mbms/unicast"
 )
 
@@ -26,33 +26,13 @@ type Driver interface {
 	WakeAt(timeMillis int64) error
 }
 
-// driven is the engine for an app with a [Driver]. It acts when it is called or
-// woken. Its one timer only gathers changes, so that they are saved together.
+// driven is the engine for an app with a [Driver], which sends the requests and keeps
+// the timers.
 type driven struct {
+	*runner.Runner
+	core   *mbms.Client
 	client *Client
 	driver Driver
-	device *disk.Device
-	roused chan struct{}
-	pieces chan unicast.Piece
-
-	mu      sync.Mutex // guards these, and the mbms.Client
-	closed  bool
-	changed bool // since the last snapshot
-	woken   bool // the app has no alarm set, or may have none
-	waiting *rest
-
-	stepping sync.Mutex // guards the rest
-	flights  map[unicast.ID]*exchange
-	saveAt   time.Time
-	unsaved  error     // why the last snapshot was not written
-	named    time.Time // what the Driver was last told
-	lookIn   time.Time // zero unless there is work under way
-}
-
-// rest is what the callers of Wake wait for.
-type rest struct {
-	reached chan struct{}
-	err     error
 }
 
 func newDriven(client *Client, config mbms.Config, stateDir string, driver Driver) (*driven, error) {
@@ -60,130 +40,40 @@ func newDriven(client *Client, config mbms.Config, stateDir string, driver Drive
 	if err != nil {
 		return nil, err
 	}
-	return &driven{
-		client: client, driver: driver, device: device, woken: true,
-		roused: make(chan struct{}, 1), pieces: make(chan unicast.Piece), flights: make(map[unicast.ID]*exchange),
-	}, nil
+	d := &driven{core: device.Client, client: client, driver: driver}
+	d.Runner = runner.New(runner.Config{
+		Client:   device.Client,
+		Storage:  device,
+		OnEvents: func(events []mbms.Event) { client.relay(events...) },
+		Send:     d.send,
+		SetAlarm: d.setAlarm,
+	})
+	return d, nil
 }
 
 func (d *driven) View(f func(*mbms.Client)) error {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.closed {
-		return host.ErrClosed
-	}
-	f(d.device.Client)
-	return nil
+	return d.Runner.View(func() { f(d.core) })
 }
 
-func (d *driven) Do(f func(time.Time, *mbms.Client) error) (err error) {
-	closed := d.View(func(client *mbms.Client) {
-		d.changed = true
-		d.rouse()
-		err = f(time.Now(), client)
-	})
-	if closed != nil {
-		return closed
-	}
-	return err
-}
-
-func (d *driven) rouse() {
-	select {
-	case d.roused <- struct{}{}:
-	default:
-	}
+func (d *driven) Do(f func(time.Time, *mbms.Client) error) error {
+	return d.Runner.Do(func(now time.Time) error { return f(now, d.core) })
 }
 
 func (d *driven) Receive(*mbms.Session, string) error {
 	return errors.New("an app with a Driver receives datagrams itself, and feeds them to Session.packet")
 }
 
-func (d *driven) Settle(ctx context.Context) error {
-	var r *rest
-	err := d.View(func(*mbms.Client) {
-		if d.waiting == nil {
-			d.waiting = &rest{reached: make(chan struct{})}
+func (d *driven) send(ctx context.Context, request *unicast.Request) iter.Seq[unicast.Piece] {
+	return func(yield func(unicast.Piece) bool) {
+		if !d.client.closing.Load() { // the listener may have closed the Client
+			newExchange().run(ctx, d.driver, request, yield)
 		}
-		r, d.woken = d.waiting, true
-		d.rouse()
+	}
+}
+
+func (d *driven) setAlarm(at time.Time) {
+	app := d.client.app
+	app.call(func() {
+		app.warn(callApp("Driver.wakeAt", func() error { return d.driver.WakeAt(millis(at)) }))
 	})
-	if err != nil {
-		return err
-	}
-	select {
-	case <-r.reached:
-		return r.err
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
-func (d *driven) Run(context.Context) error {
-	d.stepping.Lock()
-	defer d.stepping.Unlock()
-	defer d.abandon()
-	for {
-		var s step
-		if err := d.View(func(*mbms.Client) { s = d.poll() }); err != nil {
-			return err
-		}
-		failing := d.unsaved != nil
-		if d.publish(&s); !failing {
-			d.client.app.warn(d.unsaved)
-		}
-		for _, request := range s.Requests {
-			flight := newExchange()
-			if d.flights[request.ID] = flight; !d.client.closing.Load() { // as the listener may have done
-				flight.start(d.driver, request, d.pieces)
-			}
-		}
-		if s.again {
-			d.rouse()
-		}
-		var save <-chan time.Time
-		if s.dirty || d.unsaved != nil {
-			save = time.After(time.Until(d.saveAt))
-		}
-		select {
-		case <-d.roused:
-		case <-save:
-		case piece := <-d.pieces:
-			d.deliver(piece)
-		}
-	}
-}
-
-func (d *driven) deliver(piece unicast.Piece) {
-	d.View(func(client *mbms.Client) {
-		d.changed = true
-		client.Deliver(time.Now(), piece)
-		if piece.Outcome != nil {
-			delete(d.flights, piece.ID)
-		}
-	})
-}
-
-// abandon leaves the requests on record, for the next Client to make again.
-func (d *driven) abandon() {
-	for _, flight := range d.flights {
-		flight.abandon()
-	}
-}
-
-func (d *driven) Close() (err error) {
-	d.View(func(*mbms.Client) { d.closed, d.waiting = true, nil })
-	d.rouse()
-	d.stepping.Lock()
-	defer d.stepping.Unlock()
-	defer func() { err = errors.Join(err, d.device.Close()) }()
-	for {
-		d.woken = true
-		s := d.poll()
-		d.publish(&s)
-		// With no snapshot to come back to, the files that are being verified are seen through.
-		if !s.again || d.device.Keeps() {
-			return d.unsaved
-		}
-	}
 }

@@ -2,6 +2,7 @@ package mobile
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -35,7 +36,9 @@ func newExchange() *exchange {
 	return e
 }
 
-func (e *exchange) start(driver Driver, request *unicast.Request, pieces chan<- unicast.Piece) {
+// run has the app send a request, and yields the pieces of its answer. It does not
+// wait for the app once the context has ended.
+func (e *exchange) run(ctx context.Context, driver Driver, request *unicast.Request, yield func(unicast.Piece) bool) {
 	var headers strings.Builder
 	request.Header.Write(&headers)
 	outgoing := &Request{
@@ -44,7 +47,14 @@ func (e *exchange) start(driver Driver, request *unicast.Request, pieces chan<- 
 		Connection: request.Connection, SilenceMillis: request.Silence.Milliseconds(), APN: request.APN, exchange: e,
 	}
 	go func() { e.finish(callApp("Driver.send", func() error { return driver.Send(outgoing) })) }()
-	go e.read(request, pieces)
+
+	keepRunning := context.AfterFunc(ctx, e.abandon)
+	e.read(request, func(piece unicast.Piece) bool {
+		if piece.Outcome != nil {
+			keepRunning() // a request that has its outcome needs no cancelling
+		}
+		return ctx.Err() == nil && yield(piece)
+	})
 }
 
 func (e *exchange) finish(err error) {
@@ -57,20 +67,14 @@ func (e *exchange) finish(err error) {
 	case e.owed > 0: // HttpURLConnection, for one, can end such a body without a word
 		err = fmt.Errorf("%w: %d bytes of the body are missing", io.ErrUnexpectedEOF, e.owed)
 	}
-	e.returned, e.canceller, e.failure = true, nil, err
+	e.returned = true
+	e.canceller = nil
+	e.failure = err
 	e.writer.CloseWithError(err)
 	close(e.head)
 }
 
-func (e *exchange) read(request *unicast.Request, pieces chan<- unicast.Piece) {
-	yield := func(piece unicast.Piece) bool {
-		select {
-		case pieces <- piece:
-			return true
-		case <-e.abandoned:
-			return false
-		}
-	}
+func (e *exchange) read(request *unicast.Request, yield func(unicast.Piece) bool) {
 	err := guard(func() error {
 		select {
 		case <-e.abandoned:

@@ -87,14 +87,16 @@ func (r *Request) Write(buffer []byte, length int32) (more bool, err error) {
 	var piece []byte
 	err = r.locked(func(e *exchange) error {
 		var arguments reader
-		switch piece = arguments.prefix(buffer, length); {
+		piece = arguments.prefix(buffer, length)
+		switch {
 		case arguments.err != nil:
 			return arguments.err
 		case !e.responded:
 			return errors.New("the body is written before Request.respond")
 		case e.owed >= 0:
 			// As in HTTP, what follows the declared length is not part of the body.
-			more, piece = int64(len(piece)) <= e.owed, piece[:min(int64(len(piece)), e.owed)]
+			more = int64(len(piece)) <= e.owed
+			piece = piece[:min(int64(len(piece)), e.owed)]
 			e.owed -= int64(len(piece))
 		default:
 			more = true

@@ -133,7 +133,8 @@ func (s *Session) Receive(networkInterface string) error {
 // is set.
 func (s *Session) FDT(instanceID int32, document []byte) error {
 	var r reader
-	switch r.within("instanceID", int64(instanceID), maxInstanceID); {
+	r.within("instanceID", int64(instanceID), maxInstanceID)
+	switch {
 	case r.err != nil:
 		return r.err
 	case len(document) == 0:

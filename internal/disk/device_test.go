@@ -29,9 +29,9 @@ func opened(t *testing.T, files, state string) *Device {
 
 func save(t *testing.T, d *Device) []byte {
 	t.Helper()
-	snapshot, err := d.Client.Save()
+	check(t, d.Capture()())
+	snapshot, err := os.ReadFile(filepath.Join(d.state.directory, snapshotName))
 	check(t, err)
-	check(t, d.Write(snapshot))
 	return snapshot
 }
 
@@ -118,19 +118,20 @@ func TestASnapshotIsReplacedWholeOrNotAtAll(t *testing.T) {
 		t.Skip("an open file cannot be replaced")
 	}
 	state := filepath.Join(t.TempDir(), "state")
-	d, path := opened(t, "", state), filepath.Join(state, snapshotName)
-	check(t, d.Write([]byte("first")))
+	path := filepath.Join(state, snapshotName)
+	opened(t, "", state)
+	check(t, replaceFile(path, []byte("first")))
 	reader, err := os.Open(path)
 	check(t, err)
 	defer reader.Close()
 	check(t, os.WriteFile(path+".new", []byte("what a crash left behind"), 0o600))
-	check(t, d.Write([]byte("second")))
+	check(t, replaceFile(path, []byte("second")))
 	if seen, _ := io.ReadAll(reader); string(seen) != "first" {
 		t.Errorf("the first snapshot was written over: %q", seen)
 	}
 
 	check(t, os.Mkdir(path+".new", 0o777))
-	if err := d.Write([]byte("third")); err == nil || !cmp.Equal(tree(t, state), map[string]string{snapshotName: "second"}) {
+	if err := replaceFile(path, []byte("third")); err == nil || !cmp.Equal(tree(t, state), map[string]string{snapshotName: "second"}) {
 		t.Errorf("a write that cannot succeed gave %v, and left %q", err, tree(t, state))
 	}
 	for _, private := range []string{state, path} {
@@ -151,7 +152,7 @@ func TestNoSnapshotIsWrittenUnlessTheStoreHasSynced(t *testing.T) {
 	d, err := Open(mbms.Config{Store: new(unsyncable)}, "", state)
 	check(t, err)
 	defer d.Close()
-	if err := d.Write([]byte("x")); !errors.Is(err, errSync) || len(tree(t, state)) > 0 {
+	if err := d.Capture()(); !errors.Is(err, errSync) || len(tree(t, state)) > 0 {
 		t.Errorf("error = %v, with %q written", err, tree(t, state))
 	}
 }
@@ -163,9 +164,9 @@ func TestNoURIReachesTheState(t *testing.T) {
 	}
 	state := filepath.Join(files, "var", "state")
 	d := opened(t, files, state)
-	check(t, d.Write([]byte("ours")))
-	path := publish(t, d.dir, file(1, "http://var/state/snapshot"), "theirs")
-	if got := tree(t, state); !cmp.Equal(got, map[string]string{snapshotName: "ours"}) || tree(t, files)[path] != "theirs" {
+	ours := string(save(t, d))
+	path := publish(t, d.files, file(1, "http://var/state/snapshot"), "theirs")
+	if got := tree(t, state); !cmp.Equal(got, map[string]string{snapshotName: ours}) || tree(t, files)[path] != "theirs" {
 		t.Errorf("the state is %q, and the file at %q", got, path)
 	}
 }

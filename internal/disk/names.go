@@ -15,10 +15,11 @@ import (
 )
 
 const (
-	maxName   = 200 // bytes, so that a mark fits within the usual 255
-	maxPath   = 800
-	maxDepth  = 32
-	maxOwners = 10_000
+	maxName    = 200 // bytes, so that a mark fits within the usual 255
+	markLength = 20  // what a mark and a slash may add to a name, rounded up
+	maxPath    = 800
+	maxDepth   = 32
+	maxOwners  = 10_000
 )
 
 // names gives each URI a path of its own: its host and path where that is safe,
@@ -81,7 +82,8 @@ func (n *names) place(uri string) (string, error) {
 func shorten(segments []string) []string {
 	length := 0
 	for i, segment := range segments {
-		if length += min(len(segment), maxName) + 20; i == maxDepth || length > maxPath {
+		length += min(len(segment), maxName) + markLength
+		if i == maxDepth || length > maxPath {
 			return append(segments[:i], strings.Join(segments[i:], "/"))
 		}
 	}

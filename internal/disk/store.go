@@ -32,7 +32,7 @@ type store struct {
 	lost    map[int64]error // the parts that a write failed for, after it had returned
 	claimed map[int64]bool  // the parts that Has was asked about, until the sweep
 	names   names
-	journal journal
+	records records
 	// What has changed since the last Sync, if the store is durable.
 	dirtyParts map[int64]bool
 	dirtyDirs  map[string]bool
@@ -52,10 +52,10 @@ func openStore(directory string, durable bool) (*store, error) {
 		dirtyParts: make(map[int64]bool), dirtyDirs: make(map[string]bool),
 	}
 	if durable {
-		s.names.claimed = s.journal.recordOwner
+		s.names.claimed = s.records.recordOwner
 	}
 	if err = root.MkdirAll(partsDir, 0o777); err == nil {
-		err = s.journal.open(root, s.names.owners)
+		err = s.records.open(root, s.names.owners)
 	}
 	if err == nil {
 		err = s.probe()
@@ -71,7 +71,8 @@ func openStore(directory string, durable bool) (*store, error) {
 // is full may have room later, and its state must still be read.
 func (s *store) probe() error {
 	part, err := s.Create()
-	if s.Remove(part); errors.Is(err, syscall.ENOSPC) {
+	s.Remove(part)
+	if errors.Is(err, syscall.ENOSPC) {
 		return nil
 	}
 	return err
@@ -200,7 +201,7 @@ func (s *store) Publish(part, size int64, published mbms.File) (string, error) {
 		return "", err
 	}
 	if s.durable {
-		s.journal.recordPublished(published, partName(part), name)
+		s.records.recordPublished(published, partName(part), name)
 	}
 	if err := s.root.Rename(partName(part), name); err != nil {
 		return "", err
@@ -227,7 +228,7 @@ func (s *store) Has(part int64) bool {
 func (s *store) Published(file mbms.File) (name string, size int64, ok bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.journal.wasPublished(file)
+	return s.records.wasPublished(file)
 }
 
 // Sync waits for the disk without the lock, so that reception goes on.
@@ -273,7 +274,7 @@ func (s *store) syncPart(part int64) error {
 func (s *store) forgetPublished() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.journal.forgetPublished()
+	return s.records.forgetPublished()
 }
 
 func (s *store) close() error {

@@ -16,21 +16,21 @@ import (
 func TestAPartThatCannotBeSyncedFailsAloneAndNoSnapshotCountsOnIt(t *testing.T) {
 	files, state := t.TempDir(), t.TempDir()
 	d := opened(t, files, state)
-	bad, good := partWith(t, d.dir, "bad"), partWith(t, d.dir, "good")
+	bad, good := partWith(t, d.files, "bad"), partWith(t, d.files, "good")
 	check(t, os.Remove(filepath.Join(files, partName(bad))))
 	check(t, syscall.Mkfifo(filepath.Join(files, partName(bad)), 0o666))
 
-	check(t, d.Write([]byte("saved")))
-	if d.dir.Has(bad) || tree(t, state)[snapshotName] != "saved" {
-		t.Errorf("the part is there: %v; the state is %q", d.dir.Has(bad), tree(t, state))
+	saved := save(t, d)
+	if d.files.Has(bad) || len(saved) == 0 {
+		t.Errorf("the part is there: %v; the state is %q", d.files.Has(bad), tree(t, state))
 	}
-	_, published := d.dir.Publish(bad, 3, file(1, "bad"))
-	for _, err := range []error{d.dir.WriteAt(bad, []byte("x"), 3), d.dir.ReadAt(bad, make([]byte, 1), 0), published} {
+	_, published := d.files.Publish(bad, 3, file(1, "bad"))
+	for _, err := range []error{d.files.WriteAt(bad, []byte("x"), 3), d.files.ReadAt(bad, make([]byte, 1), 0), published} {
 		if !errors.Is(err, syscall.EINVAL) {
 			t.Errorf("error = %v, want that of the sync", err)
 		}
 	}
-	_, err := d.dir.Publish(good, 4, file(2, "good"))
+	_, err := d.files.Publish(good, 4, file(2, "good"))
 	check(t, err)
 }
 
@@ -42,7 +42,7 @@ func TestAReadOnlyDirectoryIsRefusedAndAFullOneIsNot(t *testing.T) {
 		if _, err := Open(mbms.Config{}, readOnly, ""); !errors.Is(err, syscall.EROFS) || !strings.Contains(err.Error(), readOnly) {
 			t.Errorf("error = %v", err)
 		}
-		if _, err := opened(t, full, "").dir.Create(); !errors.Is(err, syscall.ENOSPC) {
+		if _, err := opened(t, full, "").files.Create(); !errors.Is(err, syscall.ENOSPC) {
 			t.Errorf("error = %v", err)
 		}
 	})
@@ -51,10 +51,10 @@ func TestAReadOnlyDirectoryIsRefusedAndAFullOneIsNot(t *testing.T) {
 func TestOnlyOneDeviceAtATimeHasADirectory(t *testing.T) {
 	files, state := t.TempDir(), t.TempDir()
 	first := opened(t, files, state)
-	part := partWith(t, first.dir, "x")
+	part := partWith(t, first.files, "x")
 	for _, shared := range [][2]string{{files, ""}, {t.TempDir(), state}} {
-		if _, err := Open(mbms.Config{}, shared[0], shared[1]); !errors.Is(err, ErrInUse) || !first.dir.Has(part) {
-			t.Errorf("error = %v; the first one's part is there: %v", err, first.dir.Has(part))
+		if _, err := Open(mbms.Config{}, shared[0], shared[1]); !errors.Is(err, ErrInUse) || !first.files.Has(part) {
+			t.Errorf("error = %v; the first one's part is there: %v", err, first.files.Has(part))
 		}
 	}
 	check(t, first.Close())

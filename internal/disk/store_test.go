@@ -115,7 +115,7 @@ func TestPublishedTellsWhatACrashHasLeft(t *testing.T) {
 		}, true},
 		"only the version before": {func(*testing.T, *store, string) {}, false},
 		"recorded and not renamed": {func(t *testing.T, s *store, _ string) {
-			s.journal.recordPublished(version, partName(partWith(t, s, "new")), "h/a")
+			s.records.recordPublished(version, partName(partWith(t, s, "new")), "h/a")
 		}, false},
 		"other content under the same ID": {func(t *testing.T, s *store, _ string) { publish(t, s, otherContent, "new") }, false},
 		"taken away since": {func(t *testing.T, s *store, directory string) {

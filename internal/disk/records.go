@@ -10,16 +10,16 @@ import (
 	"github.com/go-mbms/mbms"
 )
 
-// The journal's two files have one JSON record to a line. A line that a crash has
+// The two files of records have one JSON record to a line. A line that a crash has
 // cut short is skipped.
 const (
 	ownersFile    = partsDir + "/owners.jsonl"
 	publishedFile = partsDir + "/published.jsonl"
 )
 
-// journal is what a durable store remembers beside the snapshot: who owns each
+// records are what a durable store remembers beside the snapshot: who owns each
 // top-level name, and what has been published since the last snapshot.
-type journal struct {
+type records struct {
 	root      *os.Root
 	published map[publishedKey]publishedRecord // by earlier runs
 	written   bool
@@ -49,11 +49,11 @@ type publishedRecord struct {
 	Modified int64  `json:"modified"`
 }
 
-func (j *journal) open(root *os.Root, owners map[string]string) error {
-	j.root, j.published, j.written = root, make(map[publishedKey]publishedRecord), true
+func (r *records) open(root *os.Root, owners map[string]string) error {
+	r.root, r.published, r.written = root, make(map[publishedKey]publishedRecord), true
 	return errors.Join(
-		readRecords(root, ownersFile, func(r ownerRecord) { owners[r.Name] = r.Owner }),
-		readRecords(root, publishedFile, func(r publishedRecord) { j.published[r.publishedKey] = r }))
+		readRecords(root, ownersFile, func(record ownerRecord) { owners[record.Name] = record.Owner }),
+		readRecords(root, publishedFile, func(record publishedRecord) { r.published[record.publishedKey] = record }))
 }
 
 func readRecords[T any](root *os.Root, name string, use func(T)) error {
@@ -70,37 +70,38 @@ func readRecords[T any](root *os.Root, name string, use func(T)) error {
 	return err
 }
 
-func (j *journal) append(name string, record any, wait bool) error {
+func (r *records) append(name string, record any, wait bool) error {
 	line, err := json.Marshal(record)
 	if err != nil {
 		return err
 	}
-	file, err := j.root.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o666)
+	file, err := r.root.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o666)
 	if err != nil {
 		return err
 	}
 	// The line break comes first, to end any line that was cut short.
-	if _, err = file.Write(append([]byte("\n"), line...)); err == nil && wait {
+	_, err = file.Write(append([]byte("\n"), line...))
+	if err == nil && wait {
 		err = file.Sync()
 	}
 	return errors.Join(err, file.Close())
 }
 
-func (j *journal) recordOwner(name, owner string) error {
-	return j.append(ownersFile, ownerRecord{name, owner}, true)
+func (r *records) recordOwner(name, owner string) error {
+	return r.append(ownersFile, ownerRecord{name, owner}, true)
 }
 
 // recordPublished may fail: the file is then at worst received again.
-func (j *journal) recordPublished(file mbms.File, part, path string) {
-	if info, err := j.root.Stat(part); err == nil {
-		j.written = true
-		j.append(publishedFile, publishedRecord{keyOf(file), path, info.Size(), info.ModTime().UnixNano()}, false)
+func (r *records) recordPublished(file mbms.File, part, path string) {
+	if info, err := r.root.Stat(part); err == nil {
+		r.written = true
+		r.append(publishedFile, publishedRecord{keyOf(file), path, info.Size(), info.ModTime().UnixNano()}, false)
 	}
 }
 
-func (j *journal) wasPublished(file mbms.File) (path string, size int64, ok bool) {
-	if record, known := j.published[keyOf(file)]; known {
-		info, err := j.root.Stat(record.Path)
+func (r *records) wasPublished(file mbms.File) (path string, size int64, ok bool) {
+	if record, known := r.published[keyOf(file)]; known {
+		info, err := r.root.Stat(record.Path)
 		if err == nil && info.Size() == record.Size && info.ModTime().UnixNano() == record.Modified {
 			return record.Path, record.Size, true
 		}
@@ -108,12 +109,12 @@ func (j *journal) wasPublished(file mbms.File) (path string, size int64, ok bool
 	return "", 0, false
 }
 
-func (j *journal) forgetPublished() error {
-	if !j.written {
+func (r *records) forgetPublished() error {
+	if !r.written {
 		return nil
 	}
-	j.published, j.written = nil, false
-	if err := j.root.Remove(publishedFile); !errors.Is(err, fs.ErrNotExist) {
+	r.published, r.written = nil, false
+	if err := r.root.Remove(publishedFile); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	return nil

@@ -1,0 +1,172 @@
+// Package runner is the one loop behind every host. It polls a Client, delivers its
+// events, saves it, and sends its requests. Hosts differ only in their clock, their
+// way to send, and their way to wake.
+//
+// These promises always hold:
+//   - An event is delivered before any state that knows of it is saved. After a crash
+//     it may repeat, but it is not missed.
+//   - The state is saved before a request leaves or an alarm is set, and within about
+//     a second of any other change.
+//   - A state that cannot be saved stops nothing. It gives one warning, and is tried again.
+//   - No event is delivered, and nothing is saved, while the Client is locked.
+//
+// [Runner.Run] keeps the timers and sends on goroutines. A host that wants none takes
+// each [Turn] itself, and passes the answers to [Runner.Deliver].
+package runner
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"sync"
+	"time"
+
+	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/unicast"
+)
+
+// ErrClosed means that the Runner has been closed.
+var ErrClosed = errors.New("the host is closed")
+
+// Client is what a Runner needs of an [mbms.Client].
+type Client interface {
+	Poll(now time.Time) mbms.Output
+	Deliver(now time.Time, piece unicast.Piece)
+	SetUnicast(now time.Time, up bool)
+}
+
+// Storage is where a Client lasts.
+type Storage interface {
+	// Keeps reports whether there is a place for the state.
+	Keeps() bool
+	// Capture is called straight after a poll, with the Client locked. It returns the
+	// function that writes what it has captured, or nil if there is nothing to write.
+	// That function runs without the lock, and returns before the next Capture.
+	Capture() (write func() error)
+	// Close is called once, after the last write.
+	Close() error
+}
+
+// Config is what differs between hosts. Only Client and Storage are required.
+type Config struct {
+	Client  Client
+	Storage Storage
+	// Now is the Client's clock. The default is the real one.
+	Now func() time.Time
+	// OnEvents gets the events of a turn, in order. It may call the Runner, but for
+	// Settle and Close.
+	OnEvents func([]mbms.Event)
+
+	// Send is how Run carries out a request. It is called on a goroutine of its own,
+	// and must stop soon after the context ends.
+	Send func(context.Context, *unicast.Request) iter.Seq[unicast.Piece]
+	// OnRequest is called by Run before a request leaves.
+	OnRequest func(now time.Time, request *unicast.Request)
+	// SetAlarm, if it is not nil, takes the place of Run's timer. It names the time at
+	// which the host must call Settle, or zero for none.
+	SetAlarm func(time.Time)
+}
+
+// Runner drives one Client. It is safe for concurrent use, but turns must not overlap.
+type Runner struct {
+	config  Config
+	wake    signal        // Run should take a turn
+	done    chan struct{} // closed by Close
+	running sync.Mutex    // held by Run, so that Close can wait for it
+
+	mu     sync.Mutex // guards the rest, and the Client
+	closed bool
+	// pending gathers the output of polls until a turn takes it.
+	pending mbms.Output
+	// inFlight has each request from its poll until its outcome or cancellation. The
+	// value stops the goroutine that sends it, and is nil if there is none.
+	inFlight map[unicast.ID]context.CancelFunc
+	saving   saving
+	alarm    alarm
+	rest     *rest // what the callers of Settle wait for, or nil
+}
+
+// New returns a Runner that has not yet polled.
+func New(config Config) *Runner {
+	if config.Now == nil {
+		config.Now = time.Now
+	}
+	return &Runner{
+		config:   config,
+		wake:     make(signal, 1),
+		done:     make(chan struct{}),
+		inFlight: make(map[unicast.ID]context.CancelFunc),
+		alarm:    alarm{unsure: true},
+	}
+}
+
+// View calls f with the Client locked. It causes no poll and no save.
+func (r *Runner) View(f func()) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.closed {
+		return ErrClosed
+	}
+	f()
+	return nil
+}
+
+// Do is like View for an f that may change the Client, and returns its error.
+func (r *Runner) Do(f func(now time.Time) error) error {
+	var err error
+	closed := r.View(func() {
+		r.saving.changed = true
+		r.wake.raise()
+		err = f(r.config.Now())
+	})
+	if closed != nil {
+		return closed
+	}
+	return err
+}
+
+// Emit adds an event of the host's own to the next turn. The Client must be locked.
+func (r *Runner) Emit(event mbms.Event) {
+	r.pending.Events = append(r.pending.Events, event)
+	r.wake.raise()
+}
+
+// Close ends Run, delivers the last events, saves the Client, and closes its Storage.
+// Requests that have no outcome stay in the state, for the next run to make again.
+// A second call does nothing.
+func (r *Runner) Close() (err error) {
+	if r.View(func() { r.closed = true }) != nil {
+		return nil
+	}
+	close(r.done)
+	r.running.Lock()
+	defer r.running.Unlock()
+	defer func() { err = errors.Join(err, r.config.Storage.Close()) }()
+
+	for {
+		turn := r.beginLast()
+		r.tell(turn.Events)
+		err := r.save(turn) // no warning, since Close returns it
+		r.conclude(turn, err)
+		// With no state to come back to, the work that is under way is seen through.
+		if !turn.Again || r.config.Storage.Keeps() {
+			return err
+		}
+	}
+}
+
+func (r *Runner) tell(events []mbms.Event) {
+	if len(events) > 0 && r.config.OnEvents != nil {
+		r.config.OnEvents(events)
+	}
+}
+
+// signal wakes one goroutine. Raising it again before that has woken does nothing.
+type signal chan struct{}
+
+func (s signal) raise() {
+	select {
+	case s <- struct{}{}:
+	default:
+	}
+}

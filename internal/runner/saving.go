@@ -1,0 +1,76 @@
+package runner
+
+import (
+	"errors"
+	"fmt"
+	"time"
+)
+
+const (
+	saveInterval = time.Second
+	// saveShare keeps a large state from being saved for more than a tenth of the time.
+	saveShare = 10
+)
+
+// ErrNotSaved marks a state that could not be captured or written.
+var ErrNotSaved = errors.New("the state is not saved")
+
+// saving decides when the state is saved. It goes by the real clock, whatever the
+// Client's is.
+type saving struct {
+	changed bool // the Client may have changed since the last capture
+	urgent  bool // the next turn saves any change, without waiting for notBefore
+	// notBefore gathers changes, so that they are saved together.
+	notBefore time.Time
+	failure   error // why the last save failed, or nil
+}
+
+// SaveDue returns when, on the real clock, a turn is needed in order to save. It
+// reports false if everything is saved.
+func (r *Runner) SaveDue() (at time.Time, due bool) {
+	r.locked(func() { at, due = r.saving.notBefore, r.unsaved() })
+	return at, due
+}
+
+// unsaved holds for a host with an alarm even if it keeps no state, since a change of
+// the alarm waits for the save.
+func (r *Runner) unsaved() bool {
+	paced := r.config.Storage.Keeps() || r.config.SetAlarm != nil
+	return paced && (r.saving.changed || r.saving.failure != nil)
+}
+
+func (r *Runner) captureIfDue(turn *Turn) {
+	urgent := r.saving.urgent
+	r.saving.urgent = false
+	if !r.unsaved() {
+		return
+	}
+	began := time.Now()
+	if !urgent && began.Before(r.saving.notBefore) {
+		return
+	}
+	r.saving.changed = false
+	turn.saves = true
+	turn.write = r.config.Storage.Capture()
+	turn.captureTime = time.Since(began)
+}
+
+// save writes what a turn has captured, if anything.
+func (r *Runner) save(turn *Turn) (err error) {
+	if !turn.saves {
+		return nil
+	}
+	began := time.Now()
+	if turn.write != nil {
+		err = turn.write()
+	}
+	if err != nil {
+		err = fmt.Errorf("%w: %w", ErrNotSaved, err)
+	}
+	pause := max(saveInterval, saveShare*(turn.captureTime+time.Since(began)))
+	r.locked(func() {
+		r.saving.failure = err
+		r.saving.notBefore = time.Now().Add(pause)
+	})
+	return err
+}
