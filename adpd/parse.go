@@ -113,13 +113,15 @@ func (r *reader) dashQoE(e *etree.Element) *DASHQoE {
 	}
 }
 
-// window assumes no randomTimePeriod: zero would send every device at once.
+// window reads the back-off window. It requires randomTimePeriod, since a default
+// of zero would make every device send at once.
 func (r *reader) window(e *etree.Element) (offset, period time.Duration) {
 	return xmldoc.Convert(r.Attr(e, "offsetTime"), parseSeconds),
 		xmldoc.Convert(r.Attr(e, "randomTimePeriod").Required(), parseSeconds)
 }
 
-// servers also reads serverURI, the element's name early in Release 6.
+// servers reads the serviceURI elements, and serverURI, which was their name
+// early in Release 6.
 func (r *reader) servers(e *etree.Element) (uris []string) {
 	for _, value := range append(r.Children(e, "serviceURI"), r.Children(e, "serverURI")...) {
 		if uri := value.URI(); uri != "" {

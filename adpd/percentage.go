@@ -6,6 +6,7 @@ import "encoding/json"
 // schema's default of 100, so that a literal which leaves it out means what a
 // document which leaves it out means.
 type Percentage struct {
+	// value is zero unless partial is true, which it is for a share below 100.
 	value   float64
 	partial bool
 }

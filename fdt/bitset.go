@@ -10,10 +10,11 @@ const (
 // bitset takes memory a page at a time, so that it follows what has arrived and
 // not the size that a header declares.
 type bitset struct {
-	size  int64
-	first []uint64 // most files need no other page, and so no map
-	rest  map[int64][]uint64
+	size  int64              // in bits
+	first []uint64           // page 0; most files need no other, and so no map
+	rest  map[int64][]uint64 // the other pages that have a bit set, by number
 
+	// recent is always rest[recentNumber]. It saves a map lookup for each symbol.
 	recent       []uint64
 	recentNumber int64
 }

@@ -89,7 +89,9 @@ func newLayout(fec FEC, size int64) (Layout, error) {
 		return l, fmt.Errorf("the symbol length is %d", fec.SymbolSize)
 	}
 	symbols := divideUp(size, int64(fec.SymbolSize))
-	blocks, longest, subBlocks := int64(0), int64(idRange), 1
+	var blocks int64
+	longest := int64(idRange) // the most source symbols that a block may have
+	subBlocks := 1
 	if fec.Scheme == NoCode {
 		if fec.MaxBlockLength < 1 {
 			return l, errors.New("the maximum source block length is unknown")
@@ -161,7 +163,8 @@ func (l *Layout) Spans(sbn, esi int) iter.Seq[Span] {
 	return func(yield func(Span) bool) {
 		for subBlock := range l.subBlocks.parts {
 			span := l.SubSymbol(sbn, esi, subBlock)
-			if span.End = min(span.End, l.size); span.Len() <= 0 || !yield(span) {
+			span.End = min(span.End, l.size)
+			if span.Len() <= 0 || !yield(span) {
 				return
 			}
 		}
@@ -190,7 +193,8 @@ func (l *Layout) locate(offset int64) (sbn, esi, subBlock int) {
 	return sbn, int(offset / int64(l.subBlocks.length(subBlock)*l.alignment)), subBlock
 }
 
-// partition cuts items into nearly equal parts, the longer ones first.
+// partition cuts items into nearly equal parts, the longer ones first. It is
+// Partition[I, J] of RFC 5053 5.3.1.2.
 type partition struct {
 	parts  int
 	short  int // the length of the shorter parts

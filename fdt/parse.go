@@ -40,7 +40,7 @@ func (l Limits) Parse(now time.Time, data []byte) (*Instance, error) {
 	if err != nil {
 		return nil, fmt.Errorf("FDT: %w", err)
 	}
-	r := reader{now: now, room: maxUnfolding * int64(min(max(l.MaxBytes, xmldoc.DefaultMaxBytes), math.MaxInt32))}
+	r := reader{now: now, inheritBudget: maxInheritedFactor * int64(min(max(l.MaxBytes, xmldoc.DefaultMaxBytes), math.MaxInt32))}
 	instance := &Instance{
 		Expires:  r.timestamp(root, "Expires", r.required(root, "Expires")),
 		Complete: r.flag(root, "Complete"),
@@ -61,7 +61,8 @@ func (l Limits) Parse(now time.Time, data []byte) (*Instance, error) {
 			continue
 		}
 		r.err.URI = file.URI
-		instance.Refused, r.err = append(instance.Refused, r.err), nil
+		instance.Refused = append(instance.Refused, r.err)
+		r.err = nil
 	}
 	return instance, nil
 }
@@ -87,7 +88,9 @@ func (r *reader) inheritable(e *etree.Element, file *File) {
 		if err != nil {
 			r.fail(e, "FEC-OTI-Scheme-Specific-Info", info, errors.New("not base64"))
 		} else if len(raw) == 4 { // RFC 5053 3.2.3
-			fec.Blocks, fec.SubBlocks, fec.Alignment = int(binary.BigEndian.Uint16(raw)), int(raw[2]), int(raw[3])
+			fec.Blocks = int(binary.BigEndian.Uint16(raw))
+			fec.SubBlocks = int(raw[2])
+			fec.Alignment = int(raw[3])
 		} else { // not Raptor's, but it still overrides the instance's
 			fec.Blocks, fec.SubBlocks, fec.Alignment = 0, 0, 0
 		}
@@ -98,8 +101,9 @@ func (r *reader) inheritable(e *etree.Element, file *File) {
 	if n, ok := r.number(e, "FEC-OTI-Encoding-Symbol-Length", 1, math.MaxUint16); ok {
 		fec.SymbolSize = int(n)
 	}
-	// Raptor has no use for this one, and its senders put anything there. A good
-	// value still serves the No-Code files of a Raptor instance.
+	// Raptor does not use the maximum block length, and its senders put anything
+	// there, so a bad value is no error. A good one is kept, since the No-Code
+	// files of a Raptor instance inherit it.
 	earlier := r.err
 	if n, ok := r.number(e, "FEC-OTI-Maximum-Source-Block-Length", 1, math.MaxUint64); ok {
 		fec.MaxBlockLength = int(min(n, math.MaxInt32))
@@ -116,7 +120,7 @@ func (r *reader) inheritable(e *etree.Element, file *File) {
 		}
 		slices.Sort(names)
 		file.Groups = slices.Compact(names)
-		r.atMost(e, "Group", len(file.Groups))
+		r.limitList(e, "Group", len(file.Groups))
 	}
 }
 
@@ -124,11 +128,13 @@ func (r *reader) file(e *etree.Element, file File, bases [2][]baseURL) File {
 	file.URI = r.required(e, "Content-Location")
 	r.required(e, "TOI")
 	file.TOI, _ = r.number(e, "TOI", 1, math.MaxUint64)
-	if r.unfold(e, "Content-Type", len(file.ContentType)); r.err != nil {
+	r.chargeInherited(e, "Content-Type", len(file.ContentType))
+	if r.err != nil {
 		return file
 	}
 	for _, group := range file.Groups {
-		if r.unfold(e, "Group", len(group)+entrySize); r.err != nil {
+		r.chargeInherited(e, "Group", len(group)+entrySize)
+		if r.err != nil {
 			return file
 		}
 	}
@@ -186,6 +192,7 @@ func (r *reader) directive(parent *etree.Element, name string) bool {
 	return e != nil && r.boolean(parent, name, cmp.Or(xmldoc.Text(e), "true"))
 }
 
+// baseURL is a Base-URL-1 or -2, and the length of its text.
 type baseURL struct {
 	*url.URL
 	length int
@@ -197,7 +204,7 @@ func (r *reader) baseURLs(root *etree.Element, name string) (bases []baseURL) {
 			bases = append(bases, baseURL{base, len(base.String())})
 		}
 	}
-	r.atMost(root, name, len(bases))
+	r.limitList(root, name, len(bases))
 	return bases
 }
 
@@ -219,13 +226,15 @@ func (r *reader) alternates(file *etree.Element, name string, bases []baseURL) (
 				found = append(found, Alternate{location.String(), until})
 			default:
 				for _, base := range bases {
-					if r.unfold(file, name, base.length+len(xmldoc.Text(e))+entrySize); r.err != nil {
+					r.chargeInherited(file, name, base.length+len(xmldoc.Text(e))+entrySize)
+					if r.err != nil {
 						return nil
 					}
 					found = append(found, Alternate{base.ResolveReference(location).String(), until})
 				}
 			}
-			if r.atMost(file, name, len(found)); r.err != nil {
+			r.limitList(file, name, len(found))
+			if r.err != nil {
 				return nil
 			}
 		}

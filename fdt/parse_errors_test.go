@@ -76,7 +76,8 @@ func badFiles() []badValue {
 func TestABadInstanceValueNamesTheElementAndTheValue(t *testing.T) {
 	for _, c := range badInstances() {
 		instance, err := fdt.Parse(now, []byte(c.xml))
-		if c.check(t, err); instance != nil {
+		c.check(t, err)
+		if instance != nil {
 			t.Errorf("%s gave an instance as well", c.xml)
 		}
 	}
@@ -90,7 +91,8 @@ func TestABadFileIsRefusedAlone(t *testing.T) {
 		same(t, c.xml, instance.Files, want)
 		same(t, "files refused", len(instance.Refused), 2)
 		for _, refused := range instance.Refused {
-			if c.check(t, refused); refused.URI != "f" && c.name != "Content-Location" {
+			c.check(t, refused)
+			if refused.URI != "f" && c.name != "Content-Location" {
 				t.Errorf("%v is about %q", refused, refused.URI)
 			}
 		}

@@ -13,24 +13,35 @@ import (
 // of full rank. A block that the file does not have holds and needs nothing.
 type Symbols struct {
 	layout Layout
+	// source has a bit for each source symbol of the file, in the file's order.
 	source bitset
-	held   int64 // source symbols set
-	prefix int64 // no source symbol before this one is missing
+	// held is the number of bits set in source.
+	held int64
+	// prefix is an index into source before which no bit is clear.
+	prefix int64
 
-	coded     map[int]*codedBlock
-	decodable []int          // complete blocks that lack source symbols, oldest first
-	implied   int64          // the source symbols that those blocks lack
-	spare     *raptor.System // kept for its buffers
+	// coded has, by SBN, each block that has repair symbols on record.
+	coded map[int]*codedBlock
+	// decodable has the SBNs of the coded blocks that are complete, oldest first.
+	decodable []int
+	// recoverable is the number of source symbols that those blocks lack. The
+	// file is complete when held and recoverable add up to all its symbols.
+	recoverable int64
+	// spare is a System that no block uses, kept so that its buffers are reused.
+	spare *raptor.System
 
+	// bytes has the ranges that AddBytes has recorded.
 	bytes spanSet
 }
 
-// codedBlock is a block that has repair symbols, and lacks source symbols.
+// codedBlock is a Raptor block that has repair symbols and is not yet decoded.
 type codedBlock struct {
-	sources   int
-	repair    []uint16 // in order of arrival
-	isRepair  bitset
-	system    *raptor.System // made once there are enough symbols for it to matter
+	sources  int      // how many source symbols it holds
+	repair   []uint16 // the ESIs of its repair symbols, in order of arrival
+	isRepair bitset   // the same ESIs, for lookup
+	// system tracks the rank. It is nil until the block holds K symbols, since
+	// fewer cannot have full rank, and again once the block is decodable.
+	system    *raptor.System
 	decodable bool
 }
 
@@ -67,7 +78,8 @@ func (s *Symbols) Add(sbn, esi int) bool {
 		if !s.source.set(s.layout.blocks.start(sbn) + int64(esi)) {
 			return false
 		}
-		if s.held++; len(s.coded) == 0 {
+		s.held++
+		if len(s.coded) == 0 {
 			return true
 		}
 	} else if !s.Wants(sbn, esi) {
@@ -85,10 +97,10 @@ func (s *Symbols) Add(sbn, esi int) bool {
 	default:
 		block.sources++
 		if block.decodable {
-			s.implied--
+			s.recoverable--
 		}
 	}
-	s.review(sbn, block, esi)
+	s.updateDecodable(sbn, block, esi)
 	return true
 }
 
@@ -97,8 +109,8 @@ func (b *codedBlock) addRepair(esi int) {
 	b.isRepair.set(int64(esi))
 }
 
-// review notes whether a block has become decodable.
-func (s *Symbols) review(sbn int, block *codedBlock, newest int) {
+// updateDecodable notes whether the newest symbol has made a block decodable.
+func (s *Symbols) updateDecodable(sbn int, block *codedBlock, newest int) {
 	if block.decodable || !s.hasFullRank(sbn, block, newest) {
 		return
 	}
@@ -107,7 +119,7 @@ func (s *Symbols) review(sbn int, block *codedBlock, newest int) {
 	}
 	block.decodable = true
 	s.decodable = append(s.decodable, sbn)
-	s.implied += int64(s.layout.BlockLength(sbn) - block.sources)
+	s.recoverable += int64(s.layout.BlockLength(sbn) - block.sources)
 }
 
 func (s *Symbols) newCodedBlock(sbn int) *codedBlock {
@@ -127,14 +139,15 @@ func (s *Symbols) hasFullRank(sbn int, block *codedBlock, newest int) bool {
 	case block.system != nil:
 		block.system.Add(uint16(newest))
 	case block.sources+len(block.repair) >= k:
-		block.system, s.spare = s.analyse(sbn), nil
+		block.system, s.spare = s.buildSystem(sbn), nil
 	default:
 		return false
 	}
 	return block.system.Deficit() == 0
 }
 
-func (s *Symbols) analyse(sbn int) *raptor.System {
+// buildSystem returns the spare System, set to the symbols that a block holds.
+func (s *Symbols) buildSystem(sbn int) *raptor.System {
 	if s.spare == nil {
 		s.spare = new(raptor.System)
 	}
@@ -156,7 +169,7 @@ func (s *Symbols) sources(sbn int) int { return s.source.count(s.bounds(sbn)) }
 func (s *Symbols) Empty() bool { return s.held == 0 && len(s.coded) == 0 && len(s.bytes) == 0 }
 
 // Complete reports whether every block is complete.
-func (s *Symbols) Complete() bool { return s.held+s.implied == s.source.size }
+func (s *Symbols) Complete() bool { return s.held+s.recoverable == s.source.size }
 
 // BlockComplete reports whether a block is complete.
 func (s *Symbols) BlockComplete(sbn int) bool {
@@ -200,7 +213,7 @@ func (s *Symbols) Needed(sbn int) []uint16 {
 	case block.system != nil:
 		return block.system.Needed()
 	default:
-		return s.analyse(sbn).Needed()
+		return s.buildSystem(sbn).Needed()
 	}
 	var missing []uint16
 	start, end := s.bounds(sbn)
@@ -226,7 +239,7 @@ func (s *Symbols) Decodable() (sbn int, ok bool) {
 // Decoded records every source symbol of a block, and forgets its repair symbols.
 func (s *Symbols) Decoded(sbn int) {
 	if block := s.coded[sbn]; block != nil && block.decodable {
-		s.implied -= int64(s.layout.BlockLength(sbn) - block.sources)
+		s.recoverable -= int64(s.layout.BlockLength(sbn) - block.sources)
 		i := slices.Index(s.decodable, sbn)
 		s.decodable = slices.Delete(s.decodable, i, i+1)
 	}

@@ -26,7 +26,8 @@ func (s *Symbols) AddBytes(span Span) (gained int64) {
 			at = end
 		}
 	}
-	// A second pass, since a symbol recorded in the first would hide its other sub-symbols.
+	// Symbols are recorded only after the count. Otherwise Wants would be false
+	// for a symbol's later sub-symbols, and their bytes would not be counted.
 	for at := span.Start; at < span.End && gained > 0; {
 		sbn, esi, subBlock := s.layout.locate(at)
 		if s.Wants(sbn, esi) && s.hasBytesOf(sbn, esi) {

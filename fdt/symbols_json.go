@@ -88,7 +88,7 @@ func (s *Symbols) restoreRepair(sbn int, esis []uint16) error {
 		block.addRepair(int(esi))
 	}
 	if block != nil {
-		s.review(sbn, block, int(esis[len(esis)-1]))
+		s.updateDecodable(sbn, block, int(esis[len(esis)-1]))
 	}
 	return nil
 }

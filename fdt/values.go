@@ -43,18 +43,19 @@ func (e *ValueError) Unwrap() error { return e.Err }
 // cannot unfold into a huge one.
 const (
 	maxListed = 64
-	// maxUnfolding is how many times MaxBytes, or its default if that is more, the
-	// files together may take over from the instance.
-	maxUnfolding = 4
+	// maxInheritedFactor bounds the bytes that all files together inherit from the
+	// instance, as a multiple of MaxBytes, or of its default if that is more.
+	maxInheritedFactor = 4
 	// entrySize is about what an entry in a list costs, apart from its text.
 	entrySize = 40
 )
 
 // reader turns text into values, and keeps the first error.
 type reader struct {
-	now  time.Time
-	room int64 // the bytes that files may still take over
-	err  *ValueError
+	now time.Time
+	// inheritBudget is how many more bytes the files may inherit from the instance.
+	inheritBudget int64
+	err           *ValueError
 }
 
 func (r *reader) fail(e *etree.Element, name, value string, err error) {
@@ -63,15 +64,17 @@ func (r *reader) fail(e *etree.Element, name, value string, err error) {
 	}
 }
 
-func (r *reader) atMost(e *etree.Element, name string, count int) {
+func (r *reader) limitList(e *etree.Element, name string, count int) {
 	if count > maxListed {
 		r.fail(e, name, "", fmt.Errorf("%w: more than %d entries", ErrLimit, maxListed))
 	}
 }
 
-func (r *reader) unfold(e *etree.Element, name string, size int) {
-	if r.room -= int64(size); r.room < 0 && size > 0 {
-		r.fail(e, name, "", fmt.Errorf("%w: the files inherit more than %d times MaxBytes", ErrLimit, maxUnfolding))
+// chargeInherited counts bytes that a file inherits, and fails once the budget is spent.
+func (r *reader) chargeInherited(e *etree.Element, name string, size int) {
+	r.inheritBudget -= int64(size)
+	if r.inheritBudget < 0 && size > 0 {
+		r.fail(e, name, "", fmt.Errorf("%w: the files inherit more than %d times MaxBytes", ErrLimit, maxInheritedFactor))
 	}
 }
 

@@ -231,7 +231,8 @@ func TestManyDevicesAtOnceWithNothingRecorded(t *testing.T) {
 	bmsc := serving(t, mbmstest.File{URI: "f", Data: mbmstest.Noise(1, 400), FEC: mbmstest.FEC{Raptor: true, SymbolSize: 4, BlockLength: 20}})
 	var failures, requests atomic.Int32
 	bmsc.Observe = func(r mbmstest.Request) {
-		if requests.Add(1); r.Status != 200 {
+		requests.Add(1)
+		if r.Status != 200 {
 			failures.Add(1)
 		}
 	}

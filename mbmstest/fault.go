@@ -57,7 +57,7 @@ func RepairError(code int) Fault { return fixed(repairError(code)) }
 
 // Overloaded answers with 503, and a Retry-After in seconds.
 func Overloaded(retryAfter time.Duration) Fault {
-	seconds := strconv.FormatInt(ceiling(int64(max(retryAfter, 0)), int64(time.Second)), 10)
+	seconds := strconv.FormatInt(divideUp(int64(max(retryAfter, 0)), int64(time.Second)), 10)
 	return Chain(Header("Retry-After", seconds), Status(http.StatusServiceUnavailable))
 }
 
@@ -89,7 +89,8 @@ func CaptivePortal(r Request) (*http.Response, error) {
 // Header sets a header of the answer. An empty value removes it.
 func Header(name, value string) Fault {
 	return alter(func(response *http.Response) {
-		if response.Header.Del(name); value != "" {
+		response.Header.Del(name)
+		if value != "" {
 			response.Header.Set(name, value)
 		}
 	})

@@ -17,7 +17,9 @@ func Short(n int) Fault {
 		return Empty
 	}
 	return func(r Request) (*http.Response, error) {
-		r.Symbols, r.Ranges, r.Set = r.Symbols[:min(n, len(r.Symbols))], r.Ranges[:min(n, len(r.Ranges))], r.Set[:min(n, len(r.Set))]
+		r.Symbols = r.Symbols[:min(n, len(r.Symbols))]
+		r.Ranges = r.Ranges[:min(n, len(r.Ranges))]
+		r.Set = r.Set[:min(n, len(r.Set))]
 		return r.Answer()
 	}
 }
@@ -29,7 +31,9 @@ func Empty(r Request) (*http.Response, error) {
 
 // Reverse sends symbols, ranges or files last first.
 func Reverse(r Request) (*http.Response, error) {
-	r.Symbols, r.Ranges, r.Set = reversed(r.Symbols), reversed(r.Ranges), reversed(r.Set)
+	r.Symbols = reversed(r.Symbols)
+	r.Ranges = reversed(r.Ranges)
+	r.Set = reversed(r.Set)
 	return r.Answer()
 }
 
@@ -65,8 +69,8 @@ func RepairSymbols() Fault {
 	return func(r Request) (*http.Response, error) {
 		r.Symbols = slices.Clone(r.Symbols)
 		for i, s := range r.Symbols {
-			if r.Object != nil && r.Object.geometry.has(Symbol{s.SBN, ids - 1}) {
-				r.Symbols[i].ESI = int(-sent.Add(1) % ids)
+			if r.Object != nil && r.Object.geometry.has(Symbol{s.SBN, idRange - 1}) {
+				r.Symbols[i].ESI = int(-sent.Add(1) % idRange)
 			}
 		}
 		return r.Answer()
@@ -88,7 +92,8 @@ func Stale(versions ...*Object) Fault {
 
 // IgnoreVersion ignores Content-MD5, If-Match and If-Range.
 func IgnoreVersion(r Request) (*http.Response, error) {
-	r.Query.MD5, r.Header = "", r.Header.Clone()
+	r.Query.MD5 = ""
+	r.Header = r.Header.Clone()
 	r.Header.Del("If-Match")
 	r.Header.Del("If-Range")
 	return r.Answer()
@@ -137,8 +142,10 @@ func breakOff(n int64, cause error) Fault {
 	})
 }
 
+// brokenBody fails after some bytes, unless the body ends there anyway.
 type brokenBody struct {
 	io.ReadCloser
+	// left is how many bytes may still be read, and -1 once cause is final.
 	left  int64
 	cause error
 }
@@ -178,8 +185,8 @@ func Endless(r Request) (*http.Response, error) {
 
 type endlessBody struct {
 	request Request
-	turn    io.Reader
-	fresh   bool // nothing has come of this turn
+	turn    io.Reader // the repeat of the body that is being read
+	fresh   bool      // turn is a repeat that has given no byte yet
 }
 
 func (b *endlessBody) Read(p []byte) (int, error) {

@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// ids is how many values a 16-bit SBN or ESI has.
-	ids = 1 << 16
+	// idRange is how many values a 16-bit SBN or ESI has.
+	idRange = 1 << 16
 	// maxPayload leaves room for the longest header in a UDP datagram.
 	maxPayload = 65507 - 64
 )
@@ -31,9 +31,9 @@ func newGeometry(fec FEC, size int64) (geometry, error) {
 	fec.SymbolsPerPacket = cmp.Or(fec.SymbolsPerPacket, 1)
 	fec.SubBlocks = cmp.Or(fec.SubBlocks, 1)
 	g := geometry{FEC: fec, size: size, alignment: 1}
-	longest, mostBlocks := ids, int64(ids)
+	longest, mostBlocks := idRange, int64(idRange)
 	if fec.Raptor {
-		longest, mostBlocks = raptor.MaxK, ids-1
+		longest, mostBlocks = raptor.MaxK, idRange-1
 		if fec.SymbolSize%4 == 0 {
 			g.alignment = 4 // RFC 5053 4.2
 		}
@@ -43,8 +43,8 @@ func newGeometry(fec FEC, size int64) (geometry, error) {
 	if err := cmp.Or(within("SymbolSize", fec.SymbolSize, 1, maxPayload), within("BlockLength", fec.BlockLength, 1, longest)); err != nil {
 		return g, err
 	}
-	symbols := ceiling(size, int64(fec.SymbolSize))
-	blocks := ceiling(symbols, int64(fec.BlockLength))
+	symbols := divideUp(size, int64(fec.SymbolSize))
+	blocks := divideUp(symbols, int64(fec.BlockLength))
 	if blocks > mostBlocks {
 		return g, fmt.Errorf("%d blocks are more than an SBN can number: raise BlockLength or SymbolSize", blocks)
 	}
@@ -53,7 +53,7 @@ func newGeometry(fec FEC, size int64) (geometry, error) {
 	if err := cmp.Or(
 		within("SymbolsPerPacket", fec.SymbolsPerPacket, 1, maxPayload/fec.SymbolSize),
 		within("SubBlocks", fec.SubBlocks, 1, min(fec.SymbolSize/g.alignment, 255)),
-		within("Overhead", fec.Overhead, 0, (ids-k)*100/k),
+		within("Overhead", fec.Overhead, 0, (idRange-k)*100/k),
 	); err != nil {
 		return g, err
 	}
@@ -68,7 +68,7 @@ func within(name string, value, least, most int) error {
 	return nil
 }
 
-func ceiling(a, b int64) int64 { return a/b + min(a%b, 1) }
+func divideUp(a, b int64) int64 { return a/b + min(a%b, 1) }
 
 // described is the FEC Object Transmission Information.
 func (g *geometry) described() fdt.FEC {
@@ -93,7 +93,7 @@ func (g *geometry) sent(sbn int) int {
 }
 
 func (g *geometry) has(s Symbol) bool {
-	return s.SBN >= 0 && s.SBN < g.blocks.count && s.ESI >= 0 && s.ESI < ids &&
+	return s.SBN >= 0 && s.SBN < g.blocks.count && s.ESI >= 0 && s.ESI < idRange &&
 		(s.ESI < g.blocks.length(s.SBN) || g.coded(s.SBN))
 }
 
@@ -118,7 +118,7 @@ func split(items int64, count int) partition {
 		return partition{}
 	}
 	short := items / int64(count)
-	return partition{count, int(ceiling(items, int64(count))), int(short), int(items - short*int64(count))}
+	return partition{count, int(divideUp(items, int64(count))), int(short), int(items - short*int64(count))}
 }
 
 func (p partition) length(i int) int {

@@ -32,8 +32,8 @@ func RandomLoss(seed uint64, rate float64) Loss {
 // BurstLoss loses packets at a rate from 0 to 1, in runs of a mean length. Where
 // runs that short cannot reach the rate, they are longer.
 //
-// It is the Gilbert-Elliott model with no loss in the good state. For some, apply
-// [RandomLoss] to what it lets through.
+// It is the Gilbert-Elliott model with no loss in the good state. To add some,
+// apply [RandomLoss] to the packets that it lets through.
 func BurstLoss(seed uint64, rate, meanLength float64) Loss {
 	if rate >= 1 {
 		return RandomLoss(seed, rate)

@@ -30,14 +30,15 @@ type Object struct {
 	// File is what the FDT says of it.
 	File fdt.File
 
-	tsi         uint64
-	closes      bool
-	digest      string // even if the FDT has none
+	tsi    uint64
+	closes bool   // its last packet has the B flag
+	digest string // the Content-MD5, even if the FDT leaves it out
+	// plain is the file, and wire is the file as transported, after any gzip.
 	plain, wire *io.SectionReader
 	geometry    geometry
 
-	mu       sync.Mutex
-	encoders map[int]*raptor.Encoder
+	mu       sync.Mutex              // guards the fields below
+	encoders map[int]*raptor.Encoder // by SBN
 	err      error
 }
 
@@ -68,7 +69,8 @@ func newObject(file File, tsi uint64) (*Object, error) {
 	if err := copyAll(hash, o.wire); err != nil {
 		return nil, err
 	}
-	if o.digest = base64.StdEncoding.EncodeToString(hash.Sum(nil)); !file.NoMD5 {
+	o.digest = base64.StdEncoding.EncodeToString(hash.Sum(nil))
+	if !file.NoMD5 {
 		o.File.MD5 = o.digest
 	}
 	return o, nil
@@ -181,8 +183,8 @@ func (o *Object) failed(err error) error {
 	return err
 }
 
-// encoder codes whole symbols. Every sub-block has the same XORs, so that equals
-// coding each alone.
+// encoder returns a block's Raptor encoder. It codes whole symbols, which gives
+// the same bytes as coding each sub-block alone, since all have the same XORs.
 func (o *Object) encoder(sbn int) (encoder *raptor.Encoder, err error) {
 	o.mu.Lock()
 	encoder = o.encoders[sbn]

@@ -54,7 +54,9 @@ func appendPayloadID(dst []byte, s Symbol) []byte {
 // appendHeader writes an LCT header (RFC 5651 5.1), with the 16-bit TSI and TOI
 // of TS 26.346 7.2.7 where they fit.
 func (p Packet) appendHeader(dst []byte) []byte {
-	// A packet that only closes the session has no TOI (RFC 3926 3.1), which H would force.
+	// The flags S, O and H give the lengths of the TSI and the TOI. A packet that
+	// only closes the session has no TOI (RFC 3926 3.1), so it avoids H, which
+	// adds half a word to both.
 	bare := p.object == nil && p.TOI == 0
 	h := bit(p.TSI>>32 != 0 || (p.TSI>>16 == 0 && !bare))
 	s := bit(p.TSI>>16 != 0 || h == 0)

@@ -31,20 +31,20 @@ type Report struct {
 }
 
 func (r *Request) readReports() error {
-	room := int64(maxBody)
-	return r.unpack(r.Header, r.Body, &room, 0)
+	budget := int64(maxBody)
+	return r.unpack(r.Header, r.Body, &budget, 0)
 }
 
-func (r *Request) unpack(header http.Header, body []byte, room *int64, depth int) error {
+func (r *Request) unpack(header http.Header, body []byte, budget *int64, depth int) error {
 	if strings.EqualFold(header.Get("Content-Encoding"), "gzip") {
 		unzipped, err := gzip.NewReader(bytes.NewReader(body))
 		if err == nil {
-			body, err = readBody(unzipped, *room)
+			body, err = readBody(unzipped, *budget)
 		}
 		if err != nil {
 			return fmt.Errorf("gzip: %w", err)
 		}
-		*room -= int64(len(body))
+		*budget -= int64(len(body))
 	}
 	mediaType, parameters, _ := mime.ParseMediaType(header.Get("Content-Type"))
 	if !strings.HasPrefix(mediaType, "multipart/") {
@@ -67,7 +67,7 @@ func (r *Request) unpack(header http.Header, body []byte, room *int64, depth int
 		}
 		content, err := io.ReadAll(part)
 		if err == nil {
-			err = r.unpack(http.Header(part.Header), content, room, depth+1)
+			err = r.unpack(http.Header(part.Header), content, budget, depth+1)
 		}
 		if err != nil {
 			return err
@@ -75,9 +75,9 @@ func (r *Request) unpack(header http.Header, body []byte, room *int64, depth int
 	}
 }
 
-func readBody(r io.Reader, room int64) ([]byte, error) {
-	body, err := io.ReadAll(io.LimitReader(r, room+1))
-	if int64(len(body)) > room {
+func readBody(r io.Reader, budget int64) ([]byte, error) {
+	body, err := io.ReadAll(io.LimitReader(r, budget+1))
+	if int64(len(body)) > budget {
 		return nil, fmt.Errorf("the body is longer than %d bytes", maxBody)
 	}
 	return body, err

@@ -58,9 +58,9 @@ type Request struct {
 	Status int
 	Length int64
 
-	gzipped bool
+	gzipped bool         // Object was asked for under its .gz name
 	fixed   *fixedAnswer // the answer, unless it is made from files
-	fault   Fault
+	fault   Fault        // what Answer calls in place of the server, if not nil
 }
 
 // To reports whether the request went to a server, as [BMSC.Script] names one.
@@ -134,7 +134,8 @@ func (b *BMSC) interpretRepair(r *Request, query string) {
 		r.Set, r.fixed = b.findSet(r.Query)
 		return
 	}
-	// With no such version, it is the latest that fails the comparison.
+	// Take the version with the digest that was asked for. If there is none, take
+	// the latest, which is then refused for its Content-MD5.
 	for _, version := range slices.Backward(b.versions[r.Query.FileURI]) {
 		if r.Object == nil || (version.digest == r.Query.MD5 && r.Object.digest != r.Query.MD5) {
 			r.Object = version
@@ -146,19 +147,20 @@ func (b *BMSC) interpretRepair(r *Request, query string) {
 }
 
 func (b *BMSC) findSet(query repair.Query) (set []*Object, refusal *fixedAnswer) {
-	code := 4
+	code := serviceNotFound
 	seen := make(map[string]bool)
 	for _, instance := range slices.Backward(b.instances) {
 		if service := instance.sender.ServiceID; service != "" && service != query.ServiceID {
 			continue
 		}
-		if code = 5; query.Set.Group == "" {
+		code = instanceNotFound
+		if query.Set.Group == "" {
 			if instance.ID == query.Set.Instance {
 				return instance.Objects, nil
 			}
 			continue
 		}
-		code = 6
+		code = groupNotFound
 		for _, object := range slices.Backward(instance.Objects) {
 			if !seen[object.File.URI] && slices.Contains(object.File.Groups, query.Set.Group) {
 				set = append(set, object)
@@ -187,7 +189,8 @@ func (b *BMSC) interpretGet(r *Request) {
 	case found.object == nil:
 		r.Kind, r.fixed = ForDocument, &fixedAnswer{http.StatusOK, found.contentType, found.document}
 	default:
-		r.Kind, r.Object, r.gzipped = ForRanges, found.object, found.gzipped
+		r.Kind = ForRanges
+		r.Object, r.gzipped = found.object, found.gzipped
 		r.Ranges = parseRanges(r.Header.Get("Range"), r.representation().Size())
 	}
 }

@@ -33,13 +33,28 @@ func plainText(status int, line string) *fixedAnswer {
 	return &fixedAnswer{status, "text/plain", []byte(line + "\r\n")}
 }
 
-// repairError is one of the errors of 9.3.7.1.
+// The error codes of a symbol server (9.3.7.1).
+const (
+	fileNotFound = iota + 1
+	digestNotValid
+	symbolOutOfRange
+	serviceNotFound
+	instanceNotFound
+	groupNotFound
+)
+
+// repairError returns the answer with one of those codes.
 func repairError(code int) *fixedAnswer {
 	text := "Unknown error"
-	if known := [...]string{
-		1: "File not found", 2: "Content-MD5 not valid", 3: "SBN or ESI out of range",
-		4: "ServiceId not found", 5: "fdtInstanceId not found", 6: "fdtGroupId not found",
-	}; code > 0 && code < len(known) {
+	known := [...]string{
+		fileNotFound:     "File not found",
+		digestNotValid:   "Content-MD5 not valid",
+		symbolOutOfRange: "SBN or ESI out of range",
+		serviceNotFound:  "ServiceId not found",
+		instanceNotFound: "fdtInstanceId not found",
+		groupNotFound:    "fdtGroupId not found",
+	}
+	if code > 0 && code < len(known) {
 		text = known[code]
 	}
 	return plainText(http.StatusBadRequest, fmt.Sprintf("%04d %s", code, text))
@@ -62,7 +77,8 @@ func setBody(response *http.Response, body io.Reader, length int64) {
 	if length == 0 {
 		response.Body = http.NoBody
 	}
-	if delete(response.Header, "Content-Length"); length >= 0 {
+	delete(response.Header, "Content-Length")
+	if length >= 0 {
 		response.Header["Content-Length"] = []string{strconv.FormatInt(length, 10)}
 	}
 }
@@ -72,7 +88,8 @@ func completed(response *http.Response) (*http.Response, error) {
 	if response == nil {
 		return nil, errors.New("mbmstest: a fault returned neither a response nor an error")
 	}
-	if response.StatusCode = cmp.Or(response.StatusCode, http.StatusOK); response.StatusCode < 200 || response.StatusCode > 999 {
+	response.StatusCode = cmp.Or(response.StatusCode, http.StatusOK)
+	if response.StatusCode < 200 || response.StatusCode > 999 {
 		return nil, fmt.Errorf("%w: status %d", errNotHTTP, response.StatusCode)
 	}
 	if response.Header == nil {
@@ -101,12 +118,14 @@ func (p *parts) add(content *io.SectionReader, header http.Header) {
 	head.WriteString("--" + p.boundary + "\r\n")
 	header.Write(&head)
 	p.text(head.String() + "\r\n")
-	p.readers, p.length = append(p.readers, content), p.length+content.Size()
+	p.readers = append(p.readers, content)
+	p.length += content.Size()
 	p.text("\r\n")
 }
 
 func (p *parts) text(text string) {
-	p.readers, p.length = append(p.readers, strings.NewReader(text)), p.length+int64(len(text))
+	p.readers = append(p.readers, strings.NewReader(text))
+	p.length += int64(len(text))
 }
 
 func (p *parts) response(status int, mediaType string) *http.Response {

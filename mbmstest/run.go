@@ -27,11 +27,14 @@ type Device struct {
 	// Observe, if set, gets each event in place of Events, and may call the Client.
 	Observe func(mbms.Event)
 
-	config   mbms.Config
-	next     time.Time
-	queue    []*unicast.Request
-	reading  unicast.ID // the request whose answer is being read, until it is cancelled
-	datagram []byte
+	config mbms.Config
+	// next is the Client's next deadline as of the last poll, or zero.
+	next time.Time
+	// queue has the requests that are not yet sent, oldest first.
+	queue []*unicast.Request
+	// reading is the request whose answer is being read. A cancellation zeroes it.
+	reading  unicast.ID
+	datagram []byte // a buffer that every packet reuses
 }
 
 // NewDevice returns a device with a new Client. Unlike the Client's own, the
@@ -88,7 +91,7 @@ func (d *Device) Receive(session *mbms.Session, packets iter.Seq[Packet]) {
 			d.record(mbms.Warning{Origin: mbms.Origin{Time: d.Now, Service: session.Service(), Session: session}, Err: err})
 		}
 	}
-	d.settle()
+	d.runDue()
 }
 
 func (d *Device) feedEvents(session *mbms.Session, p *Packet) (err error) {
@@ -113,8 +116,9 @@ func (d *Device) Run(span time.Duration) { d.RunUntil(d.Now.Add(span)) }
 // RunUntil moves the clock forward to a time, and does all that is due up to and
 // at that time.
 func (d *Device) RunUntil(until time.Time) {
-	for d.settle(); d.Now.Before(until); d.settle() {
-		if d.Now = until; !d.next.IsZero() && d.next.Before(until) {
+	for d.runDue(); d.Now.Before(until); d.runDue() {
+		d.Now = until
+		if !d.next.IsZero() && d.next.Before(until) {
 			d.Now = d.next
 		}
 	}
@@ -123,7 +127,7 @@ func (d *Device) RunUntil(until time.Time) {
 // Finish runs until no timer is left. A service with a report interval or an
 // endless schedule must be closed first, or that time never comes.
 func (d *Device) Finish() {
-	for d.settle(); !d.next.IsZero(); d.settle() {
+	for d.runDue(); !d.next.IsZero(); d.runDue() {
 		d.Now = d.next
 	}
 }
@@ -131,7 +135,7 @@ func (d *Device) Finish() {
 // Restart saves the Client, lets time pass with the device off, and restores it.
 // Services and sessions must then be looked up again, in the new Client.
 func (d *Device) Restart(off time.Duration) error {
-	d.settle()
+	d.runDue()
 	snapshot, err := d.Client.Save()
 	if err != nil {
 		return err
@@ -154,14 +158,16 @@ func (d *Device) Outcome(uri string) mbms.FileDone {
 	return mbms.FileDone{}
 }
 
-// settle does all that needs no time to pass.
-func (d *Device) settle() {
+// runDue does all that needs no time to pass.
+func (d *Device) runDue() {
 	for d.poll(); len(d.queue) > 0; d.poll() {
 		request := d.queue[0]
-		d.queue, d.reading = slices.Delete(d.queue, 0, 1), request.ID
+		d.queue = slices.Delete(d.queue, 0, 1)
+		d.reading = request.ID
 		for piece := range d.BMSC.Answer(d.Now, request) {
 			d.Client.Deliver(d.Now, piece)
-			if d.poll(); d.reading == 0 {
+			d.poll()
+			if d.reading == 0 {
 				break
 			}
 		}
@@ -180,7 +186,9 @@ func (d *Device) poll() {
 				d.reading = 0
 			}
 		}
-		d.queue, d.next = append(d.queue, out.Requests...), out.Next
+		d.queue = append(d.queue, out.Requests...)
+		d.next = out.Next
+		// Observe may have called the Client, which makes out.Next stale.
 		again = (len(out.Events) > 0 && d.Observe != nil) || (!out.Next.IsZero() && !out.Next.After(d.Now))
 	}
 }

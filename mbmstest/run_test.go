@@ -50,7 +50,8 @@ func TestRunUntilIncludesItsEndAndNothingLater(t *testing.T) {
 	}})
 	session.Leave(start)
 	for want, until := range []time.Time{start.Add(time.Minute - 1), start.Add(time.Minute)} {
-		if device.RunUntil(until); len(device.BMSC.Reports()) != want || !device.Now.Equal(until) {
+		device.RunUntil(until)
+		if len(device.BMSC.Reports()) != want || !device.Now.Equal(until) {
 			t.Errorf("at %s there are %d reports, want %d at %s", device.Now, len(device.BMSC.Reports()), want, until)
 		}
 	}

@@ -143,7 +143,8 @@ func TestRaptorRepairSymbolsRestoreLostOnes(t *testing.T) {
 		}
 		for i := range p.Count {
 			esi := packet.ESI + i
-			if received = append(received, uint16(esi)); esi < k {
+			received = append(received, uint16(esi))
+			if esi < k {
 				copy(source[esi*size:], packet.Symbols[i*size:][:size])
 			} else {
 				repair[uint16(esi)] = packet.Symbols[i*size:][:size]
@@ -194,7 +195,8 @@ type meteredReader struct {
 }
 
 func (r *meteredReader) ReadAt(p []byte, offset int64) (int, error) {
-	if r.bytes += len(p); r.err != nil {
+	r.bytes += len(p)
+	if r.err != nil {
 		return 0, r.err
 	}
 	return r.ReaderAt.ReadAt(p, offset)

@@ -43,7 +43,8 @@ func (r *Request) fromWebServer() *http.Response {
 	matches := func(tags string) bool {
 		for tag := range strings.SplitSeq(tags, ",") {
 			// Both conditions compare strongly (RFC 2616 13.3.3).
-			if tag = strings.TrimSpace(tag); (tag == sent || tag == taken) && !strings.HasPrefix(tag, "W/") {
+			tag = strings.TrimSpace(tag)
+			if (tag == sent || tag == taken) && !strings.HasPrefix(tag, "W/") {
 				return true
 			}
 		}
@@ -71,7 +72,8 @@ func (r *Request) ranges(asked []fdt.Span) *http.Response {
 	}
 	var spans []fdt.Span
 	for _, span := range asked {
-		if span.End = min(span.End, content.Size()); span.Start >= 0 && span.Len() > 0 {
+		span.End = min(span.End, content.Size())
+		if span.Start >= 0 && span.Len() > 0 {
 			spans = append(spans, span)
 		}
 	}

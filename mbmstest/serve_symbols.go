@@ -47,16 +47,16 @@ func (r *Request) fromSymbolServer() *http.Response {
 	case r.Query.FileURI == "":
 		return related(r.Set)
 	case r.Object == nil:
-		return repairError(1).response()
+		return repairError(fileNotFound).response()
 	case r.Query.MD5 != "" && r.Query.MD5 != r.Object.digest:
-		return repairError(2).response()
+		return repairError(digestNotValid).response()
 	case len(r.Symbols) == 0:
 		return related([]*Object{r.Object})
 	}
 	g := &r.Object.geometry
 	symbols := slices.DeleteFunc(slices.Clone(r.Symbols), func(s Symbol) bool { return !g.has(s) })
 	if len(symbols) == 0 {
-		return repairError(3).response()
+		return repairError(symbolOutOfRange).response()
 	}
 	var length int64
 	for rest := symbols; len(rest) > 0; rest = rest[groupLength(rest):] {
@@ -98,10 +98,11 @@ func groupLength(symbols []Symbol) (n int) {
 
 // container is the body of 9.3.7.2, made one symbol at a time.
 type container struct {
-	object         *Object
-	symbols        []Symbol
-	inGroup        int
-	buffer, unread []byte
+	object  *Object
+	symbols []Symbol // those not yet made
+	inGroup int      // how many of them the last FEC Payload ID still covers
+	buffer  []byte   // the symbol made last, after its group's header if it is the first
+	unread  []byte   // the end of buffer that is not yet read
 }
 
 func (c *container) Read(p []byte) (n int, err error) {
@@ -117,7 +118,9 @@ func (c *container) Read(p []byte) (n int, err error) {
 		if c.buffer, err = c.object.AppendSymbol(c.buffer, c.symbols[0]); err != nil {
 			return 0, err
 		}
-		c.symbols, c.inGroup, c.unread = c.symbols[1:], c.inGroup-1, c.buffer
+		c.symbols = c.symbols[1:]
+		c.inGroup--
+		c.unread = c.buffer
 	}
 	n = copy(p, c.unread)
 	c.unread = c.unread[n:]

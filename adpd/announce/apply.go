@@ -30,20 +30,21 @@ func (s *Service) Apply(now time.Time, fragments []Fragment) (changed bool, err 
 	return u.sdpChanged || !reflect.DeepEqual(before, after), errors.Join(u.problems...)
 }
 
-// update is one change to a service. It first records what has arrived, and
-// then carries into the fields only what that has changed, so that what the
-// host has set is left alone.
+// update is one change to a service. It first records in the history what has
+// arrived. It then sets only the fields whose fragments have changed, so that
+// what the host has set is left alone.
 type update struct {
 	*Service
-	now    time.Time
-	before history
-	// faulty has the fragments that problems already names.
-	faulty   map[string]bool
+	now time.Time
+	// before is the history as it was when the update began.
+	before   history
 	problems []error
-	// sdpChanged is for SDPs that Current and BroadcastRepairSDP can return,
-	// but no field shows.
+	// faulty has the keys of the fragments that problems already names.
+	faulty map[string]bool
+	// sdpChanged is true if an SDP has changed. That may show in no field, but
+	// only in what Current or BroadcastRepairSDP returns.
 	sdpChanged bool
-	// announcedADPDs is filled by namedByAUSD.
+	// announcedADPDs caches the URIs for namedByAUSD. It is nil until first used.
 	announcedADPDs map[string]bool
 }
 
@@ -62,7 +63,7 @@ func newUpdate(s *Service, now time.Time) *update {
 func (u *update) fail(key string, err error) {
 	u.faulty[key] = true
 	uri := key
-	if slices.ContainsFunc([]kind{kindADPD, kindSDP, kindSchedule, kindUSD}, func(k kind) bool { return key == namelessKey(k) }) {
+	if slices.ContainsFunc([]kind{kindADPD, kindSDP, kindSchedule, kindUSD}, func(k kind) bool { return key == keyWithoutURI(k) }) {
 		uri = ""
 	}
 	u.problems = append(u.problems, &FragmentError{URI: uri, ServiceID: u.ID, Err: err})
@@ -95,7 +96,7 @@ func (u *update) receive(all []*arrival) {
 func (u *update) record(a *arrival, k kind) {
 	old := u.history.Documents[a.key()]
 	d := old
-	e, err := a.edition(k, u.ID)
+	e, err := a.read(k, u.ID)
 	if err == nil {
 		err = d.receive(e)
 	}
@@ -103,15 +104,16 @@ func (u *update) record(a *arrival, k kind) {
 		u.fail(a.key(), err)
 		return
 	}
-	if d.advance(u.now); !reflect.DeepEqual(d, old) {
+	d.advance(u.now)
+	if !reflect.DeepEqual(d, old) {
 		u.history.Serial++
 		d.Serial = u.history.Serial
 		u.history.Documents[a.key()] = d
 	}
 }
 
-// findUSD follows the service to the newest USD that describes it, wherever that
-// is. One that is not yet valid is followed only if there is no other.
+// findUSD points USDKey at the newest USD that describes the service, whatever
+// its URI. A USD that is not yet valid counts only if there is no other.
 func (u *update) findUSD() {
 	for _, key := range u.history.oldestFirst() {
 		d := u.history.Documents[key]
@@ -124,18 +126,18 @@ func (u *update) findUSD() {
 	}
 }
 
-// finish carries each change of content into the fields.
+// finish sets the fields whose fragments have changed, and trims the history.
 func (u *update) finish() {
 	u.findUSD()
 	was, is := u.before.inForce(u.before.USDKey).USD, u.history.inForce(u.history.USDKey).USD
 	if was != is {
-		u.describe(was, is)
+		u.applyUSD(was, is)
 	}
 	named := u.references()
 	rebuild := was != is
 	for _, key := range u.history.oldestFirst() {
 		d, earlier := u.history.Documents[key], u.before.Documents[key]
-		inUse := named[key] != "" || d.Adopted
+		inUse := named[key] != "" || d.UsedUnnamed
 		old, c := earlier.inForce(), d.inForce()
 		if inUse && d.Expired && c == nil && (old != nil || d.Current.Content != earlier.Current.Content) {
 			u.fail(key, fmt.Errorf("%w at %s", ErrExpired, d.Current.ValidUntil.Format(time.RFC3339)))
@@ -143,10 +145,10 @@ func (u *update) finish() {
 		switch {
 		case old == c, old != nil && c != nil && old.Digest == c.Digest:
 		case named[key] != "":
-			u.replace(key, named[key])
+			u.applyNamed(key, named[key])
 			rebuild = rebuild || named[key] == kindSDP
 		default:
-			u.adopt(key, named)
+			u.applyUnnamed(key, named)
 		}
 	}
 	if rebuild && is != nil {
@@ -155,14 +157,15 @@ func (u *update) finish() {
 	if was != is {
 		u.reportMissing(is)
 	}
-	u.history.forget(u.references())
+	u.history.dropUnreferenced(u.references())
 	if len(u.history.Documents) == 0 {
 		u.history = history{}
 	}
 }
 
-// replace gives new content, or none, to whatever names its URI.
-func (u *update) replace(uri string, k kind) {
+// applyNamed sets every field that names this URI from the content now in force
+// there, which may be none.
+func (u *update) applyNamed(uri string, k kind) {
 	old, c := u.before.inForce(uri), u.history.inForce(uri)
 	switch k {
 	case kindADPD:
@@ -170,7 +173,8 @@ func (u *update) replace(uri string, k kind) {
 			if itsURI == uri && c.ADPD != nil {
 				*d = c.ADPD
 			} else if itsURI == uri {
-				*d = overlaid(*d, old.ADPD, nil) // what came from elsewhere has not expired
+				// Procedures that came from another ADPD have not expired, and stay.
+				*d = overlaid(*d, old.ADPD, nil)
 			}
 		}
 		set(&u.ADPD, u.ADPDURI)
@@ -198,7 +202,8 @@ func (u *update) replace(uri string, k kind) {
 	}
 }
 
-// deleteChannels returns nil for none, as a new Service has.
+// deleteChannels is slices.DeleteFunc, but returns nil if no channel is left, so
+// that the result equals the Channels of a new Service.
 func deleteChannels(channels []Channel, drop func(Channel) bool) []Channel {
 	return append([]Channel(nil), slices.DeleteFunc(channels, drop)...)
 }

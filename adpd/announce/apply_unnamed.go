@@ -8,34 +8,34 @@ import (
 	"github.com/go-mbms/mbms/adpd"
 )
 
-// adopt considers a change to a fragment that the service does not name. A
-// bundle for many services is full of these, so it takes only what cannot be
-// meant for another.
-func (u *update) adopt(key string, named map[string]kind) {
+// applyUnnamed handles a change to a fragment whose URI the service does not
+// name. A bundle for many services is full of such fragments, so one is used only
+// if it cannot be meant for another service.
+func (u *update) applyUnnamed(key string, named map[string]kind) {
 	d := u.history.Documents[key]
 	old, c := u.before.inForce(key), u.history.inForce(key)
-	if !d.Adopted {
+	if !d.UsedUnnamed {
 		old = content{}
 	}
 	switch cmp.Or(c.Kind, old.Kind) {
 	case kindADPD:
-		if !d.Adopted && (d.Bare == nil && u.namesAnADPD() || u.namedByAUSD(key) || u.isRepeat(key, c.Digest, named)) {
+		if !d.UsedUnnamed && (d.Unenveloped == nil && u.namesAnADPD() || u.namedByAUSD(key) || u.isRepeat(key, c.Digest, named)) {
 			return
 		}
 		u.replaceProcedures(old.ADPD, c.ADPD)
 	case kindSchedule:
-		if u.ScheduleURI != "" || !d.Adopted && (c.Schedule == nil || u.history.announced() && !c.Named) {
+		if u.ScheduleURI != "" || !d.UsedUnnamed && (c.Schedule == nil || u.history.announced() && !c.Named) {
 			return
 		}
 		overlay(&u.Schedule, old.Schedule, c.Schedule)
 	case kindSDP:
-		if c.Channel == nil || !u.adoptSDP(c.Channel) {
+		if c.Channel == nil || !u.applyUnnamedSDP(c.Channel) {
 			return
 		}
 	default:
 		return
 	}
-	d.Adopted = true
+	d.UsedUnnamed = true
 	u.history.Documents[key] = d
 }
 
@@ -63,28 +63,30 @@ func (u *update) namedByAUSD(uri string) bool {
 // of the service's own fragments.
 func (u *update) isRepeat(key, digest string, named map[string]kind) bool {
 	for other, d := range u.before.Documents {
-		if other != key && (d.Adopted || named[other] != "") && d.hasSeen(digest) {
+		if other != key && (d.UsedUnnamed || named[other] != "") && d.hasSeen(digest) {
 			return true
 		}
 	}
 	return false
 }
 
-// adoptSDP updates the channels that have no URI to be known by. A service with
-// no USD may have joined a channel that it does not list, so there it keeps the
-// SDP for Current in any case.
-func (u *update) adoptSDP(sdp *Channel) (adopted bool) {
-	adopted = !u.history.announced()
+// applyUnnamedSDP updates the channels of the same FLUTE session that have no
+// SDPURI, and reports whether the SDP is of use. A service with no USD may have
+// joined a channel that it does not list, so it keeps every SDP for Current.
+func (u *update) applyUnnamedSDP(sdp *Channel) (used bool) {
+	used = !u.history.announced()
 	for i, ch := range u.Channels {
 		if ch.SDPURI == "" && ch.sameSession(sdp) {
-			u.Channels[i], adopted = ch.describedBy(sdp), true
+			u.Channels[i] = ch.describedBy(sdp)
+			used = true
 		}
 	}
-	u.sdpChanged = u.sdpChanged || adopted
-	return adopted
+	u.sdpChanged = u.sdpChanged || used
+	return used
 }
 
-// replaceProcedures lays an ADPD over each that the service has.
+// replaceProcedures puts the procedures of later in every ADPD of the service,
+// in place of those that earlier put there.
 func (u *update) replaceProcedures(earlier, later *adpd.Description) {
 	u.ADPD = overlaid(u.ADPD, earlier, later)
 	for i, ch := range u.Channels {
@@ -116,6 +118,8 @@ func overlaid(base, earlier, later *adpd.Description) *adpd.Description {
 	return &d
 }
 
+// overlay sets value to later. If later is nil, it clears value only if that
+// still is what earlier gave it.
 func overlay[T any](value **T, earlier, later *T) {
 	if later != nil || earlier != nil && reflect.DeepEqual(*value, earlier) {
 		*value = later

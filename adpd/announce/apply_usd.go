@@ -6,19 +6,25 @@ import (
 	"github.com/go-mbms/mbms/adpd"
 )
 
-// describe puts a new USD in force, or none. Where it names another fragment
-// than before, the old one stays in force until that has arrived.
-func (u *update) describe(was, is *userService) {
+// applyUSD replaces the description was with is. Either may be nil. Where the new
+// one names another fragment than before, the old fragment stays in force until
+// the new one has arrived.
+func (u *update) applyUSD(was, is *userService) {
 	old := *u.Service
 	old.Channels = slices.Clone(old.Channels)
 	if is == nil {
 		// Sessions that are under way keep their ADPD and schedule, which have
 		// lifetimes of their own. There is only nothing more to join.
-		u.Channels, u.UnicastURIs = deleteChannels(u.Channels, was.delivers), nil
+		u.Channels = deleteChannels(u.Channels, was.delivers)
+		u.UnicastURIs = nil
 		return
 	}
-	u.Names, u.Class, u.MooD = is.Names, is.Class, is.MooD
-	u.ServiceAreas, u.Frequencies, u.UnicastURIs = is.ServiceAreas, is.Frequencies, is.registrationURIs()
+	u.Names = is.Names
+	u.Class = is.Class
+	u.MooD = is.MooD
+	u.ServiceAreas = is.ServiceAreas
+	u.Frequencies = is.Frequencies
+	u.UnicastURIs = is.registrationURIs()
 
 	renamed := func(uri, oldURI string, d *adpd.Description) *adpd.Description {
 		if found, known := old.adpdAt(uri); known {
@@ -29,7 +35,9 @@ func (u *update) describe(was, is *userService) {
 		}
 		return d
 	}
-	u.ADPDURI, u.ConsumptionURI, u.ScheduleURI = is.sharedADPDURI(), is.ConsumptionURI, is.ScheduleURI
+	u.ADPDURI = is.sharedADPDURI()
+	u.ConsumptionURI = is.ConsumptionURI
+	u.ScheduleURI = is.ScheduleURI
 	u.ADPD = renamed(u.ADPDURI, old.ADPDURI, old.ADPD)
 	u.Consumption = renamed(u.ConsumptionURI, old.ConsumptionURI, old.Consumption)
 	if u.ScheduleURI == "" && old.ScheduleURI != "" {
@@ -42,13 +50,16 @@ func (u *update) describe(was, is *userService) {
 	for _, m := range is.Methods {
 		if i := old.channelIndex(m.SDPURI, m.ADPDURI); i >= 0 {
 			ch := old.Channels[i]
-			ch.ADPD, ch.ADPDURI, ch.Delivery = renamed(m.ADPDURI, ch.ADPDURI, ch.ADPD), m.ADPDURI, m.Delivery
+			ch.ADPD = renamed(m.ADPDURI, ch.ADPDURI, ch.ADPD)
+			ch.ADPDURI, ch.Delivery = m.ADPDURI, m.Delivery
 			u.Channels = append(u.Channels, ch)
 		}
 	}
-	u.Channels = append(u.Channels, deleteChannels(old.Channels, func(ch Channel) bool { return was.delivers(ch) || is.delivers(ch) })...)
+	announced := func(ch Channel) bool { return was.delivers(ch) || is.delivers(ch) }
+	u.Channels = append(u.Channels, deleteChannels(old.Channels, announced)...)
 }
 
+// delivers reports whether the channel is one of the service's delivery methods.
 func (u *userService) delivers(ch Channel) bool {
 	return u != nil && slices.ContainsFunc(u.Methods, func(m deliveryMethod) bool { return m.SDPURI == ch.SDPURI })
 }

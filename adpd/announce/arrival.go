@@ -14,10 +14,13 @@ import (
 // of them name it.
 type arrival struct {
 	Fragment
-	kind   kind // what it seems to be
+	// kind is what the bytes and their label suggest. A service that names the
+	// URI as another kind reads it as that.
+	kind   kind
 	parsed map[kind]*parsed
 }
 
+// parsed is a fragment read as one kind, before any service has taken its part.
 type parsed struct {
 	common    content
 	schedules *schedules
@@ -37,12 +40,12 @@ func arrivals(fragments []Fragment) []*arrival {
 // key is the fragment's URI. Those with none are told apart by their kind.
 func (a *arrival) key() string {
 	if a.URI == "" {
-		return namelessKey(a.kind)
+		return keyWithoutURI(a.kind)
 	}
 	return a.URI
 }
 
-func namelessKey(k kind) string { return "<" + string(k) + ">" }
+func keyWithoutURI(k kind) string { return "<" + string(k) + ">" }
 
 func (a *arrival) parse(k kind) *parsed {
 	if p := a.parsed[k]; p != nil {
@@ -68,9 +71,9 @@ func (a *arrival) parse(k kind) *parsed {
 	return p
 }
 
-// edition reads the fragment as a document of this kind, for one service.
-func (a *arrival) edition(k kind, serviceID string) (edition, error) {
-	e := edition{Version: a.Version, ValidFrom: a.ValidFrom.UTC(), ValidUntil: a.ValidUntil.UTC()}
+// read returns the fragment as a document of this kind, for one service.
+func (a *arrival) read(k kind, serviceID string) (fragmentVersion, error) {
+	e := fragmentVersion{Version: a.Version, ValidFrom: a.ValidFrom.UTC(), ValidUntil: a.ValidUntil.UTC()}
 	if len(a.Data) == 0 {
 		return e, nil
 	}
@@ -81,7 +84,9 @@ func (a *arrival) edition(k kind, serviceID string) (edition, error) {
 	case k == kindSchedule:
 		c.Schedule, c.Named, err = p.schedules.of(serviceID)
 	case k == kindUSD:
-		c.USD, c.ADPDURIs, err = p.services.byID[serviceID], p.services.adpdURIs, p.services.faults[serviceID]
+		c.USD = p.services.byID[serviceID]
+		c.ADPDURIs = p.services.adpdURIs
+		err = p.services.faults[serviceID]
 	}
 	e.Content = &c
 	return e, err

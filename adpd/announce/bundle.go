@@ -34,7 +34,7 @@ func Parse(now time.Time, data []byte) (*Bundle, error) { return Limits{}.Parse(
 func (l Limits) Parse(now time.Time, data []byte) (*Bundle, error) {
 	b := &Bundle{}
 	b.Fragments, b.Problems = l.unpack("", "", data)
-	c := b.catalogue()
+	c := b.index()
 	for _, id := range c.ids {
 		if s, ok := b.assemble(now, id, c); ok {
 			b.Services = append(b.Services, s)
@@ -47,20 +47,24 @@ func (l Limits) Parse(now time.Time, data []byte) (*Bundle, error) {
 	return b, nil
 }
 
-// catalogue lets each service pick its own fragments from a bundle of thousands.
-type catalogue struct {
-	byKey   map[string][]*arrival
-	ids     []string
-	usdKeys map[string][]string // by service ID
+// fragmentIndex lets each service pick its own fragments from a bundle of thousands.
+type fragmentIndex struct {
+	// byKey has the versions of each fragment, at most maxListed of them.
+	byKey map[string][]*arrival
+	// ids are those of the services, in the order of their first description.
+	ids []string
+	// usdKeys has, for each service ID, the keys of the USDs that describe it.
+	usdKeys map[string][]string
 }
 
-func (b *Bundle) catalogue() catalogue {
-	c := catalogue{byKey: make(map[string][]*arrival), usdKeys: make(map[string][]string)}
+// index also adds to Problems each USD that cannot be read.
+func (b *Bundle) index() fragmentIndex {
+	c := fragmentIndex{byKey: make(map[string][]*arrival), usdKeys: make(map[string][]string)}
 	fail := func(a *arrival, err error) { b.Problems = append(b.Problems, &FragmentError{URI: a.URI, Err: err}) }
 	for i, a := range arrivals(b.Fragments) {
 		key := a.key()
 		if a.URI == "" {
-			key += fmt.Sprint(i) // these are no versions of each other
+			key += fmt.Sprint(i) // fragments with no URI are not versions of each other
 		}
 		if len(c.byKey[key]) >= maxListed {
 			fail(a, fmt.Errorf("more than %d versions: %w", maxListed, ErrLimit))
@@ -80,7 +84,7 @@ func (b *Bundle) catalogue() catalogue {
 			c.byKey[key] = c.byKey[key][:len(c.byKey[key])-1]
 			continue
 		}
-		for _, err := range usd.services.nameless {
+		for _, err := range usd.services.withoutID {
 			fail(a, err)
 		}
 		for _, id := range usd.services.ids {
@@ -97,7 +101,7 @@ func (b *Bundle) catalogue() catalogue {
 
 // assemble gives a service its USD, then what that names, then the SDP that its
 // ADPD names for broadcast repair.
-func (b *Bundle) assemble(now time.Time, id string, c catalogue) (s Service, ok bool) {
+func (b *Bundle) assemble(now time.Time, id string, c fragmentIndex) (s Service, ok bool) {
 	s.ID = id
 	u := newUpdate(&s, now)
 	given := make(map[string]bool)
@@ -105,7 +109,8 @@ func (b *Bundle) assemble(now time.Time, id string, c catalogue) (s Service, ok 
 		var all []*arrival
 		for _, key := range keys {
 			if !given[key] {
-				all, given[key] = append(all, c.byKey[key]...), true
+				given[key] = true
+				all = append(all, c.byKey[key]...)
 			}
 		}
 		u.receive(all)
@@ -122,7 +127,7 @@ func (b *Bundle) assemble(now time.Time, id string, c catalogue) (s Service, ok 
 	}
 	give(repairSDPs)
 	for key, d := range s.history.Documents {
-		d.settle()
+		d.expectNoEnvelope()
 		s.history.Documents[key] = d
 	}
 	u.finish()
@@ -130,5 +135,5 @@ func (b *Bundle) assemble(now time.Time, id string, c catalogue) (s Service, ok 
 
 	usd := s.history.Documents[s.history.USDKey]
 	return s, s.history.inForce(s.history.USDKey).USD != nil ||
-		slices.ContainsFunc(usd.Held, func(e edition) bool { return e.Content.USD != nil })
+		slices.ContainsFunc(usd.NotYetValid, func(e fragmentVersion) bool { return e.Content.USD != nil })
 }

@@ -236,7 +236,8 @@ func TestFragmentsCarryTheirEnvelope(t *testing.T) {
 	data := []byte(repairXML(1))
 	got, err = announce.Fragments("a", "", data)
 	clear(data)
-	if same(t, got, []announce.Fragment{fragment("a", 0, repairXML(1))}); err != nil {
+	same(t, got, []announce.Fragment{fragment("a", 0, repairXML(1))})
+	if err != nil {
 		t.Error(err)
 	}
 }

@@ -113,7 +113,9 @@ func (c Channel) MediaSessionID(m Media) string {
 // describedBy returns c with all that comes from an SDP taken from sdp.
 func (c Channel) describedBy(sdp *Channel) Channel {
 	next := *sdp
-	next.SDPURI, next.ADPD, next.ADPDURI, next.Delivery = c.SDPURI, c.ADPD, c.ADPDURI, c.Delivery
+	next.SDPURI = c.SDPURI
+	next.ADPD, next.ADPDURI = c.ADPD, c.ADPDURI
+	next.Delivery = c.Delivery
 	if !next.Source.IsValid() && next.Group == c.Group {
 		next.Source = c.Source // the host may have learnt it from the packets
 	}

@@ -10,12 +10,17 @@ import (
 	"github.com/go-mbms/mbms/internal/deadline"
 )
 
-// content is what a fragment means to one service. It never changes.
+// content is what a fragment means to one service. It is never changed once it
+// is made, so two pointers that are equal stand for the same delivery.
 type content struct {
-	Kind   kind   `json:"kind"`
+	Kind kind `json:"kind"`
+	// Digest identifies the bytes, whatever their encoding and line ends.
 	Digest string `json:"digest"`
-	Size   int    `json:"size"`
+	// Size is the fragment's length in bytes, which counts against the bounds
+	// of the history.
+	Size int `json:"size"`
 
+	// ADPD is set for kindADPD only, and Channel and SDP for kindSDP only.
 	ADPD    *adpd.Description `json:"adpd,omitzero"`
 	Channel *Channel          `json:"channel,omitzero"`
 	SDP     []byte            `json:"sdp,omitzero"`
@@ -28,141 +33,153 @@ type content struct {
 	ADPDURIs []string `json:"adpdURIs,omitzero"`
 }
 
-// edition is an envelope's item, and its content once that has arrived.
-type edition struct {
+// fragmentVersion is one item of a metadata envelope (11.1.3), with its content
+// once that has arrived.
+type fragmentVersion struct {
 	Version    uint64    `json:"version,omitzero"`
 	ValidFrom  time.Time `json:"validFrom,omitzero"`
 	ValidUntil time.Time `json:"validUntil,omitzero"`
 	Content    *content  `json:"content,omitzero"`
-	// Paired marks content that arrived apart from its envelope. Nothing but
-	// the order of arrival ties the two, so better knowledge may replace it.
+	// Paired is true if the content arrived apart from its envelope. Only the
+	// order of arrival ties the two, so other content may still replace it.
 	Paired bool `json:"paired,omitzero"`
 }
 
-func (e edition) hasEnvelope() bool {
+func (e fragmentVersion) hasEnvelope() bool {
 	return e.Version > 0 || !e.ValidFrom.IsZero() || !e.ValidUntil.IsZero()
 }
 
-// sighting is bytes that arrived, and the version that they had, if any.
-type sighting struct {
+// seenContent records that some bytes have arrived, so that a carousel's repeat
+// of them is known. Version is zero if they had no envelope.
+type seenContent struct {
 	Digest  string `json:"digest"`
 	Version uint64 `json:"version,omitzero"`
 }
 
-// document is all that has arrived under one URI. It applies 11.1.2. Copies
-// share its slices, so they are replaced and never written to.
+// document holds the versions of the fragment at one URI, and decides which is
+// in force (11.1.2). Copies of a document share its slices, so a slice is
+// replaced and never written to.
 type document struct {
-	// Current is the highest version whose time has come. It stays after it
-	// has expired, since a later envelope may extend it.
-	Current edition `json:"current,omitzero"`
-	Expired bool    `json:"expired,omitzero"`
-	// Held are higher versions that wait for their time, lowest first.
-	Held []edition `json:"held,omitzero"`
-	// Bare came with no envelope, and overrules Current.
-	Bare *content `json:"bare,omitzero"`
-	// Awaited is an envelope that came with no content.
-	Awaited edition    `json:"awaited,omitzero"`
-	Seen    []sighting `json:"seen,omitzero"`
+	// Current is the highest version whose validFrom has come. It stays after it
+	// has expired, since a later envelope may extend its validity.
+	Current fragmentVersion `json:"current,omitzero"`
+	// Expired is true if Current's validUntil had passed at the last advance.
+	Expired bool `json:"expired,omitzero"`
+	// NotYetValid has the versions whose validFrom is still to come, lowest
+	// first. Each has its content.
+	NotYetValid []fragmentVersion `json:"held,omitzero"`
+	// Unenveloped is content that came with no envelope. It overrules Current
+	// until another version comes into force.
+	Unenveloped *content `json:"bare,omitzero"`
+	// LoneEnvelope is an envelope whose content has not arrived yet.
+	LoneEnvelope fragmentVersion `json:"awaited,omitzero"`
+	// Seen has the last maxListed contents that arrived, oldest first.
+	Seen []seenContent `json:"seen,omitzero"`
 	// Serial orders documents by their last change.
 	Serial uint64 `json:"serial,omitzero"`
-	// Adopted marks one that the service uses although it does not name it.
-	Adopted bool `json:"adopted,omitzero"`
+	// UsedUnnamed is true if the service uses the fragment although it does not
+	// name its URI, as with an ADPD that arrives in band.
+	UsedUnnamed bool `json:"adopted,omitzero"`
 }
 
 // latest returns the content that is in force, or was until it expired.
-func (d document) latest() *content { return cmp.Or(d.Bare, d.Current.Content) }
+func (d document) latest() *content { return cmp.Or(d.Unenveloped, d.Current.Content) }
 
-// inForce returns nil if nothing is.
+// inForce returns the content that is valid now, or nil.
 func (d document) inForce() *content {
 	if d.Expired {
-		return d.Bare
+		return d.Unenveloped
 	}
 	return d.latest()
 }
 
-// contents returns all that is or may come into force.
+// contents returns every content that is in force, or may still come into force.
 func (d document) contents() []*content {
-	all := []*content{d.Bare, d.Current.Content}
-	for _, e := range d.Held {
+	all := []*content{d.Unenveloped, d.Current.Content}
+	for _, e := range d.NotYetValid {
 		all = append(all, e.Content)
 	}
 	return slices.DeleteFunc(all, func(c *content) bool { return c == nil })
 }
 
 func (d document) hasSeen(digest string) bool {
-	return slices.ContainsFunc(d.Seen, func(s sighting) bool { return s.Digest == digest })
+	return slices.ContainsFunc(d.Seen, func(s seenContent) bool { return s.Digest == digest })
 }
 
-func (d *document) see(s sighting) {
+func (d *document) remember(s seenContent) {
 	if !slices.Contains(d.Seen, s) {
 		d.Seen = append(slices.Clone(d.Seen[max(0, len(d.Seen)+1-maxListed):]), s)
 	}
 }
 
 // receive takes an envelope, content, or both.
-func (d *document) receive(e edition) error {
+func (d *document) receive(e fragmentVersion) error {
 	switch {
 	case !e.hasEnvelope() && e.Content == nil:
 		return nil
 	case !e.hasEnvelope():
-		return d.receiveBare(e.Content)
+		return d.receiveUnenveloped(e.Content)
 	case e.Content == nil:
-		return d.receiveEnvelope(e)
+		return d.receiveLoneEnvelope(e)
 	}
-	if e.Version >= d.Awaited.Version {
-		d.Awaited = edition{}
+	if e.Version >= d.LoneEnvelope.Version {
+		d.LoneEnvelope = fragmentVersion{}
 	}
-	return d.offer(e)
+	return d.receiveEnveloped(e)
 }
 
-func (d *document) receiveBare(c *content) error {
-	if !d.Awaited.hasEnvelope() {
+func (d *document) receiveUnenveloped(c *content) error {
+	if !d.LoneEnvelope.hasEnvelope() {
 		if !d.hasSeen(c.Digest) {
-			d.Bare = c
-			d.see(sighting{Digest: c.Digest})
+			d.Unenveloped = c
+			d.remember(seenContent{Digest: c.Digest})
 		}
 		return nil
 	}
-	e := d.Awaited
+	e := d.LoneEnvelope
 	e.Content, e.Paired = c, true
-	// Bytes that are already here may be the new version, or the carousel's
-	// last repeat of the old. They count for now, and the wait goes on.
+	// Bytes that are already here may be the new version, or the carousel's last
+	// repeat of the old one. So they are paired with the envelope for now, and
+	// the envelope is kept in case other bytes follow.
 	repeat := slices.ContainsFunc(d.contents(), func(kept *content) bool { return kept.Digest == c.Digest })
 	if !repeat {
-		d.Awaited = edition{}
+		d.LoneEnvelope = fragmentVersion{}
 	} else if e.Version < d.Current.Version || d.latest() == nil || d.latest().Digest != c.Digest {
 		return nil
 	}
-	return d.offer(e)
+	return d.receiveEnveloped(e)
 }
 
-func (d *document) receiveEnvelope(e edition) error {
-	if e.Version == d.Awaited.Version && d.Awaited.hasEnvelope() {
-		d.Awaited = e
+func (d *document) receiveLoneEnvelope(e fragmentVersion) error {
+	if e.Version == d.LoneEnvelope.Version && d.LoneEnvelope.hasEnvelope() {
+		d.LoneEnvelope = e
 	}
-	switch kept := d.edition(e.Version); {
+	switch kept := d.find(e.Version); {
 	case kept != nil:
 		kept.ValidFrom, kept.ValidUntil = e.ValidFrom, e.ValidUntil
-	case e.Version > 0 && slices.ContainsFunc(d.Seen, func(s sighting) bool { return s.Version == e.Version }):
-		// The envelope of a version that has been and gone.
-	case d.Bare != nil && e.Version >= d.Awaited.Version:
-		e.Content, e.Paired, d.Awaited = d.Bare, true, edition{}
-		// If its time has not come after all, it yields to what it replaced.
+	case e.Version > 0 && slices.ContainsFunc(d.Seen, func(s seenContent) bool { return s.Version == e.Version }):
+		// This version has already been replaced.
+	case d.Unenveloped != nil && e.Version >= d.LoneEnvelope.Version:
+		e.Content, e.Paired = d.Unenveloped, true
+		d.LoneEnvelope = fragmentVersion{}
+		// If the envelope says that the content is not valid yet, the version that
+		// the content overruled comes back until then.
 		if d.Current.Content != nil {
-			d.Bare = nil
+			d.Unenveloped = nil
 		}
-		return d.offer(e)
-	case e.Version >= d.Awaited.Version:
-		d.Awaited = e
+		return d.receiveEnveloped(e)
+	case e.Version >= d.LoneEnvelope.Version:
+		d.LoneEnvelope = e
 	}
 	return nil
 }
 
-// edition returns the one kept for a version, which the caller may change.
-func (d *document) edition(version uint64) *edition {
-	if i := slices.IndexFunc(d.Held, func(e edition) bool { return e.Version == version }); i >= 0 {
-		d.Held = slices.Clone(d.Held)
-		return &d.Held[i]
+// find returns the stored version with this number, or nil. The caller may
+// change it.
+func (d *document) find(version uint64) *fragmentVersion {
+	if i := slices.IndexFunc(d.NotYetValid, func(e fragmentVersion) bool { return e.Version == version }); i >= 0 {
+		d.NotYetValid = slices.Clone(d.NotYetValid)
+		return &d.NotYetValid[i]
 	}
 	if d.Current.Content != nil && d.Current.Version == version {
 		return &d.Current
@@ -170,9 +187,9 @@ func (d *document) edition(version uint64) *edition {
 	return nil
 }
 
-// offer takes an envelope with its content.
-func (d *document) offer(e edition) error {
-	kept := d.edition(e.Version)
+// receiveEnveloped takes an envelope with its content.
+func (d *document) receiveEnveloped(e fragmentVersion) error {
+	kept := d.find(e.Version)
 	// Without a version, new bytes are all that can show an update.
 	unversioned := e.Version == 0 && !d.hasSeen(e.Content.Digest)
 	if unversioned && kept == &d.Current {
@@ -180,48 +197,52 @@ func (d *document) offer(e edition) error {
 	}
 	switch {
 	case kept == nil && e.Version < d.Current.Version:
-	case kept == nil && len(d.Held) >= maxListed:
+	case kept == nil && len(d.NotYetValid) >= maxListed:
 		return fmt.Errorf("more than %d versions wait for their time: %w", maxListed, ErrLimit)
 	case kept == nil:
-		d.Held = append(slices.Clone(d.Held), e)
-		slices.SortFunc(d.Held, func(a, b edition) int { return cmp.Compare(a.Version, b.Version) })
+		d.NotYetValid = append(slices.Clone(d.NotYetValid), e)
+		slices.SortFunc(d.NotYetValid, func(a, b fragmentVersion) int { return cmp.Compare(a.Version, b.Version) })
 	case kept.Content.Digest == e.Content.Digest:
-		kept.ValidFrom, kept.ValidUntil, kept.Paired = e.ValidFrom, e.ValidUntil, kept.Paired && e.Paired
+		kept.ValidFrom, kept.ValidUntil = e.ValidFrom, e.ValidUntil
+		kept.Paired = kept.Paired && e.Paired
 	case kept.Paired || unversioned:
 		*kept = e
 	case !d.hasSeen(e.Content.Digest):
 		return fmt.Errorf("version %d has arrived before, with other content", e.Version)
 	}
-	d.see(sighting{e.Content.Digest, e.Version})
+	d.remember(seenContent{e.Content.Digest, e.Version})
 	return nil
 }
 
-// advance puts into force what is due. A higher version ends every lower one.
+// advance puts into force the highest version whose validFrom has come, and
+// drops every lower one.
 func (d *document) advance(now time.Time) {
-	for i, e := range slices.Backward(d.Held) {
+	for i, e := range slices.Backward(d.NotYetValid) {
 		if !now.Before(e.ValidFrom) || e.ValidFrom.IsZero() {
-			d.Current, d.Bare, d.Held = e, nil, append([]edition(nil), d.Held[i+1:]...)
+			d.Current, d.Unenveloped = e, nil
+			d.NotYetValid = append([]fragmentVersion(nil), d.NotYetValid[i+1:]...)
 			break
 		}
 	}
 	d.Expired = deadline.Due(d.Current.ValidUntil, now)
-	if d.Expired && d.Awaited.Version == d.Current.Version {
-		d.Awaited = edition{}
+	if d.Expired && d.LoneEnvelope.Version == d.Current.Version {
+		d.LoneEnvelope = fragmentVersion{}
 	}
 }
 
-// settle rules out that an envelope is still to come for what has arrived.
-func (d *document) settle() {
-	if d.Bare != nil && d.Current.Content == nil {
-		d.Current.Content, d.Bare = d.Bare, nil
+// expectNoEnvelope files unenveloped content as version zero, so that a later
+// envelope is taken to be of a new version, and is not paired with it.
+func (d *document) expectNoEnvelope() {
+	if d.Unenveloped != nil && d.Current.Content == nil {
+		d.Current.Content, d.Unenveloped = d.Unenveloped, nil
 	}
 }
 
 func (d document) nextChange() (next time.Time) {
-	if !d.Expired && d.Bare == nil {
+	if !d.Expired && d.Unenveloped == nil {
 		next = d.Current.ValidUntil
 	}
-	for _, e := range d.Held {
+	for _, e := range d.NotYetValid {
 		next = deadline.Earliest(next, e.ValidFrom)
 	}
 	return next

@@ -43,8 +43,8 @@ func (e *FragmentError) Unwrap() error { return e.Err }
 // reader reads the values of one XML document.
 type reader struct{ xmldoc.Reader }
 
-// take returns the first fault since it was last called.
-func (r *reader) take(document string) error {
+// takeFault returns the first fault since it was last called, or nil.
+func (r *reader) takeFault(document string) error {
 	fault := r.Fault
 	if fault == nil {
 		return nil

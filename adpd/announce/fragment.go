@@ -69,7 +69,7 @@ func (l Limits) Fragments(uri, contentType string, data []byte) ([]Fragment, err
 }
 
 func (l Limits) unpack(uri, contentType string, data []byte) ([]Fragment, []error) {
-	u := unpacker{limits: l, room: l.xml().MaxBytes, refused: make(map[string]bool)}
+	u := unpacker{limits: l, gunzipBudget: l.xml().MaxBytes, refused: make(map[string]bool)}
 	if err := l.xml().CheckSize(len(data)); err != nil {
 		u.fail(uri, err)
 	} else {
@@ -80,12 +80,17 @@ func (l Limits) unpack(uri, contentType string, data []byte) ([]Fragment, []erro
 
 // unpacker opens containers, and collects what it finds in them.
 type unpacker struct {
-	limits   Limits
-	room     int   // how much more may be gunzipped
-	open     int64 // bytes in the bundles that are being read
-	parts    int
-	items    []Fragment // from envelopes
-	files    []Fragment // with no envelope so far
+	limits Limits
+	// gunzipBudget is how many more bytes may be gunzipped, in all parts together.
+	gunzipBudget int
+	// openBytes is the size of the nested bundles that are now being read.
+	openBytes int64
+	// parts counts the parts of every bundle so far.
+	parts int
+
+	items []Fragment // from envelopes
+	files []Fragment // with no envelope so far
+	// refused has the URIs whose envelope item was bad. Their files are left out.
 	refused  map[string]bool
 	problems []error
 }
@@ -123,17 +128,19 @@ func (u *unpacker) file(uri, contentType string, data []byte, depth int) {
 	}
 }
 
-// bundle reports false if the data is no bundle after all.
+// bundle unpacks each part of a multipart bundle. It reports false if the data
+// turns out to have no parts.
 func (u *unpacker) bundle(uri, contentType string, data []byte, depth int) bool {
 	// Each level of nesting holds its own copy of the levels inside it.
-	u.open += int64(len(data))
-	defer func() { u.open -= int64(len(data)) }()
-	if (u.open-1)/maxOpenBundles >= int64(u.limits.xml().MaxBytes) {
+	u.openBytes += int64(len(data))
+	defer func() { u.openBytes -= int64(len(data)) }()
+	if (u.openBytes-1)/maxOpenBundles >= int64(u.limits.xml().MaxBytes) {
 		u.fail(uri, fmt.Errorf("nested bundles hold more than %d times MaxBytes: %w", maxOpenBundles, ErrLimit))
 		return true
 	}
 	parts := splitMultipart(contentType, string(xmldoc.Narrow(data)))
-	if u.parts += len(parts); u.parts > maxParts && len(parts) > 0 {
+	u.parts += len(parts)
+	if u.parts > maxParts && len(parts) > 0 {
 		u.fail(uri, fmt.Errorf("more than %d parts: %w", maxParts, ErrLimit))
 		return true
 	}
@@ -158,12 +165,13 @@ func (u *unpacker) gunzip(data []byte) ([]byte, error) {
 			return nil, fmt.Errorf("gunzip: %w", err)
 		}
 		member.Multistream(false)
-		n, err := plain.ReadFrom(io.LimitReader(&member, min(int64(u.room), math.MaxInt64-1)+1))
-		if n > int64(u.room) {
-			u.room = 0
+		n, err := plain.ReadFrom(io.LimitReader(&member, min(int64(u.gunzipBudget), math.MaxInt64-1)+1))
+		if n > int64(u.gunzipBudget) {
+			u.gunzipBudget = 0
 			return nil, fmt.Errorf("gunzips to more than MaxBytes (%d): %w", u.limits.xml().MaxBytes, ErrLimit)
 		}
-		if u.room -= int(n); err != nil {
+		u.gunzipBudget -= int(n)
+		if err != nil {
 			return nil, fmt.Errorf("gunzip: %w", err)
 		}
 	}
@@ -186,7 +194,7 @@ func (u *unpacker) envelope(uri string, data []byte) {
 			Limits:      u.limits,
 		}
 		f.ValidFrom, f.ValidUntil = span(r.Attr(item, "validFrom"), r.Attr(item, "validUntil"))
-		if err := r.take("envelope"); err != nil {
+		if err := r.takeFault("envelope"); err != nil {
 			u.fail(cmp.Or(f.URI, uri), err)
 			// Without its item, the fragment would overrule every version.
 			u.refused[f.URI] = f.URI != ""
@@ -196,7 +204,8 @@ func (u *unpacker) envelope(uri string, data []byte) {
 	}
 }
 
-// embedded also takes an XML fragment that was not escaped.
+// embedded returns the content of a metadataFragment element. That is text, or
+// a child element if the sender did not escape an XML fragment.
 func embedded(e *etree.Element) []byte {
 	if text := xmldoc.Text(e); text != "" {
 		return []byte(text)

@@ -11,23 +11,25 @@ import (
 
 // history is what a service remembers of its fragments.
 type history struct {
-	// Documents also has some that the service does not name, since the USD
-	// that names them may be yet to come.
+	// Documents is keyed by [arrival.key]. It also has fragments that the service
+	// does not name, since the USD that names them may still be to come.
 	Documents map[string]document `json:"documents,omitempty"`
-	// USDKey is where the service's own USD is among them.
+	// USDKey is the key of the service's own USD. It is empty if none has ever
+	// described the service.
 	USDKey string `json:"usdKey,omitzero"`
+	// Serial is the highest Serial of any document so far.
 	Serial uint64 `json:"serial,omitzero"`
 }
 
 // The bounds on documents that the service does not name.
 const (
-	maxSpare      = 64
-	maxSpareBytes = 4 << 20
+	maxUnreferenced      = 64
+	maxUnreferencedBytes = 4 << 20
 )
 
 func (h history) announced() bool { return h.USDKey != "" }
 
-// inForce returns empty content if none is.
+// inForce returns the content that is valid under a key, or the zero content.
 func (h history) inForce(key string) content {
 	if c := h.Documents[key].inForce(); c != nil {
 		return *c
@@ -42,14 +44,15 @@ func (h history) oldestFirst() []string {
 	})
 }
 
-// forget drops the oldest spare documents, and those in use last.
-func (h history) forget(named map[string]kind) {
+// dropUnreferenced keeps the documents that the service does not name within
+// their bounds. It keeps those that are in use first, and then the newest.
+func (h history) dropUnreferenced(named map[string]kind) {
 	keys := h.oldestFirst()
 	count, size := 0, int64(0)
-	for _, adopted := range []bool{true, false} {
+	for _, inUse := range []bool{true, false} {
 		for _, key := range slices.Backward(keys) {
 			d, kept := h.Documents[key]
-			if !kept || named[key] != "" || d.Adopted != adopted {
+			if !kept || named[key] != "" || d.UsedUnnamed != inUse {
 				continue
 			}
 			need := int64(0)
@@ -57,11 +60,12 @@ func (h history) forget(named map[string]kind) {
 				need += int64(c.Size)
 			}
 			// The newest in use stays whatever its size: a schedule may be large.
-			if count >= maxSpare || size+need > maxSpareBytes && !(adopted && count == 0) {
+			if count >= maxUnreferenced || size+need > maxUnreferencedBytes && !(inUse && count == 0) {
 				delete(h.Documents, key)
 				continue
 			}
-			count, size = count+1, size+need
+			count++
+			size += need
 		}
 	}
 }
@@ -76,7 +80,7 @@ func (h history) validate() error {
 }
 
 func (d document) validate() error {
-	if slices.ContainsFunc(d.Held, func(e edition) bool { return e.Content == nil }) {
+	if slices.ContainsFunc(d.NotYetValid, func(e fragmentVersion) bool { return e.Content == nil }) {
 		return errors.New("a held version has no content")
 	}
 	for _, c := range d.contents() {

@@ -107,7 +107,8 @@ func TestLimitsOnBothSidesOfTheirValue(t *testing.T) {
 				t.Errorf("at the limit: %v", err)
 			}
 			err := c.try(c.limit + 1)
-			if mentions(t, err, c.word); !errors.Is(err, announce.ErrLimit) {
+			mentions(t, err, c.word)
+			if !errors.Is(err, announce.ErrLimit) {
 				t.Errorf("past the limit: %v", err)
 			}
 		})

@@ -119,10 +119,12 @@ func splitAt(delimiter, text string) (parts []string) {
 	}
 	for line := range lines(text) {
 		rest, isDelimiter := strings.CutPrefix(line, delimiter)
-		if rest = strings.Trim(rest, padding); isDelimiter && (rest == "" || rest == "--") {
+		rest = strings.Trim(rest, padding)
+		if isDelimiter && (rest == "" || rest == "--") {
 			// The line break before a delimiter belongs to the delimiter.
 			add(max(start, len(strings.TrimSuffix(strings.TrimSuffix(text[:offset], "\n"), "\r"))))
-			if start = offset + len(line); rest == "--" {
+			start = offset + len(line)
+			if rest == "--" {
 				return parts
 			}
 		}

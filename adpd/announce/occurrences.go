@@ -74,7 +74,8 @@ func (s *Schedule) series() iter.Seq[*series] {
 	}
 }
 
-// sortOverrides keeps the last for each index.
+// sortOverrides returns the overrides in order of index. Of several with one
+// index, it keeps the last.
 func sortOverrides(overrides []Override) []Override {
 	sorted := slices.Clone(overrides)
 	slices.Reverse(sorted)
@@ -86,12 +87,14 @@ func findOverride(sorted []Override, index uint64) (int, bool) {
 	return slices.BinarySearchFunc(sorted, index, func(o Override, index uint64) int { return cmp.Compare(o.Index, index) })
 }
 
-// series is the occurrences of one session, numbered from zero. It reckons in
+// series is the occurrences of one session, numbered from zero. It counts in
 // seconds, since a Duration ends after 292 years.
 type series struct {
 	*ScheduledSession
-	count     uint64
-	overrides []Override // sorted, and only those that apply
+	// count is the number of occurrences, and is at least one.
+	count uint64
+	// overrides are those whose index is in the series, in order of index.
+	overrides []Override
 }
 
 // calendarSeconds is more than the years 1 to 9999 hold.
@@ -143,11 +146,12 @@ func (s *series) shifted(t time.Time, n uint64) time.Time {
 	return xmldoc.Unix(t.Unix()+seconds, int64(t.Nanosecond()))
 }
 
-// stoppedBy counts the occurrences that would have stopped, were none moved.
+// stoppedBy counts the occurrences that have stopped by t, ignoring overrides.
 func (s *series) stoppedBy(t time.Time) uint64 {
 	return search(s.count, func(n uint64) bool { return s.shifted(s.Stop, n).After(t) })
 }
 
+// nominal returns occurrence n as it is without an override.
 func (s *series) nominal(n uint64) Occurrence {
 	o := Occurrence{
 		Index: s.Index + n, HasIndex: s.HasIndex,
@@ -169,7 +173,8 @@ func (s *series) overridden() iter.Seq[Occurrence] {
 	return func(yield func(Occurrence) bool) {
 		for _, override := range s.overrides {
 			o := s.nominal(override.Index - s.Index)
-			if o.Cancelled = override.Cancelled; !o.Cancelled {
+			o.Cancelled = override.Cancelled
+			if !o.Cancelled {
 				o.Start, o.Stop = cmp.Or(override.Start, o.Start), cmp.Or(override.Stop, o.Stop)
 			}
 			if !yield(o) {

@@ -100,7 +100,8 @@ const maxOverridden = 100_000
 func (s *Schedule) checkOverrides() error {
 	overrides, total := sortOverrides(s.Overrides), 0
 	for i := range s.Sessions {
-		if total += len(newSeries(&s.Sessions[i], overrides).overrides); total > maxOverridden {
+		total += len(newSeries(&s.Sessions[i], overrides).overrides)
+		if total > maxOverridden {
 			return fmt.Errorf("overrides apply to more than %d occurrences: %w", maxOverridden, ErrLimit)
 		}
 	}

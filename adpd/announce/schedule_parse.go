@@ -64,7 +64,8 @@ func (d *schedules) of(serviceID string) (s *Schedule, named bool, err error) {
 	case serviceID == "":
 		part, named = &d.all, false
 	case !named:
-		if part = d.byService[""]; part == nil {
+		part = d.byService[""]
+		if part == nil {
 			return nil, false, nil
 		}
 	}
@@ -79,7 +80,7 @@ func (l Limits) parseSchedules(data []byte) (*schedules, error) {
 	}
 	var r reader
 	empty := schedulePart{schedule: Schedule{Update: r.Attr(root, "scheduleUpdate").Time()}}
-	if err := r.take("schedule"); err != nil {
+	if err := r.takeFault("schedule"); err != nil {
 		return nil, err
 	}
 	d := &schedules{all: empty, byService: make(map[string]*schedulePart)}
@@ -89,7 +90,7 @@ func (l Limits) parseSchedules(data []byte) (*schedules, error) {
 			d.byService[id] = new(empty)
 		}
 		part := r.serviceSchedule(e)
-		err := r.take("schedule")
+		err := r.takeFault("schedule")
 		d.byService[id].add(part, err)
 		d.all.add(part, err)
 	}
@@ -121,6 +122,7 @@ func (r *reader) serviceSchedule(e *etree.Element) *Schedule {
 	return &s
 }
 
+// span reads two times, and fails if the second is before the first.
 func span(from, to xmldoc.Value) (start, stop time.Time) {
 	start, stop = from.Time(), to.Time()
 	if !stop.IsZero() && stop.Before(start) {
@@ -139,7 +141,7 @@ func (r *reader) scheduledSession(e *etree.Element) ScheduledSession {
 		SDPURI:         r.Attr(e, "sessionDescriptionURI").URI(),
 	}
 	s.Start, s.Stop = span(start, r.Child(e, "stop").Required())
-	// numberOfTimes counts reoccurrences, and the first occurrence is none.
+	// numberOfTimes counts the reoccurrences, so it leaves out the first occurrence.
 	if times := r.Child(e, "numberOfTimes"); times.Text != "" {
 		s.Count = times.Uint(math.MaxUint32) + 1
 	}
@@ -163,7 +165,8 @@ func (r *reader) scheduledSession(e *etree.Element) ScheduledSession {
 	datacast := r.Only(e, "recurrenceAndMonitoring")
 	if r.Attr(datacast, "mode").Bool() && (s.Count > 0 || !s.Until.IsZero()) {
 		interval := r.Child(datacast, "interval").Required()
-		s.Every, s.Monthly, s.UTCOffset = interval.Duration().Round(time.Second), false, 0
+		s.Every = interval.Duration().Round(time.Second)
+		s.Monthly, s.UTCOffset = false, 0
 		if s.Every == 0 {
 			interval.Fail(errors.New("less than a second"))
 		}

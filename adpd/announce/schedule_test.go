@@ -49,7 +49,8 @@ func parseSchedule(t testing.TB, text string) *announce.Schedule {
 
 func first(n int, all iter.Seq[announce.Occurrence]) (some []announce.Occurrence) {
 	for o := range all {
-		if some = append(some, o); len(some) == n {
+		some = append(some, o)
+		if len(some) == n {
 			break
 		}
 	}
@@ -170,7 +171,8 @@ func listed(s announce.Schedule) (all []announce.Occurrence) {
 			for _, override := range s.Overrides {
 				if override.Index == o.Index {
 					o = nominal
-					if o.Cancelled = override.Cancelled; !o.Cancelled {
+					o.Cancelled = override.Cancelled
+					if !o.Cancelled {
 						o.Start, o.Stop = override.Start, override.Stop
 					}
 				}

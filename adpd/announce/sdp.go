@@ -45,10 +45,13 @@ func (l Limits) parseSDP(data []byte) (c Channel, err error) {
 	if err != nil {
 		return c, err
 	}
-	session, media := sections[0], sections[1:]
-	if download := withProtocol(media, "FLUTE/", "ALC/"); len(download) > 0 {
-		media = download
-	} else if c.Streaming, media = true, withProtocol(media, "RTP/"); len(media) == 0 {
+	session := sections[0]
+	media := withProtocol(sections[1:], "FLUTE/", "ALC/")
+	if len(media) == 0 {
+		c.Streaming = true
+		media = withProtocol(sections[1:], "RTP/")
+	}
+	if len(media) == 0 {
 		return c, sections[1]["m="][0].errorf("not a media type, a port, and FLUTE/UDP or an RTP profile")
 	}
 	used := append([]section{session}, media...)
@@ -81,7 +84,8 @@ func (l Limits) parseSDP(data []byte) (c Channel, err error) {
 	return c, r.err
 }
 
-// withProtocol leaves out other media, such as a stream of FEC repair packets.
+// withProtocol returns the media whose protocol has one of these names. That
+// leaves out, for example, a stream of FEC repair packets.
 func withProtocol(media []section, names ...string) []section {
 	return slices.DeleteFunc(slices.Clone(media), func(s section) bool {
 		fields := strings.Fields(strings.ToUpper(s["m="][0].value))

@@ -32,7 +32,8 @@ func lines(text string) iter.Seq[string] {
 		for rest := text; rest != ""; {
 			end := len(rest)
 			if i := strings.IndexAny(rest, "\r\n"); i >= 0 {
-				if end = i + 1; strings.HasPrefix(rest[i:], "\r\n") {
+				end = i + 1
+				if strings.HasPrefix(rest[i:], "\r\n") {
 					end++
 				}
 			}
@@ -73,7 +74,8 @@ func unfold(text string) iter.Seq2[int, string] {
 				}
 				parts = parts[:0]
 			}
-			if parts = append(parts, line); len(parts) == 1 {
+			parts = append(parts, line)
+			if len(parts) == 1 {
 				first = number
 			}
 		}

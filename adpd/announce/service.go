@@ -93,7 +93,8 @@ func (s Service) ADPDFor(ch Channel) (d *adpd.Description, uri string) {
 	return s.ADPD, s.ADPDURI
 }
 
-// adpdAt prefers the fields, which the host may have set, to what has arrived.
+// adpdAt returns the ADPD in force at a URI, and whether one has ever been there.
+// It looks in the fields before the history, since the host may have set them.
 func (s Service) adpdAt(uri string) (d *adpd.Description, known bool) {
 	if uri == "" {
 		return nil, false
@@ -122,7 +123,7 @@ func (s Service) Current(ch Channel) Channel {
 		found = s.history.Documents[ch.SDPURI]
 	} else if ch.HasTSI {
 		for _, d := range s.history.Documents {
-			if c := d.latest(); d.Adopted && c != nil && c.Channel != nil && ch.sameSession(c.Channel) && d.Serial > found.Serial {
+			if c := d.latest(); d.UsedUnnamed && c != nil && c.Channel != nil && ch.sameSession(c.Channel) && d.Serial > found.Serial {
 				found = d
 			}
 		}
@@ -178,7 +179,8 @@ func (s Service) NextChange() (next time.Time) {
 	return next
 }
 
-// references returns what each fragment that the service names must be.
+// references returns the URIs that the service names, and the kind of fragment
+// that it expects at each.
 func (s Service) references() map[string]kind {
 	named := make(map[string]kind)
 	add := func(uri string, k kind) { named[uri] = cmp.Or(named[uri], k) }

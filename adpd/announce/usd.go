@@ -36,7 +36,7 @@ type reference struct {
 	kind kind
 }
 
-// references may list a fragment more than once.
+// references returns the fragments that the service names, perhaps with repeats.
 func (u *userService) references() []reference {
 	if u == nil {
 		return nil
@@ -62,7 +62,8 @@ func (u *userService) registrationURIs() (uris []string) {
 	for _, m := range u.Methods {
 		for _, uri := range m.Delivery.UnicastURIs {
 			if !listed[uri] && !strings.HasPrefix(strings.ToLower(uri), "rtsp") {
-				uris, listed[uri] = append(uris, uri), true
+				listed[uri] = true
+				uris = append(uris, uri)
 			}
 		}
 	}
@@ -71,11 +72,13 @@ func (u *userService) registrationURIs() (uris []string) {
 
 // userServices is a bundleDescription. A fault in one service spares the others.
 type userServices struct {
-	ids      []string // in the document's order
-	byID     map[string]*userService
-	faults   map[string]error
-	nameless []error
-	adpdURIs []string // of all the services, sorted
+	ids  []string // in the document's order
+	byID map[string]*userService
+	// faults has, by service ID, the first bad value in that service.
+	faults map[string]error
+	// withoutID has an error for each service whose ID is missing or repeated.
+	withoutID []error
+	adpdURIs  []string // of all the services, sorted
 }
 
 func (l Limits) parseUSD(data []byte) (*userServices, error) {
@@ -97,12 +100,14 @@ func (l Limits) parseUSD(data []byte) (*userServices, error) {
 		if d.byID[id.Text] != nil {
 			id.Fail(errors.New("another service has this ID"))
 		}
-		if err := r.take("USD"); err != nil {
-			d.nameless = append(d.nameless, err)
+		if err := r.takeFault("USD"); err != nil {
+			d.withoutID = append(d.withoutID, err)
 			continue
 		}
 		service := r.userService(e)
-		d.ids, d.byID[id.Text], d.faults[id.Text] = append(d.ids, id.Text), service, r.take("USD")
+		d.ids = append(d.ids, id.Text)
+		d.byID[id.Text] = service
+		d.faults[id.Text] = r.takeFault("USD")
 		for _, named := range service.references() {
 			if named.kind == kindADPD {
 				d.adpdURIs = append(d.adpdURIs, named.uri)

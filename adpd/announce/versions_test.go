@@ -187,7 +187,8 @@ func TestOrderOfArrivalDoesNotMatter(t *testing.T) {
 			want := -1
 			for i, f := range versions {
 				if arrived[i] && !f.ValidFrom.After(at(now)) {
-					if want = -1; f.ValidUntil.After(at(now)) {
+					want = -1
+					if f.ValidUntil.After(at(now)) {
 						want = i + 1
 					}
 				}

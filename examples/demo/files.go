@@ -12,8 +12,8 @@ import (
 
 const site = "http://news.example/"
 
-// catalogue has one file for each way of getting over loss.
-func catalogue(server string) []mbmstest.File {
+// sampleFiles returns one file for each way of recovering from loss.
+func sampleFiles(server string) []mbmstest.File {
 	var scores []byte
 	for i, n := range mbmstest.Noise(3, 8000) {
 		scores = fmt.Appendf(scores, "match %d,home %d,away %d\n", i, n%7, n%5)

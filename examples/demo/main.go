@@ -53,7 +53,8 @@ func run(ctx context.Context, stdout io.Writer, bmsc *mbmstest.BMSC) error {
 	// The network: a FLUTE sender, and a BM-SC that serves repairs and takes reports.
 	server := httptest.NewServer(bmsc)
 	defer server.Close()
-	start, files := time.Now(), catalogue(server.URL)
+	start := time.Now()
+	files := sampleFiles(server.URL)
 	var sender mbmstest.Sender
 	instance, err := sender.Send(start.Add(time.Hour), files...)
 	if err != nil {
@@ -62,7 +63,8 @@ func run(ctx context.Context, stdout io.Writer, bmsc *mbmstest.BMSC) error {
 	bmsc.Serve(instance)
 
 	// The device. A real one would use host.New with a FilesDir, and leave Random unset.
-	store, out := new(mbmstest.Store), newTimeline(stdout, start, server.URL)
+	store := new(mbmstest.Store)
+	out := newTimeline(stdout, start, server.URL)
 	device, err := host.NewReplay(host.Config{
 		Client:    mbms.Config{ClientID: "demo", Store: store, Random: backoff.Seeded(1)},
 		Transport: server.Client().Transport,
@@ -79,14 +81,16 @@ func run(ctx context.Context, stdout io.Writer, bmsc *mbmstest.BMSC) error {
 	}
 
 	// The broadcast.
-	now, lost := start, mbmstest.RandomLoss(1, lossRate)
+	now := start
+	lost := mbmstest.RandomLoss(1, lossRate)
 	for packet := range instance.Packets() {
 		now = now.Add(packetInterval)
 		if err := device.Advance(ctx, now); err != nil {
 			return err
 		}
 		missed := lost(packet)
-		if out.packet(packet.TOI, missed); !missed {
+		out.packet(packet.TOI, missed)
+		if !missed {
 			session.Packet(now, packet.Datagram())
 		}
 	}

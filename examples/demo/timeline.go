@@ -34,7 +34,8 @@ func newTimeline(w io.Writer, start time.Time, server string) *timeline {
 }
 
 func (t *timeline) packet(toi uint64, lost bool) {
-	if t.sent[toi]++; lost {
+	t.sent[toi]++
+	if lost {
 		t.lost[toi]++
 	}
 }

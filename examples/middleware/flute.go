@@ -53,7 +53,8 @@ func parsePacket(datagram []byte) (p packet, err error) {
 	p.tsi, p.toi = bigEndian(datagram[tsiStart:toiStart]), bigEndian(datagram[toiStart:toiEnd])
 	p.closeSession, p.closeObject = flags&2 != 0, flags&1 != 0
 	if rest := datagram[headerEnd:]; len(rest) > 4 {
-		p.sbn, p.esi, p.payload = int(bigEndian(rest[:2])), int(bigEndian(rest[2:4])), rest[4:]
+		p.sbn, p.esi = int(bigEndian(rest[:2])), int(bigEndian(rest[2:4]))
+		p.payload = rest[4:]
 	}
 	return p, p.parseExtensions(datagram[extensionsStart:headerEnd])
 }
@@ -124,7 +125,8 @@ func (a *fdtAssembly) add(p packet) (document []byte, err error) {
 		a.arrived.Add(p.sbn, esi)
 	}
 	if a.arrived.Complete() {
-		document, *a = a.buffer.wire, fdtAssembly{}
+		document = a.buffer.wire
+		*a = fdtAssembly{}
 	}
 	return document, nil
 }

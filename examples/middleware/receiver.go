@@ -18,7 +18,7 @@ type receiver struct {
 	instance fdtAssembly
 	wanted   map[uint64]mbms.File // by TOI
 	buffers  map[int64]*buffer    // by File.ID, since a sender may use a TOI again
-	failed   map[int64]bool
+	failed   map[int64]bool       // by File.ID: failed files whose Discard is still to come
 }
 
 func newReceiver(session *mbms.Session, log *slog.Logger, deliver func(uri string, content []byte)) *receiver {

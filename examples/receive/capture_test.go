@@ -29,7 +29,8 @@ func fragmented(t *testing.T, version int, id uint16, datagram []byte) (packets 
 		part, more := gopacket.Payload(datagram[offset:min(offset+size, len(datagram))]), offset+size < len(datagram)
 		if version == 4 {
 			header := ipv4(layers.IPProtocolUDP)
-			if header.Id, header.FragOffset = id, uint16(offset/8); more {
+			header.Id, header.FragOffset = id, uint16(offset/8)
+			if more {
 				header.Flags = layers.IPv4MoreFragments
 			}
 			packets = append(packets, serialize(t, header, part))

@@ -16,8 +16,9 @@ type plan struct {
 	services []announce.Service
 	// only is the one channel to join, if -sdp gave one.
 	only *announce.Channel
-	// given says that there was a document, which then overrides a saved state.
-	given     bool
+	// given is true if a flag named a document, which then overrides a saved state.
+	given bool
+	// announced is true if the services come from -announcement.
 	announced bool
 }
 
@@ -81,6 +82,8 @@ func readFile(path string, use func([]byte) error) error {
 	return nil
 }
 
+// pick keeps the service with this ID, or all of them if the ID is empty. The
+// only service of a bundle takes the ID, whatever its own is.
 func (p *plan) pick(services []announce.Service, id string) error {
 	i := slices.IndexFunc(services, func(service announce.Service) bool { return service.ID == id })
 	switch {
@@ -89,7 +92,8 @@ func (p *plan) pick(services []announce.Service, id string) error {
 	case i >= 0:
 		p.services = services[i : i+1]
 	case len(services) == 1:
-		p.services, services[0].ID = services, id
+		services[0].ID = id
+		p.services = services
 	default:
 		var ids []string
 		for _, service := range services {
@@ -115,9 +119,11 @@ func (p *plan) overrideSDP(now time.Time, data []byte) error {
 			}
 		}
 	}
-	if channel.SDPURI = uri; uri != "" {
+	channel.SDPURI = uri
+	if uri != "" {
 		_, err = service.Apply(now, []announce.Fragment{{URI: uri, ContentType: "application/sdp", Data: data}})
 	}
-	p.services, p.only = []announce.Service{service}, &channel
+	p.services = []announce.Service{service}
+	p.only = &channel
 	return err
 }

@@ -44,7 +44,8 @@ func newOrdeal(t *testing.T, seed uint64) *ordeal {
 		file := mbmstest.File{URI: fmt.Sprint("http://cdn.example/", i, ".bin"), Data: mbmstest.Noise(seed<<8|uint64(i), 1+o.random.IntN(80<<10))}
 		// With no digest, a symbol that was recorded and not stored would go unnoticed.
 		file.NoMD5, file.Gzip, file.CloseObject = i%2 == 0, i == 3, o.random.IntN(2) == 0
-		if file.FEC.BlockLength = 32; i%3 == 0 {
+		file.FEC.BlockLength = 32
+		if i%3 == 0 {
 			file.FEC.Raptor, file.FEC.Overhead = true, 10
 		}
 		o.files = append(o.files, file)
@@ -64,7 +65,8 @@ func newOrdeal(t *testing.T, seed uint64) *ordeal {
 func (o *ordeal) ambush(request mbmstest.Request) (*http.Response, error) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.requests--; o.requests == 0 && o.victim != nil {
+	o.requests--
+	if o.requests == 0 && o.victim != nil {
 		o.victim.Kill()
 		return mbmstest.Silence(request)
 	}
@@ -104,7 +106,8 @@ func (o *ordeal) live(t *testing.T, mortal, withCapture bool, documents []string
 	defer feeder.Wait()
 	feeder.Go(func() {
 		defer p.stdin.Close()
-		if p.stdin.Write(capture.Bytes()); withCapture && packets != never {
+		p.stdin.Write(capture.Bytes())
+		if withCapture && packets != never {
 			p.Process.Kill()
 		}
 	})
@@ -112,7 +115,8 @@ func (o *ordeal) live(t *testing.T, mortal, withCapture bool, documents []string
 		at, err := time.Parse(time.RFC3339, event.Time)
 		check(t, err)
 		o.heard = max(o.heard, int(at.Sub(captured)/frameGap))
-		if events--; events == 0 {
+		events--
+		if events == 0 {
 			p.Process.Kill()
 		}
 	}
@@ -152,7 +156,8 @@ func TestAReceiverThatIsKilledAtRandomEndsWithEveryFileAndReport(t *testing.T) {
 					at, _ := time.Parse(time.RFC3339, request.Time)
 					ended = ended || at.After(end)
 				}
-				if o.wantNoWrongFile(); r.status == -1 {
+				o.wantNoWrongFile()
+				if r.status == -1 {
 					kills++
 				}
 			}
@@ -174,7 +179,8 @@ func TestAReceiverThatIsKilledAtRandomEndsWithEveryFileAndReport(t *testing.T) {
 			}
 		})
 	}
-	if t.Log(kills, "kills"); kills == 0 {
+	t.Log(kills, "kills")
+	if kills == 0 {
 		t.Error("no run was killed")
 	}
 }

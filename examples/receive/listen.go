@@ -15,9 +15,9 @@ import (
 	"github.com/go-mbms/mbms/host"
 )
 
-// grace is how long repairs and reports may still take after Ctrl-C. Those with a
-// longer back-off must keep to it, so they stay in the state, if there is one.
-const grace = 2 * time.Second
+// finishTime is how long repairs and reports may still take after Ctrl-C. Those
+// with a longer back-off must keep to it, so they stay in the state, if there is one.
+const finishTime = 2 * time.Second
 
 // live is a receiver on the real clock and network. Its fields are used only
 // inside the Host's Do.
@@ -37,7 +37,7 @@ func listen(ctx context.Context, o *options, out *output) error {
 		return err
 	}
 	l := &live{router: &router{out: out}, interfaceName: o.interfaceName, others: make(map[netip.AddrPort]*host.Socket)}
-	l.tune = l.open
+	l.openSocket = l.open
 	if l.main, err = host.Listen(o.listen, sourceFor(o, p), o.interfaceName); err != nil {
 		return err
 	}
@@ -57,17 +57,17 @@ func listen(ctx context.Context, o *options, out *output) error {
 	}
 	out.listening(l.main.Addr())
 	out.watch(func() string { return progressOf(l.services) })
-	l.do(l.retune)
+	l.do(l.syncSockets)
 	l.readers.Go(func() { l.read(l.main) })
 
 	l.device.Run(ctx)
 	l.do(func(now time.Time) {
 		l.main.Close()
 		l.close(now)
-		l.retune(now)
+		l.syncSockets(now)
 	})
 	l.readers.Wait()
-	finishing, cancel := context.WithTimeout(context.Background(), grace)
+	finishing, cancel := context.WithTimeout(context.Background(), finishTime)
 	defer cancel()
 	if l.device.Finish(finishing) != nil {
 		out.warn(errors.New("stopped with repairs or reports pending; with -state, a later run finishes them"))
@@ -75,6 +75,8 @@ func listen(ctx context.Context, o *options, out *output) error {
 	return nil
 }
 
+// sourceFor returns the one sender that the main socket admits, or the zero
+// address for any.
 func sourceFor(o *options, p *plan) netip.Addr {
 	if o.source.IsValid() || !o.listen.Addr().IsMulticast() {
 		return o.source
@@ -104,12 +106,12 @@ func (l *live) follow(event mbms.Event) {
 	case mbms.RepairOffered:
 		l.do(func(now time.Time) { l.joinRepair(now, event) })
 	case mbms.SessionEnded, mbms.ServiceUpdated:
-		l.do(l.retune)
+		l.do(l.syncSockets)
 	}
 }
 
-// retune keeps a socket open for each joined session, and no others.
-func (l *live) retune(now time.Time) {
+// syncSockets keeps a socket open for each joined session, and no others.
+func (l *live) syncSockets(now time.Time) {
 	for address, socket := range l.others {
 		if !slices.ContainsFunc(l.sessions, func(s *mbms.Session) bool { return s.Joined() && s.Channel().Group == address }) {
 			socket.Close()
@@ -127,7 +129,8 @@ func (l *live) retune(now time.Time) {
 	}
 }
 
-// open takes it that whoever forwards one group to a unicast address forwards all.
+// open makes sure that a socket receives the channel. If the main socket is a
+// unicast one, something forwards multicast to it, and is taken to forward every group.
 func (l *live) open(channel announce.Channel) error {
 	main, group := l.main.Addr(), channel.Group
 	forwarded := !main.Addr().IsMulticast() && (group.Addr().IsMulticast() || group.Port() == main.Port())
@@ -158,7 +161,7 @@ func (l *live) read(socket *host.Socket) {
 			return
 		}
 		l.do(func(now time.Time) {
-			if !l.over {
+			if !l.closed {
 				l.route(now, datagram{from, to, buffer[:n]})
 				l.out.tick()
 			}

@@ -60,14 +60,16 @@ func TestCtrlCKeepsToALongBackOffAndLeavesItInTheState(t *testing.T) {
 	p.await("file")
 	check(t, p.Process.Signal(os.Interrupt))
 	r := p.wait()
-	if r.want(t, 1, "pending"); strings.Contains(r.stdout, `"kind":"repair"`) {
+	r.want(t, 1, "pending")
+	if strings.Contains(r.stdout, `"kind":"repair"`) {
 		t.Errorf("events:\n%s", r.stdout)
 	}
 
 	var stderr strings.Builder
 	status := run(t.Context(), []string{"-state", n.path("state")}, new(strings.Builder), &stderr)
 	result{status: status, stderr: stderr.String()}.want(t, 0, "")
-	if n.wantFiles(holed, whole); !n.reported(holed.URI, "15550100") {
+	n.wantFiles(holed, whole)
+	if !n.reported(holed.URI, "15550100") {
 		t.Errorf("reports: %s", n.bmsc.Reports())
 	}
 }
@@ -92,7 +94,8 @@ func TestListenTakesTheSourceOfAGroupFromItsSDP(t *testing.T) {
 
 		r := p.wait()
 		r.want(t, 0, "")
-		if n.wantFiles(ours); strings.Contains(r.stdout, theirs.URI) {
+		n.wantFiles(ours)
+		if strings.Contains(r.stdout, theirs.URI) {
 			t.Errorf("events:\n%s", r.stdout)
 		}
 	})

@@ -110,7 +110,8 @@ func BenchmarkRepairGiB(b *testing.B) {
 				check(b, os.RemoveAll(n.path("out")))
 				b.StartTimer()
 			}
-			if b.ReportMetric(highest, "peak-MiB"); highest >= allowedMiB {
+			b.ReportMetric(highest, "peak-MiB")
+			if highest >= allowedMiB {
 				b.Errorf("%.1f MiB were resident, and under %d are required", highest, allowedMiB)
 			}
 		})

@@ -35,8 +35,9 @@ type options struct {
 	settings
 }
 
-// settings are the options that a run with only -state takes from the run before.
-// Any run takes Out, where the unfinished files are.
+// settings are the options that are kept with the state. A run with no input
+// takes all of them from there. Every run takes Out, since the unfinished files
+// are in that directory.
 type settings struct {
 	Out          string `json:"out"`
 	ClientID     string `json:"clientId"`
@@ -75,7 +76,8 @@ func parseOptions(args []string, stderr io.Writer) (*options, error) {
 
 	flags.SetOutput(io.Discard)
 	err := flags.Parse(args)
-	if flags.SetOutput(stderr); errors.Is(err, flag.ErrHelp) || len(args) == 0 {
+	flags.SetOutput(stderr)
+	if errors.Is(err, flag.ErrHelp) || len(args) == 0 {
 		flags.Usage()
 	}
 	switch {

@@ -46,7 +46,8 @@ func TestWhatCannotBeUsedIsNamedAndGivesStatus2(t *testing.T) {
 		{"directory for files", []string{"-pcap", capture, "-out", prose}},
 	} {
 		r := n.receive(c.args...)
-		if r.want(t, 2, c.want); r.stdout != "" || strings.Count(r.stderr, "\n") != 1 {
+		r.want(t, 2, c.want)
+		if r.stdout != "" || strings.Count(r.stderr, "\n") != 1 {
 			t.Errorf("%q printed %q and %q", c.args, r.stdout, r.stderr)
 		}
 	}

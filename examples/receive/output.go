@@ -57,6 +57,13 @@ type line struct {
 	Text    string `json:"text,omitzero"`
 }
 
+func (l *line) setReport(kind unicast.Procedure, server, problem string) {
+	l.Event = "report"
+	l.Kind = kind
+	l.URL = server
+	l.Error = problem
+}
+
 func newOutput(stdout, stderr io.Writer, asJSON bool) *output {
 	o := &output{stdout: stdout, stderr: stderr, json: asJSON}
 	if file, ok := stderr.(*os.File); ok && !asJSON {
@@ -79,19 +86,23 @@ func (o *output) event(event mbms.Event) {
 		o.record(e)
 		entry.Event, entry.URI = string(e.Status), e.File.URI
 		if e.Status.Whole() || e.Status == mbms.Failed {
-			entry.Event, entry.Status, entry.Path = "file", e.Status, e.Path
-			entry.AirBytes, entry.RepairBytes, entry.Digest = e.AirBytes, e.RepairBytes, e.DigestChecked
+			entry.Event = "file"
+			entry.Status = e.Status
+			entry.Path = e.Path
+			entry.AirBytes, entry.RepairBytes = e.AirBytes, e.RepairBytes
+			entry.Digest = e.DigestChecked
 		}
 		entry.Error = o.problem(event, e.Err)
 	case mbms.ReceptionReported:
-		entry.Event, entry.Kind, entry.URL, entry.Error = "report", unicast.Reception, e.Server, o.problem(event, e.Err)
+		entry.setReport(unicast.Reception, e.Server, o.problem(event, e.Err))
 	case mbms.ConsumptionReported:
-		entry.Event, entry.Kind, entry.URL, entry.Error = "report", unicast.Consumption, e.Server, o.problem(event, e.Err)
+		entry.setReport(unicast.Consumption, e.Server, o.problem(event, e.Err))
 	}
 	o.print(entry)
 }
 
-// problem puts a failure on standard error too, when standard output is for a program.
+// problem returns the text of an event's error. With -json it also prints the
+// event on standard error, where a person will see it.
 func (o *output) problem(event mbms.Event, err error) string {
 	if err == nil {
 		return ""
@@ -122,7 +133,8 @@ func (o *output) print(entry line) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.erase()
-	if entry.Time = entry.Time.UTC(); o.json {
+	entry.Time = entry.Time.UTC()
+	if o.json {
 		encoder := json.NewEncoder(o.stdout)
 		encoder.SetEscapeHTML(false)
 		encoder.Encode(entry)
@@ -179,7 +191,8 @@ func (o *output) watch(progress func() string) {
 	o.progress = progress
 }
 
-// tick draws the progress line now and then. Its caller has the use of the Client.
+// tick redraws the progress line, and refreshes its text every progressEvery. It
+// reads the Client, so call it only where the Client may be used.
 func (o *output) tick() {
 	if !o.terminal {
 		return
@@ -187,7 +200,8 @@ func (o *output) tick() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.progress != nil && time.Since(o.updated) >= progressEvery {
-		o.status, o.updated = fmt.Sprintf("%s; %d whole", o.progress(), o.files.whole), time.Now()
+		o.status = fmt.Sprintf("%s; %d whole", o.progress(), o.files.whole)
+		o.updated = time.Now()
 		o.erase()
 	}
 	if !o.shown && o.status != "" {
@@ -221,7 +235,9 @@ func progressOf(services []*mbms.Service) string {
 		for _, session := range service.Sessions() {
 			for _, file := range session.Progress() {
 				size := max(file.File.Size(), 0)
-				files, have, total = files+1, have+min(file.AirBytes+file.RepairBytes, size), total+size
+				files++
+				have += min(file.AirBytes+file.RepairBytes, size)
+				total += size
 			}
 		}
 	}

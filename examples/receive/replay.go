@@ -60,7 +60,7 @@ func replay(ctx context.Context, o *options, out *output) error {
 	out.watch(func() string { return shareRead(file) + progressOf(r.services) })
 
 	if empty {
-		r.adopt(r.device.Client())
+		r.takeSessions(r.device.Client())
 	} else if r.device.Advance(ctx, c.at) == nil {
 		if err := r.start(c.at, r.device.Client(), p); err != nil {
 			return err
@@ -84,7 +84,7 @@ func resume(ctx context.Context, o *options, out *output) error {
 	if r.device.Now().IsZero() {
 		out.warn(fmt.Errorf("no state has been saved in %s", o.state))
 	}
-	r.adopt(r.device.Client())
+	r.takeSessions(r.device.Client())
 	out.watch(func() string { return progressOf(r.services) })
 	r.finish(ctx)
 	return nil

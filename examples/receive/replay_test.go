@@ -51,7 +51,8 @@ func TestTheSeedDecidesTheBackOff(t *testing.T) {
 	}
 	first, again := asksAt("-seed", "1"), asksAt("-seed", "1")
 	others := []string{first, asksAt("-seed", "-1"), asksAt(), asksAt()}
-	if slices.Sort(others); first != again || len(slices.Compact(others)) != 4 {
+	slices.Sort(others)
+	if first != again || len(slices.Compact(others)) != 4 {
 		t.Errorf("one seed gives %s and %s; other seeds and none give %q", first, again, others)
 	}
 }
@@ -105,7 +106,8 @@ func TestTheDocumentsPickTheSessions(t *testing.T) {
 			names = append(names, strings.TrimPrefix(file.Path, "cdn.example/"))
 		}
 		slices.Sort(names)
-		if r.want(t, 0, ""); strings.Join(names, " ") != c.want {
+		r.want(t, 0, "")
+		if strings.Join(names, " ") != c.want {
 			t.Errorf("%q: files %q, want %s", c.flags, names, c.want)
 		}
 	}

@@ -27,20 +27,24 @@ type datagram struct {
 // router hands each datagram to its session, and joins a session at its first.
 type router struct {
 	out *output
-	// tune, if set, makes a channel's datagrams arrive.
-	tune func(announce.Channel) error
+	// openSocket starts to receive a channel's datagrams. It is nil in a replay.
+	openSocket func(announce.Channel) error
 
-	only     *announce.Channel
-	open     bool // no SDP was given, so one that comes in band shuts no session out
+	// only is the one channel to join, if -sdp gave one.
+	only *announce.Channel
+	// joinAny is true if no SDP was given. Every FLUTE session is then joined,
+	// even after an SDP has arrived in band.
+	joinAny bool
+	// services[0] takes the sessions that no SDP describes.
 	services []*mbms.Service
 	sessions []*mbms.Session // carriers of broadcast repair first
 	// repairs are the channels that were offered for repair. What is still sent
 	// there once it is not needed is not a session of its own.
 	repairs []announce.Channel
 
-	strays int
-	full   bool
-	over   bool
+	unrouted   int  // the datagrams that belonged to no session
+	warnedFull bool // maxSessions has been reached, and the user told
+	closed     bool // close has been called
 }
 
 // start adds the plan's services, and carries on with those of a saved state.
@@ -61,15 +65,17 @@ func (r *router) start(now time.Time, client *mbms.Client, p *plan) (err error) 
 			first = service
 		}
 	}
-	r.adopt(client)
+	r.takeSessions(client)
 	if i := slices.Index(r.services, first); i > 0 { // it takes the sessions that no SDP describes
 		r.services[0], r.services[i] = first, r.services[0]
 	}
-	r.only, r.open = p.only, !p.announced && p.only == nil && len(r.services[0].Description().Channels) == 0
+	r.only = p.only
+	r.joinAny = !p.announced && p.only == nil && len(r.services[0].Description().Channels) == 0
 	return nil
 }
 
-func (r *router) adopt(client *mbms.Client) {
+// takeSessions routes to the services and sessions that the Client already has.
+func (r *router) takeSessions(client *mbms.Client) {
 	r.services = client.Services()
 	for _, service := range r.services {
 		r.sessions = append(r.sessions, service.Sessions()...)
@@ -83,7 +89,7 @@ func (r *router) route(now time.Time, d datagram) {
 		if channel.Streaming {
 			return mediaOf(channel, d) >= 0 && (d.to.IsValid() || isRTP(d.payload))
 		}
-		if broken != nil { // for the session to count
+		if broken != nil { // it has no TSI, but its session counts it as dropped
 			return sentOn(channel.Group, channel.Source, d) && (d.to.IsValid() || !isRTP(d.payload))
 		}
 		return sentOn(channel.Group, channel.Source, d) && (!channel.HasTSI || channel.TSI == tsi)
@@ -107,10 +113,10 @@ func (r *router) route(now time.Time, d datagram) {
 			return
 		}
 	}
-	if (r.open || !described) && broken == nil && isFLUTE(d.payload) && !slices.ContainsFunc(r.repairs, belongs) {
+	if (r.joinAny || !described) && broken == nil && isFLUTE(d.payload) && !slices.ContainsFunc(r.repairs, belongs) {
 		r.join(now, r.services[0], announce.Channel{Source: d.from, Group: d.to, TSI: tsi, HasTSI: true}, d)
 	} else {
-		r.strays++
+		r.unrouted++
 	}
 }
 
@@ -138,10 +144,10 @@ func mediaOf(channel announce.Channel, d datagram) int {
 
 func (r *router) join(now time.Time, service *mbms.Service, channel announce.Channel, d datagram) {
 	if len(r.sessions) >= maxSessions {
-		if !r.full {
+		if !r.warnedFull {
 			r.out.warn(fmt.Errorf("%d sessions are joined, and no more will be; give an SDP to pick one", maxSessions))
 		}
-		r.full = true
+		r.warnedFull = true
 		return
 	}
 	if !channel.Source.IsValid() {
@@ -174,13 +180,13 @@ func feed(now time.Time, session *mbms.Session, d datagram) {
 
 // joinRepair answers an offer of broadcast repair.
 func (r *router) joinRepair(now time.Time, offer mbms.RepairOffered) {
-	if r.over {
+	if r.closed {
 		offer.Session.DeclineRepair(now)
 		return
 	}
 	carrier, err := offer.Session.JoinRepair(now)
-	if err == nil && r.tune != nil {
-		err = r.tune(carrier.Channel())
+	if err == nil && r.openSocket != nil {
+		err = r.openSocket(carrier.Channel())
 	}
 	if err != nil {
 		r.out.warn(fmt.Errorf("the broadcast repair session is not joined: %w", err))
@@ -196,18 +202,18 @@ func (r *router) joinRepair(now time.Time, offer mbms.RepairOffered) {
 
 // close stops consumption, and leaves every session.
 func (r *router) close(now time.Time) {
-	r.over = true
+	r.closed = true
 	for _, service := range r.services {
 		service.Close(now)
 	}
 	for _, session := range r.sessions {
 		session.DeclineRepair(now) // if it waits for one on its own channel
 	}
-	if len(r.sessions) == 0 && r.strays > 0 {
+	if len(r.sessions) == 0 && r.unrouted > 0 {
 		what := "the sessions that are described"
-		if r.open {
+		if r.joinAny {
 			what = "a FLUTE session"
 		}
-		r.out.warn(fmt.Errorf("none of the %d UDP datagrams belongs to %s", r.strays, what))
+		r.out.warn(fmt.Errorf("none of the %d UDP datagrams belongs to %s", r.unrouted, what))
 	}
 }

@@ -17,12 +17,14 @@ const maxRows = 10_000
 
 // tally is the outcome of the latest version of each file. The zero value works.
 type tally struct {
-	rows    map[string]*row
+	rows map[string]*row // by URI
+	// pruneAt is the number of rows at which to prune again.
 	pruneAt int
-	// earlier sums up the rows that were pruned, and its id counts them.
+	// pruned counts the rows that were removed, and earlier adds up their bytes.
+	pruned  int
 	earlier row
 
-	whole int
+	whole int // the files that became whole in this run
 	// found says that an earlier run has found files.
 	found bool
 }
@@ -37,7 +39,8 @@ type row struct {
 func (r *row) missing() bool { return r.status == "" || r.status == mbms.Failed }
 
 func (r *row) add(other *row) {
-	r.airBytes, r.repairBytes = r.airBytes+other.airBytes, r.repairBytes+other.repairBytes
+	r.airBytes += other.airBytes
+	r.repairBytes += other.repairBytes
 }
 
 func (t *tally) record(done mbms.FileDone) {
@@ -60,7 +63,7 @@ func (t *tally) prune() {
 	for _, r := range rows[:max(len(rows)-maxRows, 0)] {
 		delete(t.rows, r.uri)
 		t.earlier.add(r)
-		t.earlier.id++
+		t.pruned++
 	}
 	t.pruneAt = 2 * len(t.rows)
 }
@@ -85,8 +88,8 @@ func (t *tally) print(w io.Writer) {
 		fmt.Fprintf(table, "%s\t%s\t%12d\t%12d\n", name, status, r.airBytes, r.repairBytes)
 	}
 	total := t.earlier
-	if t.earlier.id > 0 {
-		line(fmt.Sprintf("%d earlier files", t.earlier.id), "", &t.earlier)
+	if t.pruned > 0 {
+		line(fmt.Sprintf("%d earlier files", t.pruned), "", &t.earlier)
 	}
 	for _, r := range t.sorted() {
 		line(abridge(printable(r.uri), 100), cmp.Or(r.status, "unfinished"), r)

@@ -14,9 +14,12 @@ import (
 type unwrapper struct {
 	fragments fragments
 
-	// What could not be read.
-	cut, foreign int
-	foreignLink  layers.LinkType
+	// cut counts the UDP packets that the capture has only part of.
+	cut int
+	// unknownLinkFrames counts the frames of a link type that cannot be decoded,
+	// and unknownLink is the type of the last.
+	unknownLinkFrames int
+	unknownLink       layers.LinkType
 }
 
 // ipPacket is what IPv4 and IPv6 have in common.
@@ -40,7 +43,8 @@ func (u *unwrapper) unwrap(at time.Time, frame []byte, link layers.LinkType) *da
 		link = layers.LinkTypeRaw
 	}
 	if int(link) >= len(layers.LinkTypeMetadata) || layers.LinkTypeMetadata[link].DecodeWith == nil {
-		u.foreign, u.foreignLink = u.foreign+1, link
+		u.unknownLinkFrames++
+		u.unknownLink = link
 		return nil
 	}
 	return u.unwrapIP(at, frame, link)
@@ -103,7 +107,8 @@ func (p *ipPacket) skipExtensions() {
 		switch length := 8 + 8*int(header[1]); {
 		case p.protocol == layers.IPProtocolIPv6Fragment:
 			p.offset, p.more = int(binary.BigEndian.Uint16(header[2:])&^7), header[3]&1 != 0
-			p.protocol, p.id, p.payload = layers.IPProtocol(header[0]), binary.BigEndian.Uint32(header[4:]), header[8:]
+			p.id = binary.BigEndian.Uint32(header[4:])
+			p.protocol, p.payload = layers.IPProtocol(header[0]), header[8:]
 			return
 		case (p.protocol == layers.IPProtocolIPv6Routing || p.protocol == layers.IPProtocolIPv6Destination) && length <= len(header):
 			p.protocol, p.payload = layers.IPProtocol(header[0]), header[length:]
@@ -118,8 +123,8 @@ func (u *unwrapper) problems() (problems []error) {
 	if u.cut > 0 {
 		problems = append(problems, fmt.Errorf("%d UDP packets were cut short by the capture's snapshot length", u.cut))
 	}
-	if u.foreign > 0 {
-		problems = append(problems, fmt.Errorf("%d frames have an unknown link type, such as %d", u.foreign, u.foreignLink))
+	if u.unknownLinkFrames > 0 {
+		problems = append(problems, fmt.Errorf("%d frames have an unknown link type, such as %d", u.unknownLinkFrames, u.unknownLink))
 	}
 	return problems
 }

@@ -36,8 +36,8 @@ type Packet struct {
 	// Codepoint carries the FEC Encoding ID (RFC 3926 5.1).
 	Codepoint uint8
 
-	HasInstance bool
-	Instance    uint32 // from EXT_FDT
+	HasInstance bool   // the packet has EXT_FDT
+	Instance    uint32 // the FDT Instance ID in EXT_FDT
 	Encoding    uint8  // from EXT_CENC
 	FTI         []byte // the content of EXT_FTI
 
@@ -56,7 +56,11 @@ func (p *Packet) Parse(datagram []byte) error {
 		return ErrVersion
 	}
 	flags := datagram[1]
-	header, payload := datagram[:4*int(datagram[2])], datagram[4*int(datagram[2]):]
+	headerLength := 4 * int(datagram[2])
+	header, payload := datagram[:headerLength], datagram[headerLength:]
+	// The flags C, S, O and H give the lengths of the congestion control
+	// information, the TSI and the TOI (RFC 5651 5.1). H adds half a word to each
+	// of the last two.
 	half := 2 * int(flags>>4&1)
 	tsiAt := 8 + int(datagram[0]&0x0c)
 	toiAt := tsiAt + 4*int(flags>>7) + half
@@ -66,7 +70,9 @@ func (p *Packet) Parse(datagram []byte) error {
 	if extensionsAt > len(header) {
 		return ErrHeaderLength
 	}
-	p.CloseSession, p.CloseObject, p.Codepoint = flags&2 != 0, flags&1 != 0, datagram[3]
+	p.CloseSession = flags&2 != 0
+	p.CloseObject = flags&1 != 0
+	p.Codepoint = datagram[3]
 	for _, b := range header[tsiAt:toiAt] {
 		p.TSI = p.TSI<<8 | uint64(b)
 	}
@@ -92,7 +98,7 @@ func (p *Packet) Parse(datagram []byte) error {
 func (p *Packet) parseExtensions(rest []byte) error {
 	for len(rest) >= 4 {
 		length := 4
-		if rest[0] < 128 {
+		if rest[0] < 128 { // the types below 128 give their own length (RFC 5651 5.2)
 			length = 4 * int(rest[1])
 		}
 		if length == 0 || length > len(rest) {
@@ -122,7 +128,9 @@ func (p *Packet) Transmission() (length int64, fec fdt.FEC, ok bool) {
 	length = int64(binary.BigEndian.Uint64(p.FTI) >> 16)
 	fec = fdt.FEC{Scheme: fdt.Scheme(p.Codepoint), SymbolSize: int(binary.BigEndian.Uint16(p.FTI[8:]))}
 	if fec.Scheme == fdt.Raptor { // RFC 5053 3.2
-		fec.Blocks, fec.SubBlocks, fec.Alignment = int(binary.BigEndian.Uint16(p.FTI[10:])), int(p.FTI[12]), int(p.FTI[13])
+		fec.Blocks = int(binary.BigEndian.Uint16(p.FTI[10:]))
+		fec.SubBlocks = int(p.FTI[12])
+		fec.Alignment = int(p.FTI[13])
 	} else { // RFC 5445 3.2.2
 		fec.MaxBlockLength = int(min(binary.BigEndian.Uint32(p.FTI[10:]), math.MaxInt32))
 	}

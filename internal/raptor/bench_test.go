@@ -33,7 +33,8 @@ func benchmarkDecode(b *testing.B, k, surplus int) {
 	}
 	for i, esis := range patterns {
 		damaged, _ := blk.receive(esis)
-		if decode(esis, damaged); !bytes.Equal(damaged, blk.source) {
+		decode(esis, damaged)
+		if !bytes.Equal(damaged, blk.source) {
 			b.Fatalf("pattern %d decodes wrongly", i)
 		}
 	}

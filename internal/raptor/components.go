@@ -5,11 +5,17 @@ package raptor
 // whole component, so components only ever merge or vanish, and a union-find
 // forest is enough.
 type components struct {
-	parent []int16 // by column: its parent, or at a root minus the size
-	// Each merge files its root under the new size, and nothing is unfiled: by
-	// the time an outgrown entry comes up, its column has been closed.
-	filed   []filedRoot
-	bySize  [64]uint16 // the last entry of each size; larger ones share the top
+	// parent has, for each column, its parent in the forest. A root has the size
+	// of its component instead, negated.
+	parent []int16
+	// filed holds a linked list of roots for each size of component. A merge adds
+	// its root to the list of the new size, and leaves the older entries. They do
+	// no harm: larger sizes are taken first, so their columns are closed by then.
+	filed []filedRoot
+	// bySize has the index in filed of each list's last entry, or 0 for none.
+	// The largest sizes share the last list.
+	bySize [64]uint16
+	// largest is a size above which every list is empty.
 	largest int
 }
 
@@ -37,7 +43,8 @@ func (g *components) root(column uint16) uint16 {
 
 // join adds an edge.
 func (g *components) join(a, b uint16) {
-	if a, b = g.root(a), g.root(b); a == b {
+	a, b = g.root(a), g.root(b)
+	if a == b {
 		return
 	}
 	if g.parent[a] > g.parent[b] {

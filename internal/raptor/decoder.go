@@ -7,9 +7,11 @@ import "fmt"
 // of blocks in turn: up to about twice the block for symbols, and some 100 to 300
 // bytes for each source symbol to plan with.
 type Decoder struct {
-	plan  planner
-	holes []uint16 // empty unless the plan is good
-	work  []byte
+	plan planner
+	// holes are the ESIs of the missing source symbols. It is empty unless the
+	// last Prepare succeeded.
+	holes []uint16
+	work  []byte // the plan's slots, for one strip
 }
 
 // Prepare works out how to decode a block of k source symbols from the received

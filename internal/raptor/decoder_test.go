@@ -25,7 +25,8 @@ func checkDecodes(t *testing.T, d *Decoder, k, size int, received []uint16) {
 	}
 	d.Decode(source, size, func(esi uint16) []byte {
 		checkUnchanged()
-		if lent = repair(esi); lent == nil {
+		lent = repair(esi)
+		if lent == nil {
 			t.Fatalf("asked for symbol %d, which is no received repair symbol", esi)
 		}
 		buf = append(buf[:0], lent...)
@@ -141,7 +142,8 @@ func TestWorkingMemory(t *testing.T) {
 		decode()
 		runtime.ReadMemStats(&after)
 		ratio := float64(after.TotalAlloc-before.TotalAlloc) / float64(len(source))
-		if t.Logf("%+v: %.2f times the block", c, ratio); ratio > 3 {
+		t.Logf("%+v: %.2f times the block", c, ratio)
+		if ratio > 3 {
 			t.Errorf("%+v: allocates %.2f times the block", c, ratio)
 		}
 		if n := testing.AllocsPerRun(1, decode); n > 0 {

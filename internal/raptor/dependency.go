@@ -2,14 +2,15 @@ package raptor
 
 import "slices"
 
-// appendIndependent appends those of batch that are independent of the rows
-// before them. The batch is the last of the IDs that s has eliminated, and had
-// as many IDs as the others were short of full rank. So as many of them are
-// dependent as s is still short.
+// appendIndependent appends the IDs of batch that are independent of the rows
+// before them. The batch must be the last IDs that s has eliminated, and must be
+// as long as the deficit was without it. The number of dependent IDs in it is
+// then the deficit that remains.
 //
-// A row depends on earlier ones exactly when it is the last row of some set
-// that adds up to zero. Given a basis of those sets, that is when the sets that
-// it is in are independent of the sets that each later row is in.
+// A row depends on earlier rows exactly when it is the last row of a set that
+// adds up to zero. Take a basis of those sets, and give each row a vector that
+// says which of them it is in. A row is then the last of some set exactly when
+// its vector is independent of the vectors of all later rows.
 func appendIndependent(dst []uint16, s *solver, batch []uint16) []uint16 {
 	dependent := s.deficit()
 	if dependent == 0 {

@@ -27,11 +27,12 @@ const secondPassCost = 5
 type planner struct {
 	schedule
 	solver solver
-	sums   slot // the first of them
+	sums   slot // the slot of the first sum; the others follow it
 
-	holeRows    sparseMatrix
-	corrections bitMatrix // for each symbol to correct, the sums that it takes
-	tables      []slot    // for each group of sums, the slot of each subset
+	// A hole is a source symbol that is missing.
+	holeRows    sparseMatrix // for each hole, the intermediate symbols that make it
+	corrections bitMatrix    // for each symbol to correct, the sums that it takes
+	tables      []slot       // for each group of sums, the slot of each subset
 }
 
 // planHoles writes a schedule that fills in the given source symbols.
@@ -132,8 +133,8 @@ func (p *planner) sumRow(target slot, row uint16, values pass) {
 	p.steps = append(p.steps, p.withColumns(st, p.solver.sparse.row(row), values))
 }
 
-// withColumns gives a step its terms: columns, but for its own target and those
-// that count as zero.
+// withColumns gives a step the columns as its terms. It leaves out the step's
+// own target, and in the partial pass the inactive columns, which count as zero.
 func (p *planner) withColumns(st step, columns []uint16, values pass) step {
 	terms, roles := p.terms, p.solver.triangle.roles
 	for _, column := range columns {
@@ -182,7 +183,8 @@ func (p *planner) sumHalves(halves uint16, targets *[16]slot) {
 		inRun, pending = mask, len(p.terms)
 	}
 	for column, mask := range p.solver.masks {
-		if mask &= halves; mask != inRun {
+		mask &= halves
+		if mask != inRun {
 			turn(mask)
 			p.terms = append(p.terms, total)
 		}

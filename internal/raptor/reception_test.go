@@ -30,7 +30,8 @@ func forReceptions(t *testing.T, check func(rng *rand.Rand, k int, received []ui
 		}
 		k := MinK + rng.IntN(limit-MinK+1)
 		received := reception(rng, k)
-		if check(rng, k, received); t.Failed() {
+		check(rng, k, received)
+		if t.Failed() {
 			t.Fatalf("seed %d: K=%d, %d received", seed, k, len(received))
 		}
 	}

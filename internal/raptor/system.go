@@ -9,10 +9,14 @@ import "slices"
 // each symbol short, up to 256 of them. Further short than that, it retains
 // only the IDs until the first Add.
 type System struct {
-	code    code
-	esis    []uint16 // enough of the IDs to determine what all of them do
+	code code
+	// esis has enough of the IDs received to give the same rank as all of them.
+	esis []uint16
+	// deficit is how far the rank is from full.
 	deficit int
-	null    nullSpace
+	// null is a basis of the null space if it has deficit rows, and otherwise a
+	// random sample of it, which may be empty.
+	null nullSpace
 }
 
 // Reset starts again with a block of k source symbols, of which the received

@@ -126,7 +126,8 @@ func TestSystemWithoutCode(t *testing.T) {
 			t.Errorf("K=%d: deficit %d after one new source symbol", k, s.Deficit())
 		}
 	}
-	if s.Reset(-1, nil); s.Deficit() != 0 {
+	s.Reset(-1, nil)
+	if s.Deficit() != 0 {
 		t.Errorf("K=-1: deficit %d", s.Deficit())
 	}
 }
@@ -156,7 +157,8 @@ func TestSystemRetainsLittle(t *testing.T) {
 		systems := make([]System, 4)
 		before := liveHeap()
 		for i := range systems {
-			if systems[i].Reset(k, received); c.add {
+			systems[i].Reset(k, received)
+			if c.add {
 				systems[i].Add(60000)
 			}
 			systems[i].Needed()
@@ -164,7 +166,8 @@ func TestSystemRetainsLittle(t *testing.T) {
 		each := (liveHeap() - before) / int64(len(systems))
 		runtime.KeepAlive(systems)
 		runtime.KeepAlive(received)
-		if t.Logf("%s: %d bytes", c.name, each); each > c.limit {
+		t.Logf("%s: %d bytes", c.name, each)
+		if each > c.limit {
 			t.Errorf("%s: retains %d bytes, want at most %d", c.name, each, c.limit)
 		}
 	}

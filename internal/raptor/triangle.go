@@ -73,7 +73,9 @@ func (t *triangle) reset(m *sparseMatrix, columns int) {
 	t.unfinished = resize(t.unfinished, rows)
 	t.singles = resize(t.singles, rows)[:0]
 	t.pairs = resize(t.pairs, rows)[:0]
-	t.inactive, t.leftover, t.sparsest = t.inactive[:0], t.leftover[:0], t.sparsest[:0]
+	t.inactive = t.inactive[:0]
+	t.leftover = t.leftover[:0]
+	t.sparsest = t.sparsest[:0]
 	for row := range uint16(rows) {
 		var all tally
 		for _, column := range m.row(row) {

@@ -105,7 +105,7 @@ type builder struct {
 	rootName string
 	maxDepth int
 	root     *etree.Element
-	open     []*etree.Element
+	open     []*etree.Element // the elements not yet closed, outermost first
 }
 
 func (b *builder) add(token xml.Token) error {

@@ -75,7 +75,8 @@ func ParseZonedDateTime(s string) (t time.Time, offset time.Duration, err error)
 		n, _ := strconv.Atoi(m[i]) // zero if absent, and saturated if large
 		return n
 	}
-	year, month, day := min(max(number(1), -400), 10400), time.Month(number(2)), number(3)
+	year := min(max(number(1), -400), 10400) // far enough out for Unix to clamp it
+	month, day := time.Month(number(2)), number(3)
 	hour, minute, second := number(4), number(5), number(6)
 	nanoseconds := fractionOf(time.Second, m[7])
 	zoneHour, zoneMinute := number(9), number(10)
