@@ -20,7 +20,7 @@ func (r *Reporter) Poll(now time.Time) (next time.Time) {
 	r.advance(now)
 	r.send(now)
 	next = r.state.Interval.Next()
-	if r.ready() {
+	if r.canSend() {
 		next = deadline.Earliest(next, r.state.Queue[0].Timer.Deadline())
 	}
 	return next
@@ -40,6 +40,8 @@ func (r *Reporter) Resume(now time.Time) {
 	}
 }
 
+// advance brings the Reporter up to now. If now is before the latest time seen, the
+// clock has stepped back, and the timers count from now.
 func (r *Reporter) advance(now time.Time) {
 	if s := &r.state; now.Before(s.Latest) {
 		s.Latest = now
@@ -48,7 +50,7 @@ func (r *Reporter) advance(now time.Time) {
 			s.Queue[i].Timer.Rewind(now)
 		}
 	}
-	r.tick(now)
+	r.expireInterval(now)
 }
 
 // waiting returns the reports that are not in flight.
@@ -59,9 +61,9 @@ func (r *Reporter) waiting() []report {
 	return r.state.Queue
 }
 
-// retime applies the back-off window of an updated description (9.3.4.4). A
+// updateTimers applies the back-off window of an updated description (9.3.4.4). A
 // retry has a window of its own.
-func (r *Reporter) retime(now time.Time) {
+func (r *Reporter) updateTimers(now time.Time) {
 	for i := range r.state.Queue {
 		if queued := &r.state.Queue[i]; queued.Retries == 0 {
 			queued.Timer.Update(now, r.state.Rules.window(), time.Time{}, r.config.Random)
@@ -69,14 +71,14 @@ func (r *Reporter) retime(now time.Time) {
 	}
 }
 
-// ready reports whether the first report waits for nothing but its timer.
-func (r *Reporter) ready() bool {
+// canSend reports whether the first report waits for nothing but its timer.
+func (r *Reporter) canSend() bool {
 	return len(r.state.Queue) > 0 && !r.exchange.Busy() && r.config.Link.Up()
 }
 
 // send looks only at the first report, so that none overtakes an earlier one.
 func (r *Reporter) send(now time.Time) {
-	for r.ready() && r.state.Queue[0].Timer.Expired(now) {
+	for r.canSend() && r.state.Queue[0].Timer.Expired(now) {
 		if err := r.start(r.state.Queue[0]); err != nil {
 			r.finish(now, "", err)
 		}
@@ -112,7 +114,8 @@ func (r *Reporter) start(first report) error {
 		if cause == nil {
 			return nil
 		}
-		refused, s.Server = append(refused, chosen.URL), server{}
+		refused = append(refused, chosen.URL)
+		s.Server = server{}
 	}
 }
 

@@ -36,7 +36,7 @@ func (r *Reporter) document(about report) ([]byte, error) {
 	return w.Bytes(), nil
 }
 
-func (p place) write(w *post.Writer) {
+func (p reportedLocation) write(w *post.Writer) {
 	switch {
 	case p.Cell.CGI != "":
 		w.Element("locationCGI", p.Cell.CGI)

@@ -69,7 +69,8 @@ func newPosition(l Location) position {
 	if l.SIB15 == nil {
 		return p
 	}
-	p.Intra, p.Neighbours = sortedSet(l.SIB15.IntraFrequency), sortedSet(l.SIB15.Neighbours)
+	p.Intra = sortedSet(l.SIB15.IntraFrequency)
+	p.Neighbours = sortedSet(l.SIB15.Neighbours)
 	for _, list := range l.SIB15.InterFrequency {
 		if len(list) > 0 {
 			p.Inter = append(p.Inter, sortedSet(list))
@@ -79,20 +80,20 @@ func newPosition(l Location) position {
 	return p
 }
 
-// place is the location that one report gives. The zero value gives none.
-type place struct {
+// reportedLocation is the location that one report gives. The zero value gives none.
+type reportedLocation struct {
 	Cell         cell       `json:"cell,omitzero"`
 	Intra        []uint32   `json:"intra,omitempty"`
 	Inter        [][]uint32 `json:"inter,omitempty"`
 	Intersection []uint32   `json:"intersection,omitempty"`
 }
 
-func (p place) equal(q place) bool {
+func (p reportedLocation) equal(q reportedLocation) bool {
 	return p.Cell == q.Cell && slices.Equal(p.Intra, q.Intra) &&
 		slices.EqualFunc(p.Inter, q.Inter, slices.Equal) && slices.Equal(p.Intersection, q.Intersection)
 }
 
-func (p place) check() error {
+func (p reportedLocation) check() error {
 	for _, list := range append([][]uint32{p.Intra, p.Intersection}, p.Inter...) {
 		if len(list) > maxSAIs {
 			return fmt.Errorf("a list of %d SAIs is more than a report can hold", len(list))
@@ -101,40 +102,40 @@ func (p place) check() error {
 	return p.Cell.check()
 }
 
-// place returns the location to report on a bearer. It is not allowed to report
+// toReport returns the location to report on a bearer. It is not allowed to report
 // at all if SAIs are asked for and none matches the service's areas (9.4A.2).
-func (p position) place(kind adpd.LocationType, on Bearer, areas []uint32) (_ place, allowed bool) {
+func (p position) toReport(kind adpd.LocationType, on Bearer, areas []uint32) (_ reportedLocation, allowed bool) {
 	current := p.MBMSCell
 	if on == Unicast {
 		current = p.PrimaryCell
 	}
 	switch kind {
 	case adpd.CGI:
-		return place{Cell: cell{CGI: current.CGI}}, true
+		return reportedLocation{Cell: cell{CGI: current.CGI}}, true
 	case adpd.ECGI:
-		return place{Cell: cell{ECGI: current.ECGI}}, true
+		return reportedLocation{Cell: cell{ECGI: current.ECGI}}, true
 	case adpd.SAI:
 		return p.serviceAreas(areas)
 	}
-	return place{}, true
+	return reportedLocation{}, true
 }
 
 // serviceAreas builds the three kinds of list in 9.4A.5.
-func (p position) serviceAreas(areas []uint32) (_ place, matches bool) {
+func (p position) serviceAreas(areas []uint32) (_ reportedLocation, matches bool) {
 	matching, _ := partition(sortedSet(append(slices.Concat(p.Inter...), p.Intra...)), areas)
 	if len(matching) == 0 {
-		return place{}, false
+		return reportedLocation{}, false
 	}
 	_, own := partition(matching, p.Neighbours)
-	lists := place{Intra: shorten(p.Intra, areas), Intersection: shorten(own, areas)}
+	lists := reportedLocation{Intra: fitSchema(p.Intra, areas), Intersection: fitSchema(own, areas)}
 	for _, list := range p.Inter {
-		lists.Inter = append(lists.Inter, shorten(list, areas))
+		lists.Inter = append(lists.Inter, fitSchema(list, areas))
 	}
 	return lists, true
 }
 
-// shorten fits a list to the schema, and keeps the service's areas before others.
-func shorten(list, areas []uint32) []uint32 {
+// fitSchema shortens a list to maxSAIs, and keeps the service's areas before others.
+func fitSchema(list, areas []uint32) []uint32 {
 	if len(list) <= maxSAIs {
 		return list
 	}

@@ -15,10 +15,12 @@ import (
 // Reporter runs the consumption reporting procedure of one service. It is not
 // safe for concurrent use.
 type Reporter struct {
-	config   Config
-	state    state
-	exchange post.Exchange // carries the first report of the queue
-	restored bool          // and not told the time since
+	config Config
+	state  state
+	// exchange only ever carries the first report of the queue.
+	exchange post.Exchange
+	// restored is set from Restore until the first call that gives the time.
+	restored bool
 }
 
 // New returns a Reporter that reports nothing until it has a description.
@@ -31,26 +33,30 @@ func New(config Config) *Reporter { return &Reporter{config: config.withDefaults
 // counts from now.
 func (r *Reporter) Update(now time.Time, description *adpd.ConsumptionReport, service Service) {
 	s := &r.state
-	r.tick(now)
+	r.expireInterval(now)
 	if description == nil {
 		r.cancel(now) // while the reports still have their service's ID
 	}
-	old, before := s.Rules, s.reportable()
+	old := s.Rules
+	before := s.reportedBearer()
 	s.Rules = newRules(description)
-	s.ServiceID, s.Areas, s.MooD = service.ID, sortedSet(service.Areas), service.MooD
+	s.ServiceID = service.ID
+	s.Areas = sortedSet(service.Areas)
+	s.MooD = service.MooD
 
 	if s.Rules != nil && old != nil {
-		r.retime(now)
+		r.updateTimers(now)
 		if !slices.Contains(s.Rules.Servers, s.Server.Listed) && !slices.Contains(s.Rules.Servers, s.Server.URL) {
 			s.Server = server{} // 9.4A.3
 		}
 	}
-	switch after := s.reportable(); {
+	switch after := s.reportedBearer(); {
 	case after == None:
 		// Consumption goes on, so a stop report would be untrue.
-		s.Sampled, s.Interval = false, post.Interval{}
+		s.Sampled = false
+		s.Interval = post.Interval{}
 	case before == None:
-		r.change(now, None, after)
+		r.changeBearer(now, None, after)
 	case s.Rules.Interval != old.Interval:
 		r.resetInterval(now)
 	}
@@ -62,11 +68,11 @@ func (r *Reporter) Consume(now time.Time, bearer Bearer) {
 	if !bearer.valid() {
 		bearer = None
 	}
-	r.tick(now)
-	before := r.state.reportable()
+	r.expireInterval(now)
+	before := r.state.reportedBearer()
 	r.state.Bearer = bearer
-	if after := r.state.reportable(); after != before {
-		r.change(now, before, after)
+	if after := r.state.reportedBearer(); after != before {
+		r.changeBearer(now, before, after)
 	}
 }
 
@@ -79,21 +85,21 @@ func (r *Reporter) Locate(now time.Time, location Location) error {
 	if err := errors.Join(position.MBMSCell.check(), position.PrimaryCell.check()); err != nil {
 		return err
 	}
-	r.tick(now)
+	r.expireInterval(now)
 	old := s.Position
 	s.Position = position
-	on := s.reportable()
+	on := s.reportedBearer()
 	if on == None {
 		return nil
 	}
-	before, _ := old.place(s.Rules.Location, on, s.Areas)
-	after, _ := position.place(s.Rules.Location, on, s.Areas)
-	if before.equal(place{}) {
-		before.Cell = s.LastCell // to find the same cell again is not to move
+	before, _ := old.toReport(s.Rules.Location, on, s.Areas)
+	after, _ := position.toReport(s.Rules.Location, on, s.Areas)
+	if before.equal(reportedLocation{}) {
+		before.Cell = s.LastCell // a cell that is lost and found again is no move
 	}
-	if !after.equal(before) && !after.equal(place{}) {
+	if !after.equal(before) && !after.equal(reportedLocation{}) {
 		r.resetInterval(now) // 9.4A.2, note 2
-		r.generate(now, moved(on), on)
+		r.enqueue(now, moved(on), on)
 	}
 	return nil
 }
@@ -105,23 +111,25 @@ func (r *Reporter) Bearer() Bearer { return r.state.Bearer }
 // waits or is in flight, and the report interval is not running.
 func (r *Reporter) Idle() bool { return len(r.state.Queue) == 0 && r.state.Interval.Next().IsZero() }
 
-// reportable returns the bearer as the network may learn of it. Counting unicast
+// reportedBearer returns the bearer as the network may learn of it. Counting unicast
 // as None under MooD gives all the exceptions of 9.4A.2, the transitions that
 // become a start or a stop among them.
-func (s *state) reportable() Bearer {
+func (s *state) reportedBearer() Bearer {
 	if s.Rules == nil || (s.MooD && s.Bearer == Unicast) {
 		return None
 	}
 	return s.Bearer
 }
 
-func (r *Reporter) change(now time.Time, from, to Bearer) {
+// changeBearer reports a start, a stop or a transition (9.4A.2).
+func (r *Reporter) changeBearer(now time.Time, from, to Bearer) {
 	s := &r.state
 	if from == None {
-		s.Span, s.LastCell = s.Span+1, cell{}
+		s.Span++
+		s.LastCell = cell{}
 		s.Sampled = backoff.Sampled(r.config.Random, s.Rules.Percentage.Value())
 	}
-	r.generate(now, transition(from, to), cmp.Or(to, from))
+	r.enqueue(now, transition(from, to), cmp.Or(to, from))
 	if to == None {
 		s.Sampled = false
 	}
@@ -135,24 +143,25 @@ func (r *Reporter) resetInterval(now time.Time) {
 	}
 }
 
-// tick generates the ongoing report if it is due. Every event calls it first, so
-// that the reports do not depend on how promptly the host polls.
-func (r *Reporter) tick(now time.Time) {
+// expireInterval makes the ongoing report if it is due. Every event calls it first,
+// so that the reports do not depend on how promptly the host polls.
+func (r *Reporter) expireInterval(now time.Time) {
 	r.restored = false
 	if now.After(r.state.Latest) {
 		r.state.Latest = now
 	}
 	if at, expired := r.state.Interval.Tick(now); expired {
-		r.generate(at, ongoing(r.state.Bearer), r.state.Bearer)
+		r.enqueue(at, ongoing(r.state.Bearer), r.state.Bearer)
 	}
 }
 
-func (r *Reporter) generate(at time.Time, kind Type, on Bearer) {
+// enqueue makes a report and starts its back-off (9.4A.4), if this device is to report.
+func (r *Reporter) enqueue(at time.Time, kind Type, on Bearer) {
 	s := &r.state
 	if !s.Sampled {
 		return
 	}
-	place, allowed := s.Position.place(s.Rules.Location, on, s.Areas)
+	place, allowed := s.Position.toReport(s.Rules.Location, on, s.Areas)
 	if !allowed {
 		return
 	}

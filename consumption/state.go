@@ -31,11 +31,15 @@ type state struct {
 
 	// Span numbers the stretches from a start to its stop, from 1. Each has one
 	// sampling draw and one server.
-	Span     int64         `json:"span,omitzero"`
+	Span int64 `json:"span,omitzero"`
+	// Sampled says that a span is under way, and that this device is in its sample.
+	// The Interval runs only while it is set.
 	Sampled  bool          `json:"sampled,omitzero"`
 	Server   server        `json:"server,omitzero"`
 	Interval post.Interval `json:"interval,omitzero"`
-	Queue    []report      `json:"queue,omitempty"`
+	// Queue has the reports in the order of their events, which is also the order in
+	// which they leave. It is empty while there are no Rules.
+	Queue []report `json:"queue,omitempty"`
 	// LastCell is the cell that the reports of this span last gave.
 	LastCell cell `json:"lastCell,omitzero"`
 	// Latest is the latest time seen, by which a step back of the clock shows.
@@ -72,13 +76,14 @@ type server struct {
 	URL    string `json:"url"`    // after redirects
 }
 
+// report is one consumption report that waits or is in flight. Its Timer always runs.
 type report struct {
-	Type    Type          `json:"type"`
-	Time    time.Time     `json:"time"`
-	Place   place         `json:"place,omitzero"`
-	Span    int64         `json:"span"`
-	Timer   backoff.Timer `json:"timer"`
-	Retries int           `json:"retries,omitzero"`
+	Type    Type             `json:"type"`
+	Time    time.Time        `json:"time"`
+	Place   reportedLocation `json:"place,omitzero"`
+	Span    int64            `json:"span"`
+	Timer   backoff.Timer    `json:"timer"`
+	Retries int              `json:"retries,omitzero"`
 }
 
 // MarshalJSON saves everything but the [Config], for [Restore].
@@ -97,7 +102,8 @@ func Restore(config Config, data []byte) (*Reporter, error) {
 		return nil, fmt.Errorf("saved consumption reports: %w", err)
 	}
 	r := New(config)
-	r.state, r.restored = s.state, true
+	r.state = s.state
+	r.restored = true
 	return r, nil
 }
 
@@ -110,7 +116,7 @@ func (s *saved) check() error {
 		return fmt.Errorf("unknown bearer %d", s.Bearer)
 	case s.Span < 0 || s.Span > math.MaxInt64/2:
 		return fmt.Errorf("%d starts", s.Span)
-	case s.Sampled && (s.Span == 0 || s.reportable() == None):
+	case s.Sampled && (s.Span == 0 || s.reportedBearer() == None):
 		return errors.New("a sampling draw without a start")
 	case s.Interval.Length != 0 && !s.Sampled:
 		return errors.New("a report interval without a start")

@@ -10,13 +10,13 @@ import (
 // CancelOccurrence aborts the reports on one occurrence of a service's schedule,
 // even one in flight (11.2A). Its sessions are done, and only need releasing.
 func (r *Reporter) CancelOccurrence(now time.Time, service, occurrence int64) {
-	r.touch(now)
+	r.noteEvent(now)
 	for _, s := range r.state.Sessions {
 		if s.Service == service && s.Occurrence == occurrence && occurrence != 0 {
 			s.cancel(now, "the occurrence was cancelled")
 		}
 	}
-	r.sweep()
+	r.dropFinished()
 }
 
 // CancelFile takes a file out of a service's reports (11.2A): every version, but
@@ -24,7 +24,7 @@ func (r *Reporter) CancelOccurrence(now time.Time, service, occurrence int64) {
 // lists it is abandoned, and sent again without it. A RAck that lists nothing else
 // is cancelled.
 func (r *Reporter) CancelFile(now time.Time, service int64, uri, md5 string) {
-	r.touch(now)
+	r.noteEvent(now)
 	matches := func(e entry) bool { return e.URI == uri && (e.MD5 == md5 || e.MD5 == "" || md5 == "") }
 	for _, s := range r.state.Sessions {
 		if s.Service != service {
@@ -33,22 +33,30 @@ func (r *Reporter) CancelFile(now time.Time, service int64, uri, md5 string) {
 		for p := range s.procedures {
 			p.Tallied.remove(matches)
 			p.Acked.remove(matches)
-			p.Gauge.Held = slices.DeleteFunc(p.Gauge.Held, func(o object) bool { return o.Failed && matches(o.entry) })
+			p.Measurement.Deferred = slices.DeleteFunc(p.Measurement.Deferred, func(o object) bool { return o.Failed && matches(o.entry) })
 		}
 	}
 	for _, waiting := range r.state.Queue {
-		if waiting.of.session.Service == service && waiting.Files.remove(matches) && waiting.flying {
-			r.recall()
+		if waiting.of.session.Service != service {
+			continue
+		}
+		removed := waiting.Files.remove(matches)
+		if removed && waiting.inFlight {
+			r.abandonPOST()
 		}
 	}
 	r.cancel(now, "its only file was cancelled", func(q *report) bool { return q.Type == adpd.RAck && q.fileCount() == 0 })
-	r.sweep()
+	r.dropFinished()
 }
 
+// cancel gives up the session's reports, and all that it has gathered.
 func (s *session) cancel(now time.Time, reason string) {
 	s.reporter.cancel(now, reason, func(q *report) bool { return q.of.session == s })
-	s.Own = procedure{session: s, Gauge: s.Own.Gauge}
-	s.Managed, s.Repair, s.Completed, s.Cancelled = nil, noRepair, true, true
+	s.Own = procedure{session: s, Measurement: s.Own.Measurement}
+	s.Managed = nil
+	s.Repair = noRepair
+	s.Completed = true
+	s.Cancelled = true
 }
 
 // cancel gives up the reports that match. Others that were in flight with one of
@@ -58,8 +66,8 @@ func (r *Reporter) cancel(now time.Time, reason string, matches func(*report) bo
 	for _, waiting := range r.state.Queue {
 		if matches(waiting) {
 			gone = append(gone, waiting)
-			if waiting.flying {
-				r.recall()
+			if waiting.inFlight {
+				r.abandonPOST()
 			}
 		}
 	}

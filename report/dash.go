@@ -35,7 +35,7 @@ func (p *procedure) checkDASH(document []byte) error {
 
 func (p *procedure) dropDASH(now time.Time, reason string) {
 	if len(p.DASH) > 0 {
-		p.refuse(now, cancelled(fmt.Sprintf("%d DASH reports were dropped: %s", len(p.DASH), reason)))
+		p.notifyOmission(now, cancelled(fmt.Sprintf("%d DASH reports were dropped: %s", len(p.DASH), reason)))
 		p.DASH = nil
 	}
 }

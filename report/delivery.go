@@ -11,12 +11,13 @@ import (
 	"github.com/go-mbms/mbms/unicast"
 )
 
-// ready reports whether a POST could leave.
-func (r *Reporter) ready() bool { return !r.exchange.Busy() && r.config.Link.Up() }
+// canSend reports whether a POST could leave.
+func (r *Reporter) canSend() bool { return !r.exchange.Busy() && r.config.Link.Up() }
 
+// send starts the POST of the oldest report that is due, if none is in flight.
 func (r *Reporter) send(now time.Time) {
-	for r.ready() {
-		r.armAll(now)
+	for r.canSend() {
+		r.startMissingTimers(now)
 		i := slices.IndexFunc(r.state.Queue, func(q *report) bool { return q.due(now) })
 		if i < 0 {
 			r.connection = 0
@@ -25,16 +26,17 @@ func (r *Reporter) send(now time.Time) {
 		batch, servers := r.aggregate(now, r.state.Queue[i])
 		r.start(now, batch, servers)
 	}
-	r.sweep()
+	r.dropFinished()
 }
 
 // start posts reports to one of the servers, chosen uniformly (9.4.5).
 func (r *Reporter) start(now time.Time, batch []*report, servers []string) {
 	for _, q := range batch {
 		if q.Open {
-			q.seal(now)
+			q.takeContent(now)
 		}
-		q.Due, q.Parked = true, false
+		q.Due = true
+		q.Paused = false
 	}
 	server, ok := backoff.Choose(r.config.Random, nil, servers)
 	if !ok {
@@ -51,7 +53,8 @@ func (r *Reporter) start(now time.Time, batch []*report, servers []string) {
 		return
 	}
 	for _, q := range batch {
-		q.flying, q.Posted = true, true
+		q.inFlight = true
+		q.Posted = true
 	}
 }
 
@@ -71,9 +74,9 @@ func (r *Reporter) connectionFor(batch []*report) int64 {
 }
 
 func (r *Reporter) answered(now time.Time, batch []*report, server string, outcome post.Outcome) {
-	r.touch(now)
+	r.noteEvent(now)
 	for _, q := range batch {
-		q.flying = false
+		q.inFlight = false
 	}
 	if outcome.Err == nil {
 		r.finish(now, batch, outcome.URL, nil)
@@ -88,27 +91,28 @@ func (r *Reporter) answered(now time.Time, batch []*report, server string, outco
 // better later.
 func (r *Reporter) failed(now time.Time, batch []*report, server string, outcome post.Outcome) {
 	var pause backoff.Timer
-	var hopeless []*report
+	var givenUp []*report
 	for _, q := range batch {
-		q.Failed, q.RetryAfter = append(q.Failed, server), max(q.RetryAfter, outcome.RetryAfter)
+		q.Failed = append(q.Failed, server)
+		q.RetryAfter = max(q.RetryAfter, outcome.RetryAfter)
 		switch {
 		case slices.ContainsFunc(q.of.Rules.Servers, q.accepts):
 		case !q.Posted || q.Retries >= r.config.MaxRetries:
-			hopeless = append(hopeless, q)
+			givenUp = append(givenUp, q)
 		default:
 			if !pause.Running() {
 				pause.Start(now, post.RetryWindow(q.Retries, q.of.Rules.Period, q.RetryAfter), time.Time{}, r.config.Random)
 			}
-			q.schedule = schedule{Timer: pause, Parked: true, Retries: q.Retries + 1}
+			q.schedule = schedule{Timer: pause, Paused: true, Retries: q.Retries + 1}
 		}
 	}
-	r.finish(now, hopeless, "", fmt.Errorf("%w: %s: %w", ErrNoServer, outcome.URL, outcome.Err))
+	r.finish(now, givenUp, "", fmt.Errorf("%w: %s: %w", ErrNoServer, outcome.URL, outcome.Err))
 }
 
-// recall abandons the POST in flight. Its reports stay due.
-func (r *Reporter) recall() {
+// abandonPOST abandons the POST in flight. Its reports stay due.
+func (r *Reporter) abandonPOST() {
 	r.exchange.Cancel()
 	for _, q := range r.state.Queue {
-		q.flying = false
+		q.inFlight = false
 	}
 }

@@ -67,9 +67,9 @@ type fileList struct {
 	indexed int
 }
 
-// shortList is the length up to which a search needs no index. A list of spare
-// files loses an entry for each that it gains, so it must never need one.
-const shortList = spareFiles
+// shortList is the length up to which a search needs no index. A list of unwanted
+// files loses an entry for each that it gains, which would rebuild an index each time.
+const shortList = maxUnwantedFiles
 
 func (l *fileList) len() int    { return len(l.entries) }
 func (l *fileList) add(e entry) { l.entries = append(l.entries, e) }

@@ -23,11 +23,13 @@ type session struct {
 
 	// Latest is the time that the meters are given. A backdated event does not
 	// turn it back, and it stands still once the session is complete.
-	Latest    time.Time   `json:"latest"`
-	Repair    repairStage `json:"repair,omitzero"`
-	Completed bool        `json:"completed,omitzero"`
-	Cancelled bool        `json:"cancelled,omitzero"`
-	Released  bool        `json:"released,omitzero"`
+	Latest time.Time   `json:"latest"`
+	Repair repairStage `json:"repair,omitzero"`
+	// Completed is set once the session is complete (9.4.2). A session that is
+	// Cancelled or Released is always Completed too.
+	Completed bool `json:"completed,omitzero"`
+	Cancelled bool `json:"cancelled,omitzero"`
+	Released  bool `json:"released,omitzero"`
 
 	// Own reports by the description, and Managed by the management object.
 	Own     procedure  `json:"own"`
@@ -35,50 +37,62 @@ type session struct {
 
 	reporter *Reporter
 	handle   Session
-	reports  int // in the queue
+	// reports is how many of the session's reports are in the queue.
+	reports int
 }
 
+// repairStage says how far the repair of a session's files has come.
 type repairStage int
 
 const (
-	noRepair repairStage = iota
-	repairAwaited
-	repairRunning
+	noRepair      repairStage = iota
+	repairAwaited             // its back-off timer runs
+	repairRunning             // its timer has run out, which stops the reports' timers (9.4.4)
 )
 
+// attach sets the pointers that are not saved.
 func (s *session) attach(r *Reporter) {
-	s.reporter, s.handle = r, Session{s}
+	s.reporter = r
+	s.handle = Session{s}
 	for p := range s.procedures {
 		p.session = s
 	}
 }
 
+// procedures yields the session's own procedure, and then that of the management
+// object if it has one.
 func (s *session) procedures(yield func(*procedure) bool) {
 	if yield(&s.Own) && s.Managed != nil {
 		yield(s.Managed)
 	}
 }
 
+// configure applies the descriptions, at the start and at each update.
 func (s *session) configure(now time.Time, params Params) {
-	s.Service, s.Occurrence, s.End = params.Service, params.Occurrence, params.End
-	s.Streaming, s.AckOnly, s.APN = params.Streaming, params.AckOnly, params.APN
-	config, sessionID, mediaIDs := measured(params)
-	s.Own.measure(now, config)
+	s.Service = params.Service
+	s.Occurrence = params.Occurrence
+	s.End = params.End
+	s.Streaming = params.Streaming
+	s.AckOnly = params.AckOnly
+	s.APN = params.APN
+	config, sessionID, mediaIDs := meterConfig(params)
+	s.Own.configureMeter(now, config)
 	s.Own.apply(now, describedRules(params))
-	s.manage(now)
+	s.applyManagementObject(now)
 
-	s.ServiceID, s.SessionID = s.identity(now, "serviceId", params.ServiceID), s.identity(now, "sessionId", sessionID)
+	s.ServiceID = s.checkedText(now, "serviceId", params.ServiceID)
+	s.SessionID = s.checkedText(now, "sessionId", sessionID)
 	for i, id := range mediaIDs {
-		mediaIDs[i] = s.identity(now, "sessionId", id)
+		mediaIDs[i] = s.checkedText(now, "sessionId", id)
 	}
 	s.MediaIDs = mediaIDs
 	if err := config.Validate(); err != nil {
-		s.refuse(now, fmt.Errorf("%w: %w", ErrText, err))
+		s.notifyOmission(now, fmt.Errorf("%w: %w", ErrText, err))
 	}
 }
 
-// manage brings the session in line with the management object.
-func (s *session) manage(now time.Time) {
+// applyManagementObject brings the session in line with the management object.
+func (s *session) applyManagementObject(now time.Time) {
 	r := s.reporter
 	if r.managed == nil || s.AckOnly || s.Cancelled {
 		if s.Managed != nil {
@@ -87,43 +101,46 @@ func (s *session) manage(now time.Time) {
 		}
 		return
 	}
-	config, _ := r.state.Management.Config(s.Own.Gauge.Config) // SetManagementObject gave the error
+	config, _ := r.state.Management.Config(s.Own.Measurement.Config) // SetManagementObject gave the error
 	if s.Managed == nil {
 		if s.Completed {
 			return
 		}
 		// The session's own meter knows the cell and the state of playback.
-		meter := s.Own.Gauge.Meter.Successor(s.Latest, config)
-		s.Managed = &procedure{session: s, Gauge: gauge{Config: config, Meter: meter, Since: s.Latest}}
+		meter := s.Own.Measurement.Meter.Successor(s.Latest, config)
+		s.Managed = &procedure{session: s, Measurement: measurement{Config: config, Meter: meter, Since: s.Latest}}
 	}
-	s.Managed.measure(now, config)
+	s.Managed.configureMeter(now, config)
 	s.Managed.apply(now, r.managed)
 }
 
 // advance begins every event, so that the reports do not depend on how promptly
 // the host polls.
 func (s *session) advance(now time.Time) {
-	s.tick(now)
-	s.reach(now)
+	s.expireIntervals(now)
+	s.setLatest(now)
 }
 
-func (s *session) tick(now time.Time) {
+// expireIntervals makes the reports of the report intervals that have run out (9.4.3).
+func (s *session) expireIntervals(now time.Time) {
 	for p := range s.procedures {
 		if at, expired := p.Interval.Tick(now); expired {
-			s.reach(at)
-			p.cut(at)
+			s.setLatest(at)
+			p.reportNow(at)
 		}
 	}
 }
 
-func (s *session) reach(now time.Time) {
+// setLatest moves the meters' time forward, unless the session is complete.
+func (s *session) setLatest(now time.Time) {
 	if !s.Completed && now.After(s.Latest) {
 		s.Latest = now
 	}
 }
 
-// slightStep is the longest step back of the clock that a meter just sits out.
-const slightStep = time.Minute
+// maxIgnoredStep is the longest step back of the clock for which a meter simply
+// waits until the clock has caught up.
+const maxIgnoredStep = time.Minute
 
 // rewind follows a clock that has stepped back. No measurement spans a long
 // step, since its start and stop times would make no sense together.
@@ -131,47 +148,50 @@ func (s *session) rewind(from, now time.Time) {
 	for p := range s.procedures {
 		p.Interval.Rewind(now)
 	}
-	if s.Completed || from.Sub(now) <= slightStep {
+	if s.Completed || from.Sub(now) <= maxIgnoredStep {
 		return
 	}
-	s.reach(from)
+	s.setLatest(from)
 	for p := range s.procedures {
-		p.replaceMeter(now, p.Gauge.Config)
+		p.replaceMeter(now, p.Measurement.Config)
 	}
 	s.Latest = now
 	for p := range s.procedures {
-		p.limitEarlier(now)
+		p.limitReplaced(now)
 	}
 }
 
+// complete stops the measurements and the report intervals at a time that may have
+// passed.
 func (s *session) complete(at time.Time) {
-	s.reporter.touch(at)
+	s.reporter.noteEvent(at)
 	// An interval that ends with the session belongs to the last report.
-	s.tick(at.Add(-time.Nanosecond))
-	s.reach(at)
+	s.expireIntervals(at.Add(-time.Nanosecond))
+	s.setLatest(at)
 	s.Completed = true
 	for p := range s.procedures {
 		p.Interval = post.Interval{}
 	}
 }
 
-func (s *session) review(now time.Time) {
+func (s *session) startBackOff(now time.Time) {
 	for p := range s.procedures {
-		p.review(now)
+		p.startBackOff(now)
 	}
 }
 
-// identity returns value, unless a report cannot carry it.
-func (s *session) identity(now time.Time, name, value string) string {
+// checkedText returns value. If a report cannot carry it, the host is told, and
+// the result is empty.
+func (s *session) checkedText(now time.Time, name, value string) string {
 	if err := post.CheckText(name, value); err != nil {
-		s.refuse(now, err)
+		s.notifyOmission(now, err)
 		return ""
 	}
 	return value
 }
 
-// entry returns a file as a report lists it, unless none can. The host hears of
-// a fault only where a report is the poorer for it.
+// entry returns a file as a report lists it, and whether any report can. The host
+// is told of a bad URI or digest only if a report would have listed the file.
 func (s *session) entry(now time.Time, file File, ack bool) (_ entry, listable bool) {
 	listed, listable, err := newEntry(file)
 	if err == nil {
@@ -179,21 +199,21 @@ func (s *session) entry(now time.Time, file File, ack bool) (_ entry, listable b
 	}
 	for p := range s.procedures {
 		if p.sampled() && statistical(p.Rules.Type) != ack && listed.listedIn(p.Rules.Type) {
-			p.refuse(now, err)
+			p.notifyOmission(now, err)
 		}
 	}
 	return listed, listable
 }
 
-// refuse tells of something that the session's reports must do without, if err
-// is not nil.
-func (s *session) refuse(now time.Time, err error) {
+// notifyOmission tells the host of something that the session's reports leave out.
+// A nil error is nothing to tell.
+func (s *session) notifyOmission(now time.Time, err error) {
 	if err != nil {
-		s.Own.refuse(now, err)
+		s.Own.notifyOmission(now, err)
 	}
 }
 
-func (p *procedure) refuse(now time.Time, err error) {
+func (p *procedure) notifyOmission(now time.Time, err error) {
 	about := report{Type: adpd.RAck, of: p}
 	if p.Rules != nil {
 		about.Type = p.Rules.Type

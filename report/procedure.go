@@ -10,13 +10,14 @@ import (
 	"github.com/go-mbms/mbms/report/qoe"
 )
 
-// spareFiles is how many of its latest files a procedure keeps in a list that
+// maxUnwantedFiles is how many of its latest files a procedure keeps in a list that
 // its rules do not ask for, in case an update does.
-const spareFiles = 256
+const maxUnwantedFiles = 256
 
 // procedure gathers what one set of rules reports on one session, and decides
 // when that makes a report.
 type procedure struct {
+	// Rules is nil while no report is asked for. The procedure then has none queued.
 	Rules    *rules        `json:"rules,omitempty"`
 	Draw     draw          `json:"draw,omitzero"`
 	DASHDraw draw          `json:"dashDraw,omitzero"`
@@ -24,16 +25,18 @@ type procedure struct {
 	// Closed says that the statistics at the end of the session have been taken.
 	Closed bool `json:"closed,omitzero"`
 
-	// The rest has not yet been put in a report.
-	Tallied fileList `json:"tallied,omitzero"`
-	Acked   fileList `json:"acked,omitzero"`
-	Gauge   gauge    `json:"gauge"`
-	// Earlier holds the metrics of meters that were replaced.
-	Earlier []qoe.Metrics `json:"earlier,omitempty"`
-	DASH    [][]byte      `json:"dash,omitempty"`
+	// The fields below hold what has not yet been put in a report. Tallied has the
+	// files as they stood before repair, and Acked those that are complete (9.4.1).
+	Tallied     fileList    `json:"tallied,omitzero"`
+	Acked       fileList    `json:"acked,omitzero"`
+	Measurement measurement `json:"gauge"`
+	// Replaced holds the metrics of meters that were replaced.
+	Replaced []qoe.Metrics `json:"earlier,omitempty"`
+	DASH     [][]byte      `json:"dash,omitempty"`
 
 	session *session
-	// open is the waiting report that will take all this when it leaves.
+	// open is the waiting report that will take all this when it leaves, or nil.
+	// It is the only report of the procedure that is Open.
 	open *report
 }
 
@@ -60,7 +63,8 @@ func (p *procedure) apply(now time.Time, next *rules) {
 	if next == nil {
 		r.cancel(now, "reception reports are no longer asked for", func(waiting *report) bool { return waiting.of == p })
 		p.dropDASH(now, "reception reports are no longer asked for")
-		p.Rules, p.Interval = nil, post.Interval{}
+		p.Rules = nil
+		p.Interval = post.Interval{}
 		return
 	}
 	if p.open != nil && statistical(p.open.Type) != statistical(next.Type) {
@@ -84,9 +88,9 @@ func (p *procedure) apply(now time.Time, next *rules) {
 	} else if p.Interval.Length != next.Interval {
 		p.Interval.Reset(now, next.Interval)
 	}
-	p.review(now)
+	p.startBackOff(now)
 	if old != nil {
-		r.retime(now, p, !slices.Equal(old.Servers, next.Servers))
+		r.updateTimers(now, p, !slices.Equal(old.Servers, next.Servers))
 	}
 }
 
@@ -106,8 +110,8 @@ func (p *procedure) serviceDraw() draw {
 	return draw{}
 }
 
-// review starts the back-off of a report if the time for that has come (9.4.4).
-func (p *procedure) review(now time.Time) {
+// startBackOff starts the back-off of a report if the time for that has come (9.4.4).
+func (p *procedure) startBackOff(now time.Time) {
 	s := p.session
 	switch {
 	case p.wantsStatistics():
@@ -117,7 +121,8 @@ func (p *procedure) review(now time.Time) {
 	case p.wantsAcks():
 		// 9.4.4 waits for the end of the session and of repair. With no end in
 		// sight, the first complete file of 9.3.2 has to do.
-		over, endless := s.Completed && s.Repair == noRepair, s.End.IsZero()
+		over := s.Completed && s.Repair == noRepair
+		endless := s.End.IsZero()
 		if p.open == nil && p.Acked.len() > 0 && (over || (endless && !s.Completed)) {
 			s.reporter.enqueue(now, p.newReport())
 		} else if p.open != nil && !over && !endless {
@@ -130,17 +135,18 @@ func (p *procedure) newReport() *report {
 	return &report{Session: p.session.ID, Managed: p != &p.session.Own, Type: p.Rules.Type, Open: true, of: p}
 }
 
-// cut puts what has been gathered so far in a report, if it is worth one.
-func (p *procedure) cut(now time.Time) {
+// reportNow puts what has been gathered so far in a report, if it is worth one.
+func (p *procedure) reportNow(now time.Time) {
 	r, next := p.session.reporter, p.open
 	if next == nil {
 		next = p.newReport()
-		if next.seal(now) {
+		worthSending := next.takeContent(now)
+		if worthSending {
 			r.enqueue(now, next)
 		}
 		return
 	}
-	next.seal(now)
+	next.takeContent(now)
 	if err := r.checkFiles(0); err != nil {
 		r.finish(now, []*report{next}, "", err)
 	}
@@ -160,16 +166,17 @@ func (p *procedure) tally(now time.Time, file entry) {
 	p.add(now, &p.Tallied, file, p.wantsStatistics() && p.Rules.Type != adpd.StaROnly)
 }
 
+// add lists a file. If the rules do not want the list, only its latest files are kept.
 func (p *procedure) add(now time.Time, list *fileList, file entry, wanted bool) {
 	list.add(file)
 	if !wanted {
-		list.keepLatest(spareFiles)
+		list.keepLatest(maxUnwantedFiles)
 		return
 	}
 	if list.len() >= p.session.reporter.config.MaxFiles {
-		p.cut(now)
+		p.reportNow(now)
 	}
-	p.review(now)
+	p.startBackOff(now)
 }
 
 // unposted yields the lists of tallied files that no server has seen, newest first.
@@ -189,7 +196,7 @@ func (p *procedure) unposted(yield func(*fileList) bool) {
 func (p *procedure) amend(now time.Time, file entry) bool {
 	for list := range p.unposted {
 		if list.correct(file) {
-			p.review(now)
+			p.startBackOff(now)
 			return true
 		}
 	}
@@ -199,9 +206,9 @@ func (p *procedure) amend(now time.Time, file entry) bool {
 	return false
 }
 
-// seal gives an open report all that its procedure has gathered. It returns
+// takeContent gives an open report all that its procedure has gathered. It returns
 // false if that is nothing, and DASH reports then wait for the next (9.4.6).
-func (q *report) seal(now time.Time) (worthSending bool) {
+func (q *report) takeContent(now time.Time) (worthSending bool) {
 	p := q.of
 	if q.Type != adpd.StaROnly {
 		q.Files = *p.list(q.Type)
@@ -210,16 +217,18 @@ func (q *report) seal(now time.Time) (worthSending bool) {
 	worthSending = q.Files.hasAnyFor(q.Type)
 	if statistical(q.Type) {
 		p.Closed = p.session.Completed
-		q.Metrics, p.Earlier = append(p.Earlier, p.take(now, p.Closed)...), nil
+		q.Metrics = append(p.Replaced, p.takeMetrics(now, p.Closed)...)
+		p.Replaced = nil
 		worthSending = worthSending || len(q.Metrics) > 0
 		if len(q.Metrics) == 0 {
-			q.Metrics = []qoe.Metrics{p.bareMetrics()}
+			q.Metrics = []qoe.Metrics{p.timesOnly()}
 		}
 	}
 	if worthSending {
 		q.DASH, p.DASH = p.DASH, nil
 	}
-	q.Open, p.open = false, nil
+	q.Open = false
+	p.open = nil
 	return worthSending
 }
 

@@ -27,8 +27,9 @@ type report struct {
 
 	schedule
 
-	of     *procedure
-	flying bool
+	of *procedure
+	// inFlight is set while the report is part of the POST in flight.
+	inFlight bool
 }
 
 // schedule says when a report leaves, and where it need not try.
@@ -37,8 +38,8 @@ type schedule struct {
 	Timer backoff.Timer `json:"timer"`
 	// Due overrides the timer: after a repair, and from one server to the next.
 	Due bool `json:"due,omitzero"`
-	// Parked says that the timer is a pause after every server has failed.
-	Parked  bool `json:"parked,omitzero"`
+	// Paused says that the timer is a pause after every server has failed.
+	Paused  bool `json:"parked,omitzero"`
 	Retries int  `json:"retries,omitzero"`
 	// Failed has the servers that failed since the last pause, and RetryAfter the
 	// longest wait that one of them asked for.
@@ -48,21 +49,25 @@ type schedule struct {
 	connection int64 // of the repair that the report follows
 }
 
-// flexible reports whether a report may leave at a time that is not its own.
-func (q *report) flexible() bool { return !q.of.Rules.Independent && !q.Parked && !q.flying }
+// mayLeaveEarly reports whether a report may leave at a time that is not its own.
+func (q *report) mayLeaveEarly() bool { return !q.of.Rules.Independent && !q.Paused && !q.inFlight }
 
-// held reports whether a repair under way has stopped the timer (9.4.4).
-func (q *report) held() bool { return !q.Due && q.flexible() && q.of.session.Repair == repairRunning }
+// waitsForRepair reports whether a repair under way has stopped the timer (9.4.4).
+func (q *report) waitsForRepair() bool {
+	return !q.Due && q.mayLeaveEarly() && q.of.session.Repair == repairRunning
+}
 
 // follows reports whether a repair that has finished takes the report along
 // (9.4.4). None does while the report waits for a repair of its own.
 func (q *report) follows(repaired *session) bool {
 	s := q.of.session
 	waits := s.Repair == repairRunning || (s.Repair == repairAwaited && s.Completed && !statistical(q.Type))
-	return q.flexible() && !waits && (s == repaired || q.apn() == repaired.APN)
+	return q.mayLeaveEarly() && !waits && (s == repaired || q.apn() == repaired.APN)
 }
 
-func (q *report) due(now time.Time) bool { return q.Due || (q.Timer.Expired(now) && !q.held()) }
+func (q *report) due(now time.Time) bool {
+	return q.Due || (q.Timer.Expired(now) && !q.waitsForRepair())
+}
 
 // fileCount returns how many files the report would take along now.
 func (q *report) fileCount() int {
@@ -83,8 +88,8 @@ func (q *report) accepts(server string) bool {
 	return slices.Contains(q.of.Rules.Servers, server) && !slices.Contains(q.Failed, server)
 }
 
-// narrow returns those of the servers that are left for this report.
-func (q *report) narrow(servers []string) []string {
+// commonServers returns those of the servers that this report may still try.
+func (q *report) commonServers(servers []string) []string {
 	refuses := func(server string) bool { return !q.accepts(server) }
 	if slices.ContainsFunc(servers, refuses) {
 		return slices.DeleteFunc(slices.Clone(servers), refuses)
@@ -100,12 +105,12 @@ func (r *Reporter) enqueue(now time.Time, next *report) {
 	}
 	if err != nil {
 		if next.Open {
-			next.seal(now)
+			next.takeContent(now)
 		}
 		r.notify(now, []*report{next}, "", err)
 		return
 	}
-	r.arm(now, next)
+	r.startTimer(now, next)
 	r.state.Queue = append(r.state.Queue, next)
 	next.link()
 }
@@ -130,29 +135,30 @@ func (r *Reporter) checkFiles(more int) error {
 	return nil
 }
 
-// arm gives a report a timer, unless it can join a report of its own service:
+// startTimer gives a report a timer, unless it can join a report of its own service:
 // the first timer then stands for both (9.4.4).
-func (r *Reporter) arm(now time.Time, q *report) {
+func (r *Reporter) startTimer(now time.Time, q *report) {
 	joins := func(first *report) bool {
-		return first.Timer.Running() && first.flexible() && first.sameRoute(q) &&
-			first.of.session.Service == q.of.session.Service && slices.ContainsFunc(first.narrow(first.of.Rules.Servers), q.accepts)
+		return first.Timer.Running() && first.mayLeaveEarly() && first.sameRoute(q) &&
+			first.of.session.Service == q.of.session.Service && slices.ContainsFunc(first.commonServers(first.of.Rules.Servers), q.accepts)
 	}
-	if !q.flexible() || !slices.ContainsFunc(r.state.Queue, joins) {
+	if !q.mayLeaveEarly() || !slices.ContainsFunc(r.state.Queue, joins) {
 		q.Timer.Start(now, q.of.Rules.window(), q.of.session.End, r.config.Random)
 	}
 }
 
-// armAll looks after the reports whose first has gone without them.
-func (r *Reporter) armAll(now time.Time) {
+// startMissingTimers gives a timer to each report that went by the timer of another,
+// if that other has left without it.
+func (r *Reporter) startMissingTimers(now time.Time) {
 	for _, waiting := range r.state.Queue {
 		if !waiting.Timer.Running() && !waiting.Due {
-			r.arm(now, waiting)
+			r.startTimer(now, waiting)
 		}
 	}
 }
 
-// retime applies updated rules to the reports that wait (9.3.4.4).
-func (r *Reporter) retime(now time.Time, p *procedure, newServers bool) {
+// updateTimers applies updated rules to the reports that wait (9.3.4.4).
+func (r *Reporter) updateTimers(now time.Time, p *procedure, newServers bool) {
 	for _, waiting := range r.state.Queue {
 		if waiting.of != p {
 			continue
@@ -160,7 +166,7 @@ func (r *Reporter) retime(now time.Time, p *procedure, newServers bool) {
 		if newServers {
 			waiting.Failed = nil
 		}
-		if !waiting.Parked && !waiting.Due {
+		if !waiting.Paused && !waiting.Due {
 			waiting.Timer.Update(now, p.Rules.window(), p.session.End, r.config.Random)
 		}
 	}
@@ -170,16 +176,17 @@ func (r *Reporter) retime(now time.Time, p *procedure, newServers bool) {
 // in which they were made, and the servers common to them (9.4.4, 9.4.5). So the
 // lowest timer rules them all.
 func (r *Reporter) aggregate(now time.Time, first *report) (batch []*report, servers []string) {
-	servers = first.narrow(first.of.Rules.Servers)
+	servers = first.commonServers(first.of.Rules.Servers)
 	room := r.config.MaxFiles - first.fileCount()
 	for _, other := range r.state.Queue {
 		if other != first {
 			if first.of.Rules.Independent || other.of.Rules.Independent || !other.sameRoute(first) ||
-				other.held() || (other.Parked && !other.due(now)) ||
+				other.waitsForRepair() || (other.Paused && !other.due(now)) ||
 				other.fileCount() > room || !slices.ContainsFunc(servers, other.accepts) {
 				continue
 			}
-			servers, room = other.narrow(servers), room-other.fileCount()
+			servers = other.commonServers(servers)
+			room -= other.fileCount()
 		}
 		batch = append(batch, other)
 	}

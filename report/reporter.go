@@ -15,20 +15,22 @@ import (
 // Reporter runs the reception reporting procedure of one device. It and its
 // sessions are not safe for concurrent use.
 type Reporter struct {
-	config  Config
-	state   state
-	managed *rules // of the management object, or nil
+	config Config
+	state  state
+	// managed is what the management object asks for, or nil if it is not enabled.
+	managed *rules
 
 	exchange post.Exchange
-	// connection is shared by POSTs that follow one another (9.4.6).
+	// connection is shared by POSTs that follow one another through the access
+	// point connectionAPN (9.4.6). It is zero when no report is due.
 	connection    int64
 	connectionAPN string
 
-	// next is Poll's answer. It holds while settled is set and the link stays as
-	// it was.
-	next    time.Time
-	settled bool
-	wasUp   bool
+	// next is what Poll last returned, and wasUp how the link stood then. Every
+	// event clears nextIsValid, so that the next Poll works it out again.
+	next        time.Time
+	nextIsValid bool
+	wasUp       bool
 }
 
 // New returns a Reporter with no sessions.
@@ -40,10 +42,10 @@ func (r *Reporter) Open(now time.Time, params Params) *Session {
 	s := &session{ID: r.state.LastID, Latest: now}
 	s.attach(r)
 	r.state.Sessions = append(r.state.Sessions, s)
-	r.touch(now)
+	r.noteEvent(now)
 	s.configure(now, params)
-	s.refuse(now, post.CheckText("clientId", r.config.ClientID))
-	s.refuse(now, post.CheckText("deviceId", r.config.DeviceID))
+	s.notifyOmission(now, post.CheckText("clientId", r.config.ClientID))
+	s.notifyOmission(now, post.CheckText("deviceId", r.config.DeviceID))
 	return &s.handle
 }
 
@@ -72,13 +74,14 @@ func (r *Reporter) SetManagementObject(now time.Time, object qoe.ManagementObjec
 	if err != nil {
 		return fmt.Errorf("management object: %w", err)
 	}
-	r.touch(now)
-	r.state.Management, r.managed = object, managed
+	r.noteEvent(now)
+	r.state.Management = object
+	r.managed = managed
 	for _, s := range r.state.Sessions {
 		s.advance(now)
-		s.manage(now)
+		s.applyManagementObject(now)
 	}
-	r.sweep()
+	r.dropFinished()
 	return nil
 }
 
@@ -90,7 +93,7 @@ func (r *Reporter) Pending() int { return len(r.state.Queue) }
 // do. While the link is down, reports are made and wait.
 func (r *Reporter) Poll(now time.Time) (next time.Time) {
 	up := r.config.Link.Up()
-	if r.settled && up == r.wasUp && !now.Before(r.state.Latest) && !deadline.Due(r.next, now) {
+	if r.nextIsValid && up == r.wasUp && !now.Before(r.state.Latest) && !deadline.Due(r.next, now) {
 		r.state.Latest = now
 		return r.next
 	}
@@ -102,11 +105,13 @@ func (r *Reporter) Poll(now time.Time) (next time.Time) {
 		}
 	}
 	for _, waiting := range r.state.Queue {
-		if r.ready() && !waiting.held() {
+		if r.canSend() && !waiting.waitsForRepair() {
 			next = deadline.Earliest(next, waiting.Timer.Deadline())
 		}
 	}
-	r.next, r.settled, r.wasUp = next, true, up
+	r.next = next
+	r.nextIsValid = true
+	r.wasUp = up
 	return next
 }
 
@@ -119,22 +124,23 @@ func (r *Reporter) Resume(now time.Time) {
 		s.Repair = min(s.Repair, repairAwaited)
 	}
 	for _, waiting := range r.state.Queue {
-		if !waiting.flying && waiting.due(now) {
+		if !waiting.inFlight && waiting.due(now) {
 			waiting.schedule = schedule{Retries: waiting.Retries}
 		}
 	}
-	r.armAll(now)
+	r.startMissingTimers(now)
 }
 
-// touch notes an event.
-func (r *Reporter) touch(now time.Time) {
-	r.settled = false
+// noteEvent records that something happened at now, which may change what is due.
+func (r *Reporter) noteEvent(now time.Time) {
+	r.nextIsValid = false
 	if now.After(r.state.Latest) {
 		r.state.Latest = now
 	}
 }
 
-// advance follows the host's clock, whichever way it went.
+// advance brings every session up to now. If now is before the latest time seen,
+// the clock has stepped back, and the timers count from now.
 func (r *Reporter) advance(now time.Time) {
 	if from := r.state.Latest; now.Before(from) {
 		r.state.Latest = now
@@ -145,14 +151,14 @@ func (r *Reporter) advance(now time.Time) {
 			waiting.Timer.Rewind(now)
 		}
 	}
-	r.touch(now)
+	r.noteEvent(now)
 	for _, s := range r.state.Sessions {
-		s.tick(now)
+		s.expireIntervals(now)
 	}
 }
 
-// sweep drops the sessions that were released and have no report left.
-func (r *Reporter) sweep() {
+// dropFinished drops the sessions that were released and have no report left.
+func (r *Reporter) dropFinished() {
 	r.state.Sessions = slices.DeleteFunc(r.state.Sessions, func(s *session) bool { return s.Released && s.reports == 0 })
 }
 
@@ -161,8 +167,9 @@ func (r *Reporter) notify(now time.Time, about []*report, acceptedBy string, err
 	for kind := adpd.RAck; kind <= adpd.StaROnly; kind++ {
 		result := Result{Type: kind, Server: acceptedBy, Err: err}
 		for _, covered := range about {
-			if s := covered.of.session; covered.Type == kind {
-				result.Services, result.Sessions = include(result.Services, s.Service), include(result.Sessions, s.ID)
+			if covered.Type == kind {
+				result.Services = include(result.Services, covered.of.session.Service)
+				result.Sessions = include(result.Sessions, covered.of.session.ID)
 			}
 		}
 		if result.Sessions != nil {

@@ -45,12 +45,12 @@ func (r *Reporter) request(batch []*report, server string) unicast.Request {
 	if statistics != nil {
 		parts = append(parts, part{MediaType, from.statistics(statistics)})
 	}
-	whole, rules := combine(append(parts, dash...)), batch[0].of.Rules
+	whole := combine(append(parts, dash...))
 	request := unicast.Request{
 		Procedure: unicast.Reception, URL: server, APN: batch[0].apn(), Body: whole.body,
 		Header: http.Header{"Content-Type": {whole.mediaType}},
 	}
-	if rules.Gzip {
+	if batch[0].of.Rules.Gzip {
 		request.Body = compress(whole.body)
 		request.Header.Set("Content-Encoding", "gzip")
 	}

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -12,25 +13,27 @@ import (
 // what it is told.
 type Session struct{ s *session }
 
-// enter returns the session as of now, or nil if it takes no more events.
-func (h *Session) enter(now time.Time) *session {
-	if h.gone() || h.s.Released {
+// unreleased is advanced for the events that a released session ignores.
+func (h *Session) unreleased(now time.Time) *session {
+	if h.ignoresEvents() || h.s.Released {
 		return nil
 	}
-	return h.visit(now)
+	return h.advanced(now)
 }
 
-// visit is enter for what also concerns the reports of a released session.
-func (h *Session) visit(now time.Time) *session {
-	if h.gone() {
+// advanced brings the session up to now for an event, and returns it. It returns
+// nil if the session ignores events.
+func (h *Session) advanced(now time.Time) *session {
+	if h.ignoresEvents() {
 		return nil
 	}
-	h.s.reporter.touch(now)
+	h.s.reporter.noteEvent(now)
 	h.s.advance(now)
 	return h.s
 }
 
-func (h *Session) gone() bool {
+// ignoresEvents reports whether the session is nil, cancelled or dropped.
+func (h *Session) ignoresEvents() bool {
 	return h == nil || h.s == nil || h.s.Cancelled || (h.s.Released && h.s.reports == 0)
 }
 
@@ -47,9 +50,9 @@ func (h *Session) ID() int64 {
 // end resets the running timers (9.3.4.4), and a new report interval counts from
 // now. Without a postReceptionReport, the reports that wait are cancelled.
 func (h *Session) Update(now time.Time, params Params) {
-	if s := h.visit(now); s != nil {
+	if s := h.advanced(now); s != nil {
 		s.configure(now, params)
-		s.reporter.sweep()
+		s.reporter.dropFinished()
 	}
 }
 
@@ -57,13 +60,13 @@ func (h *Session) Update(now time.Time, params Params) {
 // (9.4.1), when it completed or its transmission ended. That goes into the file
 // lists of statistical reports, and into the metrics of objects.
 func (h *Session) Tally(now time.Time, file File) {
-	s := h.enter(now)
+	s := h.unreleased(now)
 	if s == nil {
 		return
 	}
 	listed, listable := s.entry(now, file, false)
 	for p := range s.procedures {
-		p.count(file)
+		p.countObject(file)
 		if listable {
 			p.tally(now, listed)
 		}
@@ -75,15 +78,15 @@ func (h *Session) Tally(now time.Time, file File) {
 // a file that is Received is tallied again. The metrics of objects are corrected
 // too, unless an observation or 256 more objects have been counted since.
 func (h *Session) Amend(now time.Time, file File) (corrected bool) {
-	s := h.enter(now)
+	s := h.unreleased(now)
 	if s == nil {
 		return false
 	}
 	listed, listable := s.entry(now, file, false)
 	for p := range s.procedures {
-		retracted := p.Gauge.retract(file.URI, file.MD5)
+		retracted := p.Measurement.retractFailure(file.URI, file.MD5)
 		if retracted || file.Received {
-			p.count(file)
+			p.countObject(file)
 		}
 		corrected = (listable && p.amend(now, listed)) || retracted || corrected
 	}
@@ -93,14 +96,14 @@ func (h *Session) Amend(now time.Time, file File) (corrected bool) {
 // Withdraw takes back the failure of a file that has been superseded (9.3.2), as
 // far as [Session.Amend] could correct it.
 func (h *Session) Withdraw(now time.Time, file File) {
-	s := h.enter(now)
+	s := h.unreleased(now)
 	if s == nil {
 		return
 	}
 	file.Received = false
 	failure, _, _ := newEntry(file)
 	for p := range s.procedures {
-		p.Gauge.retract(file.URI, file.MD5)
+		p.Measurement.retractFailure(file.URI, file.MD5)
 		for list := range p.unposted {
 			list.remove(func(e entry) bool { return e.fileKey == failure.fileKey })
 		}
@@ -110,7 +113,7 @@ func (h *Session) Withdraw(now time.Time, file File) {
 // Acknowledge says that a file is complete, from the air or by repair (9.4.1).
 // That goes into a RAck.
 func (h *Session) Acknowledge(now time.Time, file File) {
-	s := h.enter(now)
+	s := h.unreleased(now)
 	if s == nil {
 		return
 	}
@@ -123,14 +126,12 @@ func (h *Session) Acknowledge(now time.Time, file File) {
 // Observe gives the session's meters a fact from the host. The errors are those
 // of [qoe.Meter.Observe], with [qoe.ErrStopped] once the session is complete.
 func (h *Session) Observe(now time.Time, observation qoe.Observation) (err error) {
-	s := h.enter(now)
+	s := h.unreleased(now)
 	if s == nil || (s.Completed && now.After(s.Latest)) {
 		return qoe.ErrStopped
 	}
 	for p := range s.procedures {
-		if refusal := p.observe(now, observation); err == nil {
-			err = refusal
-		}
+		err = cmp.Or(err, p.observe(now, observation))
 	}
 	return err
 }
@@ -139,27 +140,27 @@ func (h *Session) Observe(now time.Time, observation qoe.Observation) (err error
 // back-off counts from at, which may have passed. Files that are told of before
 // the last report leaves still go into it. Only the first call has an effect.
 func (h *Session) Complete(at time.Time) {
-	if !h.gone() {
+	if !h.ignoresEvents() {
 		h.s.complete(at)
-		h.s.review(at)
+		h.s.startBackOff(at)
 	}
 }
 
 // AwaitRepair says that a repair of the session's files is scheduled. The RAck
 // at the end of the session waits for it, so call this before [Session.Complete].
 func (h *Session) AwaitRepair(now time.Time) {
-	if s := h.enter(now); s != nil {
+	if s := h.unreleased(now); s != nil {
 		s.Repair = max(s.Repair, repairAwaited)
-		s.review(now)
+		s.startBackOff(now)
 	}
 }
 
 // RepairStarted says that the repair's timer has run out. The session's reports
 // that are not time-independent now wait for it to finish (9.4.4).
 func (h *Session) RepairStarted(now time.Time) {
-	if s := h.enter(now); s != nil {
+	if s := h.unreleased(now); s != nil {
 		s.Repair = repairRunning
-		s.review(now)
+		s.startBackOff(now)
 	}
 }
 
@@ -170,14 +171,15 @@ func (h *Session) RepairStarted(now time.Time) {
 //
 // If more repair is scheduled, the RAck of a complete session goes on waiting.
 func (h *Session) RepairFinished(now time.Time, connection int64, more bool) {
-	s := h.enter(now)
+	s := h.unreleased(now)
 	if s == nil {
 		return
 	}
-	if s.Repair = noRepair; more {
+	s.Repair = noRepair
+	if more {
 		s.Repair = repairAwaited
 	}
-	s.review(now)
+	s.startBackOff(now)
 	for _, waiting := range s.reporter.state.Queue {
 		if connection != 0 && waiting.follows(s) {
 			waiting.Due = true
@@ -198,12 +200,12 @@ func (h *Session) Release(now time.Time) {
 	s := h.s
 	s.complete(now)
 	s.Repair = noRepair
-	s.review(now)
+	s.startBackOff(now)
 	if s.Own.open == nil {
 		s.Own.dropDASH(now, "the session ended with no reception report to carry them")
 	}
 	s.Released = true
-	s.reporter.sweep()
+	s.reporter.dropFinished()
 }
 
 // Done reports whether the session has nothing left to send: it is complete or
@@ -215,7 +217,7 @@ func (h *Session) Done() bool {
 // DASHMetrics returns the metrics that the DASH player should measure (9.4.8.2).
 // It is nil if none are asked for, or if this device is not in the sample.
 func (h *Session) DASHMetrics() []string {
-	if h.gone() || !h.s.Own.wantsDASH() {
+	if h.ignoresEvents() || !h.s.Own.wantsDASH() {
 		return nil
 	}
 	return append([]string{}, h.s.Own.Rules.DASH.Metrics...)
@@ -226,7 +228,7 @@ func (h *Session) DASHMetrics() []string {
 // error wraps [ErrUnwanted], or [ErrLimit] if more than 16 MiB of them would
 // wait, or says why the document is not XML.
 func (h *Session) AddDASHReport(now time.Time, document []byte) error {
-	s := h.visit(now)
+	s := h.advanced(now)
 	if s == nil || !s.Own.wantsDASH() {
 		return ErrUnwanted
 	}

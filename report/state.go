@@ -32,7 +32,7 @@ func Restore(config Config, saved []byte) (*Reporter, error) {
 	r := New(config)
 	err := json.Unmarshal(saved, &r.state)
 	if err == nil {
-		err = r.adopt()
+		err = r.linkAndCheck()
 	}
 	if err != nil {
 		return nil, fmt.Errorf("saved reception reports: %w", err)
@@ -40,8 +40,9 @@ func Restore(config Config, saved []byte) (*Reporter, error) {
 	return r, nil
 }
 
-// adopt links what was read, and holds it to all that the code relies on.
-func (r *Reporter) adopt() (err error) {
+// linkAndCheck sets the pointers of a state that was read, and checks every
+// invariant that the code relies on.
+func (r *Reporter) linkAndCheck() (err error) {
 	if r.managed, err = managedRules(r.state.Management); err != nil {
 		return err
 	}
@@ -60,7 +61,7 @@ func (r *Reporter) adopt() (err error) {
 		}
 	}
 	for i, q := range r.state.Queue {
-		if err := r.adoptReport(q); err != nil {
+		if err := r.linkReport(q); err != nil {
 			return fmt.Errorf("report %d: %w", i, err)
 		}
 	}
@@ -83,7 +84,7 @@ func (s *session) check() error {
 
 func (p *procedure) check() error {
 	switch {
-	case p.Gauge.Meter == nil:
+	case p.Measurement.Meter == nil:
 		return errors.New("no meter")
 	case min(p.Draw.Number, p.DASHDraw.Number) < 0 || max(p.Draw.Number, p.DASHDraw.Number) >= 100:
 		return errors.New("a sampling draw is out of range")
@@ -92,14 +93,15 @@ func (p *procedure) check() error {
 	case p.Closed && !p.session.Completed:
 		return errors.New("a last report before the end")
 	}
-	return errors.Join(p.Tallied.check(), p.Acked.check(), checkMetrics(p.Earlier))
+	return errors.Join(p.Tallied.check(), p.Acked.check(), checkMetrics(p.Replaced))
 }
 
-func (r *Reporter) adoptReport(q *report) error {
+func (r *Reporter) linkReport(q *report) error {
 	if q == nil {
 		return errors.New("missing")
 	}
-	if s := r.find(q.Session); s != nil && q.Managed {
+	s := r.find(q.Session)
+	if s != nil && q.Managed {
 		q.of = s.Managed
 	} else if s != nil {
 		q.of = &s.Own
@@ -111,7 +113,7 @@ func (r *Reporter) adoptReport(q *report) error {
 		return errors.New("open without a cause")
 	case !q.Open && statistical(q.Type) != (len(q.Metrics) > 0):
 		return errors.New("the metrics do not fit the type")
-	case q.Retries < 0 || (q.Parked && !q.Timer.Running()):
+	case q.Retries < 0 || (q.Paused && !q.Timer.Running()):
 		return errors.New("a bad retry")
 	}
 	q.link()

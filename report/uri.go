@@ -28,8 +28,8 @@ func isHex(c rune) bool    { return isDigit(c) || ('a' <= c|0x20 && c|0x20 <= 'f
 func isInScheme(c rune) bool { return isLetter(c) || isDigit(c) || c == '+' || c == '-' || c == '.' }
 
 func uriFault(uri string) string {
-	for rest, found := uri, true; found; {
-		if _, rest, found = strings.Cut(rest, "%"); found && (len(rest) < 2 || !consistsOf(rest[:2], isHex)) {
+	for i := range len(uri) {
+		if uri[i] == '%' && (len(uri) < i+3 || !consistsOf(uri[i+1:i+3], isHex)) {
 			return "a % without two hex digits"
 		}
 	}

@@ -57,7 +57,8 @@ func (e *Exchange) answer(now time.Time, piece unicast.Piece) {
 	}
 	outcome := Outcome{URL: e.request.URL, Redirected: e.redirected, Err: piece.Outcome.Failure()}
 	if piece.Outcome.Redirected() {
-		if outcome.Err = e.follow(piece.Outcome); outcome.Err == nil {
+		outcome.Err = e.follow(piece.Outcome)
+		if outcome.Err == nil {
 			return
 		}
 	} else if outcome.Err != nil {
@@ -75,7 +76,8 @@ func (e *Exchange) follow(redirect *unicast.Outcome) error {
 	}
 	sent, err := e.link.Send(next, e.answer)
 	if err == nil {
-		e.request, e.redirected = sent, true
+		e.request = sent
+		e.redirected = true
 	}
 	return err
 }

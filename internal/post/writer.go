@@ -39,7 +39,8 @@ func NewWriter(root, namespace string) *Writer {
 func (w *Writer) Open(name string) {
 	w.endTag()
 	w.out = append(append(w.out, '<'), name...)
-	w.open, w.inTag = append(w.open, name), true
+	w.open = append(w.open, name)
+	w.inTag = true
 }
 
 // Attr adds an attribute to the element just opened.
@@ -70,7 +71,8 @@ func (w *Writer) Close() {
 	} else {
 		w.out = append(append(append(w.out, "</"...), w.open[last]...), '>')
 	}
-	w.open, w.inTag = w.open[:last], false
+	w.open = w.open[:last]
+	w.inTag = false
 }
 
 // Element writes an element that holds only text.
@@ -90,7 +92,8 @@ func (w *Writer) Bytes() []byte {
 
 func (w *Writer) endTag() {
 	if w.inTag {
-		w.out, w.inTag = append(w.out, '>'), false
+		w.out = append(w.out, '>')
+		w.inTag = false
 	}
 }
 

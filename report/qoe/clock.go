@@ -8,8 +8,8 @@ import (
 
 const (
 	year = 365 * 24 * time.Hour
-	// horizon bounds times in a session, so that sums of two cannot overflow.
-	horizon = 100 * year
+	// maxElapsed bounds times in a session, so that sums of two cannot overflow.
+	maxElapsed = 100 * year
 
 	// A step beyond these is a clock being set, rather than time passing or
 	// observations arriving out of turn.
@@ -19,31 +19,34 @@ const (
 
 // clock turns the host's times into a time since the start that never falls.
 type clock struct {
-	Start   time.Time     `json:"start"`
+	Start time.Time `json:"start"`
+	// Latest is the host's time at which Elapsed had passed. The two differ from
+	// Start by the same amount, unless the host's clock has stepped.
 	Latest  time.Time     `json:"latest"`
 	Elapsed time.Duration `json:"elapsed"`
 }
 
 func newClock(start time.Time) clock {
-	return clock{Start: wall(start), Latest: wall(start)}
+	return clock{Start: wallTime(start), Latest: wallTime(start)}
 }
 
-// wall returns t as it will be after saving and restoring.
-func wall(t time.Time) time.Time { return xmldoc.Unix(t.Unix(), int64(t.Nanosecond())) }
+// wallTime returns t as it will be after saving and restoring.
+func wallTime(t time.Time) time.Time { return xmldoc.Unix(t.Unix(), int64(t.Nanosecond())) }
 
 // step returns how much time has passed by now.
 func (c *clock) step(now time.Time) time.Duration {
-	d := wall(now).Sub(c.Latest)
+	d := wallTime(now).Sub(c.Latest)
 	if d < 0 || d > longestStep {
 		return 0
 	}
-	return min(d, horizon-c.Elapsed)
+	return min(d, maxElapsed-c.Elapsed)
 }
 
-// followBack adopts a clock that was set back, for which time would otherwise
+// followStepBack adopts a clock that was set back, for which time would otherwise
 // stand still until it had caught up.
-func (c *clock) followBack(now time.Time) {
-	if now = wall(now); c.Latest.Sub(now) > longestStepBack {
+func (c *clock) followStepBack(now time.Time) {
+	now = wallTime(now)
+	if c.Latest.Sub(now) > longestStepBack {
 		c.Latest = now
 	}
 }
@@ -56,24 +59,26 @@ func (c *clock) at(elapsed time.Duration) time.Time {
 	return c.Start
 }
 
+// advance lets the time up to now go by.
 func (m *Meter) advance(now time.Time) {
-	if now = wall(now); m.Stopped || !now.After(m.Clock.Latest) {
+	now = wallTime(now)
+	if m.Stopped || !now.After(m.Clock.Latest) {
 		return
 	}
 	d := m.Clock.step(now)
 	m.Clock.Latest = now.Add(-d)
-	m.pass(d)
+	m.elapse(d)
 }
 
-// pass lets time go by in which nothing was observed: ranges begin and end,
+// elapse lets time go by in which nothing was observed: ranges begin and end,
 // and the metrics that sum time grow.
-func (m *Meter) pass(d time.Duration) {
+func (m *Meter) elapse(d time.Duration) {
 	from, to := m.Clock.Elapsed, m.Clock.Elapsed+d
 	for t, s := range m.all {
 		if s.Ended || s.Done {
 			continue
 		}
-		begins, ends := m.timeTo(s.spec.scope)
+		begins, ends := m.timeTo(s.spec.measureRange)
 		if !s.Begun {
 			if ends <= 0 {
 				s.Done = true // the range was over before the meter came to it
@@ -81,29 +86,34 @@ func (m *Meter) pass(d time.Duration) {
 			if ends <= 0 || begins > d {
 				continue
 			}
-			s.Begun, s.From = true, from+max(begins, 0)
+			s.Begun = true
+			s.From = from + max(begins, 0)
 		}
 		until := to
 		if ends <= d {
-			until, s.Expired = from+max(ends, 0), s.spec.scope.kind == byClock
+			until = from + max(ends, 0)
+			s.Expired = s.spec.measureRange.kind == byClock
 		}
-		if full := s.startOf(sum(s.Taken, m.config.maxPeriods())); until > full && !s.metric.single() {
-			until, s.Full, m.Overflow = full, true, true
+		if full := s.startOf(sum(s.Taken, m.config.maxPeriods())); until > full && !s.metric.isScalar() {
+			until = full
+			s.Full = true
+			m.Overflow = true
 		}
 		if ends <= d || s.Full {
 			s.end(until)
 		}
-		if since := max(from, s.From); since < until && m.accrues(t, s, since, until-since) {
+		if since := max(from, s.From); since < until && m.accrue(t, s, since, until-since) {
 			s.addTime(since, until)
 		}
 	}
-	m.Playback.pass(d)
-	m.Clock.Elapsed, m.Clock.Latest = to, m.Clock.Latest.Add(d)
+	m.Playback.elapse(d)
+	m.Clock.Elapsed = to
+	m.Clock.Latest = m.Clock.Latest.Add(d)
 }
 
 // timeTo returns how long it is until a range begins and until it ends, if
 // nothing changes.
-func (m *Meter) timeTo(s scope) (begins, ends time.Duration) {
+func (m *Meter) timeTo(s measureRange) (begins, ends time.Duration) {
 	if s.kind == wholeSession {
 		return 0, never
 	}
@@ -120,9 +130,9 @@ func (m *Meter) timeTo(s scope) (begins, ends time.Duration) {
 	return until(s.from), until(s.to)
 }
 
-// accrues reports whether a stretch of time adds to a series, and notes it
+// accrue reports whether a stretch of time adds to a series, and notes it
 // where the metric keeps an account of its own.
-func (m *Meter) accrues(t *track, s *series, since, d time.Duration) bool {
+func (m *Meter) accrue(t *track, s *series, since, d time.Duration) bool {
 	p := &m.Playback
 	switch s.metric {
 	case rebuffering:
@@ -132,9 +142,9 @@ func (m *Meter) accrues(t *track, s *series, since, d time.Duration) bool {
 	case codecBitrate:
 		return p.Begun && p.moving() && !t.Playout.Timed
 	case corruption:
-		return p.moving() && t.Corruption.goesOn(s, since, d)
+		return p.moving() && t.Corruption.accrue(s, since, d)
 	case syncLoss:
-		return p.moving() && t.Sync.goesOn(s, since)
+		return p.moving() && t.Sync.accrue(s, since)
 	}
 	return false
 }

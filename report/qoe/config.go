@@ -62,12 +62,12 @@ type Codec struct {
 // not given.
 func (c Config) Validate() error {
 	var errs []error
-	if _, err := (scope{}).withAttribute(c.Range); err != nil {
+	if _, err := (measureRange{}).withAttribute(c.Range); err != nil {
 		errs = append(errs, fmt.Errorf("qoe: %w", err))
 	}
 	for i, media := range c.Media {
 		_, codecErr := media.Codec.clean()
-		_, rangeErr := scope{}.withAttribute(media.Range)
+		_, rangeErr := measureRange{}.withAttribute(media.Range)
 		if err := errors.Join(xmldoc.CheckText("sessionId", media.SessionID), codecErr, rangeErr); err != nil {
 			errs = append(errs, fmt.Errorf("qoe: media %d: %w", i, err))
 		}

@@ -2,12 +2,12 @@ package qoe
 
 import "time"
 
-// damage follows a media in and out of corruption (8.4.2.1).
+// corruptionState follows a media in and out of corruption (8.4.2.1).
 //
 // A corruption is measured in NPT, and periods in real time. So it grows with
 // the clock while it lasts, which shares it among the periods even if no frame
 // arrives, and each frame corrects the sum.
-type damage struct {
+type corruptionState struct {
 	// Decoded is set once the codec gives verdicts: method a.
 	Decoded       bool `json:"decoded,omitempty"`
 	ErrorTracking bool `json:"errorTracking,omitempty"`
@@ -30,21 +30,22 @@ type damage struct {
 }
 
 func (o FrameDecoded) apply(m *Meter) error {
-	t, err := m.frameOf(o.Media, o.NPT)
+	t, err := m.trackOfFrame(o.Media, o.NPT)
 	if t == nil {
 		return err
 	}
-	d := &t.Corruption
-	d.Behind = (d.Behind || !d.Decoded) && d.Known && o.NPT <= d.Reached
-	d.Decoded, d.ErrorTracking = true, o.ErrorTracking
-	if !d.Behind {
-		m.judge(t, o.NPT, o.Corrupt)
+	c := &t.Corruption
+	c.Behind = (c.Behind || !c.Decoded) && c.Known && o.NPT <= c.Reached
+	c.Decoded = true
+	c.ErrorTracking = o.ErrorTracking
+	if !c.Behind {
+		m.recordVerdict(t, o.NPT, o.Corrupt)
 	}
 	return nil
 }
 
 func (o FrameReceived) apply(m *Meter) error {
-	t, err := m.frameOf(o.Media, o.NPT)
+	t, err := m.trackOfFrame(o.Media, o.NPT)
 	if t == nil || t.Corruption.Decoded {
 		return err
 	}
@@ -52,86 +53,95 @@ func (o FrameReceived) apply(m *Meter) error {
 	if s := t.Series.get(corruption); s != nil {
 		recovery = s.spec.recovery
 	}
-	m.judge(t, o.NPT, t.Corruption.infer(o, recovery, m.config.Media[o.Media].isVideo()))
+	m.recordVerdict(t, o.NPT, t.Corruption.infer(o, recovery, m.config.Media[o.Media].isVideo()))
 	return nil
 }
 
 // infer reports whether a frame is corrupt by method b. Without N, video waits
 // for a refresh frame, and other media for one frame's duration.
-func (d *damage) infer(frame FrameReceived, recovery time.Duration, video bool) bool {
+func (c *corruptionState) infer(frame FrameReceived, recovery time.Duration, video bool) bool {
 	if frame.Incomplete {
-		d.LastIncomplete, d.Followed = frame.NPT, false
+		c.LastIncomplete = frame.NPT
+		c.Followed = false
 		return true
 	}
-	first := !d.Followed
-	d.Followed = true
+	first := !c.Followed
+	c.Followed = true
 	switch {
-	case !d.Corrupt || frame.Refresh:
+	case !c.Corrupt || frame.Refresh:
 		return false
 	case recovery >= 0:
-		d.LastIncomplete = min(d.LastIncomplete, frame.NPT) // after a seek back
-		return frame.NPT-d.LastIncomplete <= recovery
+		c.LastIncomplete = min(c.LastIncomplete, frame.NPT) // after a seek back
+		return frame.NPT-c.LastIncomplete <= recovery
 	}
 	return video || first
 }
 
-// judge takes the verdict on a frame.
-func (m *Meter) judge(t *track, npt time.Duration, corrupt bool) {
+// recordVerdict counts a frame as corrupt or as good.
+func (m *Meter) recordVerdict(t *track, npt time.Duration, corrupt bool) {
 	if !m.Playback.Located {
-		m.locate(npt)
+		m.setPosition(npt)
 	}
-	d, now := &t.Corruption, m.Clock.Elapsed
-	if !d.Known {
-		d.Known, d.Reached, d.Ahead = true, npt, 0
+	c, now := &t.Corruption, m.Clock.Elapsed
+	if !c.Known {
+		c.Known = true
+		c.Reached = npt
+		c.Ahead = 0
 	}
 	if s := t.Series.get(corruption); s != nil {
-		if r := s.spec.scope; r.kind == byNPT && r.holds(npt) && !s.Begun && !s.Ended && !s.Done {
-			s.Begun, s.From = true, now // these frames may come before their time to play
+		if r := s.spec.measureRange; r.kind == byNPT && r.contains(npt) && !s.Begun && !s.Ended && !s.Done {
+			// These frames may come before their time to play.
+			s.Begun = true
+			s.From = now
 		}
 		if s.open(now) {
-			d.count(s, now, npt, corrupt)
+			c.count(s, now, npt, corrupt)
 		}
 	}
-	d.Reached, d.Corrupt = npt, corrupt
+	c.Reached = npt
+	c.Corrupt = corrupt
 	if !corrupt {
-		d.Counted, d.Ahead = false, 0
+		c.Counted = false
+		c.Ahead = 0
 	}
 	if !m.Playback.Played {
-		m.locate(npt)
+		m.setPosition(npt)
 	}
 }
 
 // count adds the stretch of stream that ends with a frame, unless it lies
 // between two good ones.
-func (d *damage) count(s *series, now, npt time.Duration, corrupt bool) {
-	r := s.spec.scope
-	s.Fed = s.Fed || r.holds(npt)
-	if !corrupt && !d.Corrupt {
+func (c *corruptionState) count(s *series, now, npt time.Duration, corrupt bool) {
+	r := s.spec.measureRange
+	s.HasData = s.HasData || r.contains(npt)
+	if !corrupt && !c.Corrupt {
 		return
 	}
-	stretch := max(r.clip(npt)-r.clip(d.Reached), 0)
-	if !d.Counted && (stretch > 0 || corrupt && r.holds(npt)) {
-		d.Counted, s.Fed = true, true
+	stretch := max(r.clip(npt)-r.clip(c.Reached), 0)
+	if !c.Counted && (stretch > 0 || corrupt && r.contains(npt)) {
+		c.Counted = true
+		s.HasData = true
 		s.add(now-stretch, tally{Events: 1})
 	}
-	if stretch >= d.Ahead {
-		s.addTime(now-(stretch-d.Ahead), now)
-		d.Ahead = 0
+	if stretch >= c.Ahead {
+		s.addTime(now-(stretch-c.Ahead), now)
+		c.Ahead = 0
 	} else {
-		d.Ahead -= stretch
-		d.Ahead -= s.removeTime(d.Ahead)
+		c.Ahead -= stretch
+		c.Ahead -= s.removeTime(c.Ahead)
 	}
 }
 
-// goesOn reports whether the media is corrupt as time passes, and notes the time.
-func (d *damage) goesOn(s *series, since, passed time.Duration) bool {
-	if !d.Corrupt {
+// accrue reports whether the media is corrupt as time passes, and notes the time.
+func (c *corruptionState) accrue(s *series, since, passed time.Duration) bool {
+	if !c.Corrupt {
 		return false
 	}
-	if !d.Counted { // it began before the range did
-		d.Counted, s.Fed = true, true
+	if !c.Counted { // it began before the range did
+		c.Counted = true
+		s.HasData = true
 		s.add(since, tally{Events: 1})
 	}
-	d.Ahead = min(d.Ahead+passed, horizon)
+	c.Ahead = min(c.Ahead+passed, maxElapsed)
 	return true
 }

@@ -7,12 +7,12 @@ import (
 
 // track is the state of one media.
 type track struct {
-	Series     level      `json:"series,omitempty"`
-	Codec      Codec      `json:"codec,omitzero"`
-	Sequence   sequence   `json:"sequence,omitzero"`
-	Corruption damage     `json:"corruption,omitzero"`
-	Playout    playout    `json:"playout,omitzero"`
-	Sync       syncStatus `json:"sync,omitzero"`
+	Series     level           `json:"series,omitempty"`
+	Codec      Codec           `json:"codec,omitzero"`
+	Sequence   sequence        `json:"sequence,omitzero"`
+	Corruption corruptionState `json:"corruption,omitzero"`
+	Playout    playout         `json:"playout,omitzero"`
+	Sync       syncStatus      `json:"sync,omitzero"`
 }
 
 // level is the metrics of the session or of one media, in the order of metric.
@@ -30,23 +30,23 @@ func (l level) get(k metric) *series {
 
 // with adds a metric, if one of the specs names it. The SDP's range serves
 // where the spec has none (8.3.2.1).
-func (l level) with(k metric, specs []Spec, described scope) level {
+func (l level) with(k metric, specs []Spec, described measureRange) level {
 	i := slices.IndexFunc(specs, func(spec Spec) bool { return spec.metrics[k] })
 	if i < 0 {
 		return l
 	}
 	spec := specs[i]
-	if k.single() {
-		spec.scope = scope{} // it is over before the stream has a position
-	} else if spec.scope.kind == wholeSession {
-		spec.scope = described
+	if k.isScalar() {
+		spec.measureRange = measureRange{} // it is over before the stream has a position
+	} else if spec.measureRange.kind == wholeSession {
+		spec.measureRange = described
 	}
 	return append(l, &series{metric: k, spec: spec, Name: k.String()})
 }
 
-// layOut returns a meter with an empty series for each metric of config. What
+// newLayout returns a meter with an empty series for each metric of config. What
 // is bad in config is left out, and is for Config.Validate to name.
-func layOut(config Config) *Meter {
+func newLayout(config Config) *Meter {
 	config.Session, config.Media = slices.Clone(config.Session), slices.Clone(config.Media)
 	everywhere := slices.Clip(config.Session)
 	for i := range config.Media {
@@ -59,7 +59,7 @@ func layOut(config Config) *Meter {
 	if len(everywhere) == 0 {
 		return m
 	}
-	described, _ := scope{}.withAttribute(config.Range)
+	described, _ := measureRange{}.withAttribute(config.Range)
 	for k := metric(0); k.ofSession(); k++ {
 		m.Session = m.Session.with(k, everywhere, described)
 	}
@@ -72,7 +72,7 @@ func layOut(config Config) *Meter {
 	return m
 }
 
-func mediaLevel(media Media, session []Spec, described scope) (l level) {
+func mediaLevel(media Media, session []Spec, described measureRange) (l level) {
 	if !media.measurable() {
 		return nil
 	}

@@ -107,7 +107,8 @@ func parseRules(document string) (Rules, error) {
 		return Rules{}, err
 	}
 	if element.Tag != procedure {
-		if element = xmldoc.Child(element, procedure); element == nil {
+		element = xmldoc.Child(element, procedure)
+		if element == nil {
 			return Rules{}, errors.New("no " + procedure)
 		}
 	}

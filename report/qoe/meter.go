@@ -41,15 +41,16 @@ type state struct {
 // NewMeter starts to measure. The periods of a metric count from start, or
 // from when its range begins.
 func NewMeter(start time.Time, config Config) *Meter {
-	m := layOut(config)
+	m := newLayout(config)
 	m.Clock = newClock(start)
-	m.pass(0)
-	m.restate()
+	m.elapse(0)
+	m.applyKnownFacts()
 	return m
 }
 
-// restate tells the series the standing facts, which no observation repeats.
-func (m *Meter) restate() {
+// applyKnownFacts gives new or emptied series what is known already, since no
+// observation will repeat it: the cell, the codecs, and which counts start at zero.
+func (m *Meter) applyKnownFacts() {
 	now := m.Clock.Elapsed
 	m.Session.get(networkResource).setLabel(now, m.Cell)
 	for i := range m.Tracks {
@@ -58,7 +59,7 @@ func (m *Meter) restate() {
 	for _, s := range m.Session {
 		if m.config.Download && (s.metric == objectLoss || s.metric == symbolUnderrun) ||
 			m.Playback.Begun && s.metric == rebuffering {
-			s.Fed = true
+			s.HasData = true
 		}
 	}
 }
@@ -79,7 +80,7 @@ func (m *Meter) Observe(now time.Time, o Observation) error {
 		// This one may well be dated before the start, by a clock that is right.
 		o = ContentRequested{Ago: sum(request.Ago, m.Clock.Latest.Sub(now))}
 	} else if !m.Stopped {
-		m.Clock.followBack(now)
+		m.Clock.followStepBack(now)
 		m.advance(now)
 	}
 	if err := o.apply(m); err != nil {
@@ -108,10 +109,10 @@ func (m *Meter) Stop(now time.Time) {
 // unless the configuration changes that codec. Initial buffering and access
 // time are not measured a second time.
 func (m *Meter) Successor(start time.Time, config Config) *Meter {
-	next := layOut(config)
+	next := newLayout(config)
 	next.Clock = newClock(start)
 	next.Cell = m.Cell
-	next.Playback = m.Playback.carried(m.Clock.Elapsed, m.Clock.step(start))
+	next.Playback = m.Playback.forSuccessor(m.Clock.Elapsed, m.Clock.step(start))
 	matched := make([]bool, len(m.config.Media))
 	for i, media := range next.config.Media {
 		for j, old := range m.config.Media {
@@ -126,7 +127,7 @@ func (m *Meter) Successor(start time.Time, config Config) *Meter {
 			break
 		}
 	}
-	next.pass(0)
-	next.restate()
+	next.elapse(0)
+	next.applyKnownFacts()
 	return next
 }

@@ -63,5 +63,5 @@ func metricNamed(name string) (metric, bool) {
 
 func (k metric) ofSession() bool { return k < corruption }
 
-// single reports whether the metric is one value rather than a vector.
-func (k metric) single() bool { return k == initialBuffering || k == contentAccess }
+// isScalar reports whether the metric is one value rather than a vector.
+func (k metric) isScalar() bool { return k == initialBuffering || k == contentAccess }

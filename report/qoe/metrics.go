@@ -53,7 +53,9 @@ func (m *Meter) Take(now time.Time) (Metrics, bool) {
 		for _, s := range l {
 			gathered, until := m.gather(t, s)
 			if gathered != nil {
-				attributes, latest, found = append(attributes, gathered...), max(latest, until), true
+				attributes = append(attributes, gathered...)
+				latest = max(latest, until)
+				found = true
 				out.Truncated = out.Truncated || s.Full
 			}
 			if s.Full && s.Done && !m.Stopped {
@@ -73,11 +75,12 @@ func (m *Meter) Take(now time.Time) (Metrics, bool) {
 		}
 		out.Media = append(out.Media, MediaMetrics{attributes})
 	}
-	if m.Closed = m.Stopped; m.Closed {
+	m.Closed = m.Stopped
+	if m.Closed {
 		latest = m.Clock.Elapsed
 	} else {
-		m.pass(0)
-		m.restate()
+		m.elapse(0)
+		m.applyKnownFacts()
 	}
 	if !found {
 		return Metrics{}, false
@@ -126,7 +129,7 @@ func (m *Meter) gather(t *track, s *series) ([]Attribute, time.Duration) {
 	until := s.startOf(s.Taken)
 	if s.Ended {
 		until = s.Until
-	} else if s.metric.single() {
+	} else if s.metric.isScalar() {
 		until = m.Clock.Elapsed
 	}
 	return b.attributes(s, t), until
@@ -135,7 +138,7 @@ func (m *Meter) gather(t *track, s *series) ([]Attribute, time.Duration) {
 // reportable is false for a metric with no data, and for a deviation with no
 // frame rate to deviate from.
 func (s *series) reportable() bool {
-	return s.Fed && (s.metric != framerateDeviation || s.spec.frameRate >= 0)
+	return s.HasData && (s.metric != framerateDeviation || s.spec.frameRate >= 0)
 }
 
 // ntpSeconds writes the 32 bits of an NTP time's seconds (9.4.6), which wrap

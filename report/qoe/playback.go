@@ -7,7 +7,9 @@ import (
 
 // playback is the state of the player, and how it came to start.
 type playback struct {
-	Begun   bool `json:"begun,omitempty"`
+	// Begun is set once playback has started, which ends initial buffering.
+	Begun bool `json:"begun,omitempty"`
+	// Stalled and Paused are never both set.
 	Stalled bool `json:"stalled,omitempty"`
 	Paused  bool `json:"paused,omitempty"`
 
@@ -35,39 +37,40 @@ type moment struct {
 
 func (p *playback) moving() bool { return !p.Stalled && !p.Paused }
 
-func (p *playback) pass(d time.Duration) {
+func (p *playback) elapse(d time.Duration) {
 	if p.moving() {
-		p.Position = min(p.Position+d, horizon)
+		p.Position = min(p.Position+d, maxElapsed)
 	}
 	if p.FirstPacket.Known && !p.Begun && !p.Paused {
-		p.Buffered = min(p.Buffered+d, horizon)
+		p.Buffered = min(p.Buffered+d, maxElapsed)
 	}
 }
 
-// carried returns the state for a meter that starts a gap after now.
-func (p playback) carried(now, gap time.Duration) playback {
-	p.pass(gap)
+// forSuccessor returns the state for a meter that starts a gap after now.
+func (p playback) forSuccessor(now, gap time.Duration) playback {
+	p.elapse(gap)
 	for _, t := range []*moment{&p.Requested, &p.FirstPacket} {
 		if t.Known {
-			t.At = max(t.At-now-gap, -horizon)
+			t.At = max(t.At-now-gap, -maxElapsed)
 		}
 	}
 	return p
 }
 
-// measured gives a metric its one value (8.4.2.3, 8.4.2.7).
-func (m *Meter) measured(k metric, d time.Duration) {
+// setOnce gives a metric its one value (8.4.2.3, 8.4.2.7).
+func (m *Meter) setOnce(k metric, d time.Duration) {
 	if s := m.Session.get(k); s.open(m.Clock.Elapsed) {
-		s.Fed, s.Tallies = true, []tally{{Time: d}}
+		s.HasData = true
+		s.Tallies = []tally{{Time: d}}
 	}
 }
 
 func (o ContentRequested) apply(m *Meter) error {
-	if o.Ago < 0 || o.Ago > horizon {
+	if o.Ago < 0 || o.Ago > maxElapsed {
 		return fmt.Errorf("the request cannot have been %v ago", o.Ago)
 	}
 	m.Playback.Requested = moment{true, m.Clock.Elapsed - o.Ago}
-	m.settleAccess()
+	m.measureAccessTime()
 	return nil
 }
 
@@ -79,15 +82,17 @@ func (FirstPacket) apply(m *Meter) error {
 func (m *Meter) packetArrived() {
 	if p := &m.Playback; !p.FirstPacket.Known {
 		p.FirstPacket = moment{true, m.Clock.Elapsed}
-		m.settleAccess()
+		m.measureAccessTime()
 	}
 }
 
-func (m *Meter) settleAccess() {
+// measureAccessTime gives the content access time once both of its ends are known
+// (8.4.2.7).
+func (m *Meter) measureAccessTime() {
 	p := &m.Playback
 	if !p.Accessed && p.Requested.Known && p.FirstPacket.Known && p.Requested.At <= p.FirstPacket.At {
 		p.Accessed = true
-		m.measured(contentAccess, p.FirstPacket.At-p.Requested.At)
+		m.setOnce(contentAccess, p.FirstPacket.At-p.Requested.At)
 	}
 }
 
@@ -99,11 +104,12 @@ func (Playing) apply(m *Meter) error {
 func (m *Meter) play() {
 	p := &m.Playback
 	if !p.Begun && p.FirstPacket.Known {
-		m.measured(initialBuffering, p.Buffered)
+		m.setOnce(initialBuffering, p.Buffered)
 	}
-	p.Begun, p.Stalled, p.Paused = true, false, false
+	p.Begun = true
+	p.Stalled, p.Paused = false, false
 	if s := m.Session.get(rebuffering); s != nil {
-		s.Fed = true
+		s.HasData = true
 	}
 }
 
@@ -134,9 +140,9 @@ func (Paused) apply(m *Meter) error {
 	return nil
 }
 
-// frameOf returns the track of a frame, or nil if the frame is left out.
-func (m *Meter) frameOf(media int, npt time.Duration) (*track, error) {
-	if npt < 0 || npt > horizon {
+// trackOfFrame returns the track of a frame, or nil if the frame is left out.
+func (m *Meter) trackOfFrame(media int, npt time.Duration) (*track, error) {
+	if npt < 0 || npt > maxElapsed {
 		return nil, fmt.Errorf("NPT %v is out of range", npt)
 	}
 	t, err := m.track(media)
@@ -146,20 +152,22 @@ func (m *Meter) frameOf(media int, npt time.Duration) (*track, error) {
 	return t, err
 }
 
-// locate sets the position in the stream, which may begin and end ranges.
-func (m *Meter) locate(npt time.Duration) {
+// setPosition sets the position in the stream, which may begin and end ranges.
+func (m *Meter) setPosition(npt time.Duration) {
 	if m.Stopped {
 		return
 	}
 	if !m.Playback.Located {
-		// Until now the ranges went by a guess. Undo what it got wrong.
+		// Until now the position was taken to count from the start of the meter.
+		// Series that began or ended because of that start afresh.
 		for _, s := range m.all {
-			if r := s.spec.scope; r.kind == byNPT && (!r.holds(npt) || (s.Ended || s.Done) && !s.Full) {
+			if r := s.spec.measureRange; r.kind == byNPT && (!r.contains(npt) || (s.Ended || s.Done) && !s.Full) {
 				s.reset()
 			}
 		}
-		m.restate()
+		m.applyKnownFacts()
 	}
-	m.Playback.Position, m.Playback.Located = npt, true
-	m.pass(0)
+	m.Playback.Position = npt
+	m.Playback.Located = true
+	m.elapse(0)
 }

@@ -19,8 +19,8 @@ type playout struct {
 // syncStatus says whether a media is out of sync with its partner.
 type syncStatus struct {
 	Lost bool `json:"lost,omitempty"`
-	// Counted is set once the loss has lasted. When both media slip together
-	// one is always told first, and that is no event.
+	// Counted is set once the loss has lasted. When both media slip together,
+	// the host tells of one before the other, and that instant is no sync loss.
 	Counted bool `json:"counted,omitempty"`
 }
 
@@ -28,18 +28,18 @@ func (o FramePlayed) apply(m *Meter) error {
 	if o.Bits < 0 || o.Duration < 0 {
 		return fmt.Errorf("a frame cannot have %d bits and last %v", o.Bits, o.Duration)
 	}
-	t, err := m.frameOf(o.Media, o.NPT)
+	t, err := m.trackOfFrame(o.Media, o.NPT)
 	if t == nil {
 		return err
 	}
 	m.Playback.Played = true
-	m.locate(o.NPT)
+	m.setPosition(o.NPT)
 	m.play()
 
 	now := m.Clock.Elapsed
 	lag := now - o.NPT
 	for _, s := range t.Series {
-		if !s.open(now) || !s.spec.scope.holds(o.NPT) {
+		if !s.open(now) || !s.spec.measureRange.contains(o.NPT) {
 			continue
 		}
 		switch s.metric {
@@ -51,14 +51,15 @@ func (o FramePlayed) apply(m *Meter) error {
 			t.Playout.countBits(s, now, o, m.config.Media[o.Media].isAudio())
 		}
 	}
-	t.Playout.Known, t.Playout.Lag = true, lag
+	t.Playout.Known = true
+	t.Playout.Lag = lag
 	m.compareSync()
 	return nil
 }
 
 // countJitter compares a frame's time with the one expected (8.4.2.6).
 func (p *playout) countJitter(s *series, now, lag time.Duration) {
-	s.Fed = true
+	s.HasData = true
 	switch late := lag - p.Lag; {
 	case !p.Known || late.Abs() <= s.spec.jitterTolerance:
 	case late > 0:
@@ -74,7 +75,7 @@ func (p *playout) countJitter(s *series, now, lag time.Duration) {
 func (p *playout) countBits(s *series, now time.Duration, frame FramePlayed, audio bool) {
 	if audio && frame.Duration > 0 && !p.Timed {
 		p.Timed = true
-		if !s.Fed {
+		if !s.HasData {
 			s.Tallies = nil // the playout time so far
 		}
 	}
@@ -100,17 +101,17 @@ func (m *Meter) compareSync() {
 		if !s.open(m.Clock.Elapsed) || !t.Playout.Known {
 			continue
 		}
-		if partner := m.partner(i); partner != nil {
-			s.Fed = true
+		if partner := m.syncPartner(i); partner != nil {
+			s.HasData = true
 			t.Sync.Lost = (t.Playout.Lag - partner.Playout.Lag).Abs() > s.spec.syncTolerance
 			t.Sync.Counted = t.Sync.Counted && t.Sync.Lost
 		}
 	}
 }
 
-// partner returns the first audio that is playing for a video, and the first
+// syncPartner returns the first audio that is playing for a video, and the first
 // video for any other media.
-func (m *Meter) partner(media int) *track {
+func (m *Meter) syncPartner(media int) *track {
 	matches := Media.isVideo
 	if m.config.Media[media].isVideo() {
 		matches = Media.isAudio
@@ -123,8 +124,8 @@ func (m *Meter) partner(media int) *track {
 	return nil
 }
 
-// goesOn reports whether sync is lost as time passes, and counts the event.
-func (y *syncStatus) goesOn(s *series, since time.Duration) bool {
+// accrue reports whether sync is lost as time passes, and counts the event.
+func (y *syncStatus) accrue(s *series, since time.Duration) bool {
 	if y.Lost && !y.Counted {
 		y.Counted = true
 		s.add(since, tally{Events: 1})

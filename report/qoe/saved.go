@@ -40,18 +40,18 @@ func restore(data []byte) (*Meter, error) {
 	if saved.Version != savedVersion {
 		return nil, fmt.Errorf("unknown version %d", saved.Version)
 	}
-	m := layOut(saved.Config)
+	m := newLayout(saved.Config)
 	if len(saved.Tracks) > 0 {
 		m.makeTracks()
 	}
 	if len(saved.Tracks) != len(m.Tracks) {
 		return nil, fmt.Errorf("%d tracks for %d media", len(saved.Tracks), len(m.config.Media))
 	}
-	if err := saved.Session.adopt(m.Session); err != nil {
+	if err := saved.Session.takeSpecsFrom(m.Session); err != nil {
 		return nil, err
 	}
 	for i, t := range saved.Tracks {
-		if err := t.Series.adopt(m.Tracks[i].Series); err != nil {
+		if err := t.Series.takeSpecsFrom(m.Tracks[i].Series); err != nil {
 			return nil, err
 		}
 	}
@@ -59,9 +59,9 @@ func restore(data []byte) (*Meter, error) {
 	return m, m.check()
 }
 
-// adopt gives saved series the metrics and specs of those that the
+// takeSpecsFrom gives saved series the metrics and specs of those that the
 // configuration calls for.
-func (l level) adopt(configured level) error {
+func (l level) takeSpecsFrom(configured level) error {
 	if len(l) != len(configured) {
 		return fmt.Errorf("%d series for %d metrics", len(l), len(configured))
 	}
@@ -79,11 +79,11 @@ func within[T ~int64](low, high T, values ...T) bool {
 	return low <= slices.Min(values) && slices.Max(values) <= high
 }
 
-// check holds a restored meter to all that the code relies on.
+// check tests every invariant of a restored meter that the code relies on.
 func (m *Meter) check() error {
 	now, p := m.Clock.Elapsed, m.Playback
-	m.Clock.Start, m.Clock.Latest = wall(m.Clock.Start), wall(m.Clock.Latest)
-	if !within(0, horizon, now, p.Position, p.Buffered) || !within(-horizon, now, p.Requested.At, p.FirstPacket.At) {
+	m.Clock.Start, m.Clock.Latest = wallTime(m.Clock.Start), wallTime(m.Clock.Latest)
+	if !within(0, maxElapsed, now, p.Position, p.Buffered) || !within(-maxElapsed, now, p.Requested.At, p.FirstPacket.At) {
 		return errors.New("a time is out of range")
 	}
 	if m.Closed && !m.Stopped {
@@ -93,19 +93,19 @@ func (m *Meter) check() error {
 		return err
 	}
 	for i := range m.Tracks {
-		if !m.Tracks[i].sound(now) {
+		if !m.Tracks[i].valid(now) {
 			return fmt.Errorf("the state of media %d is damaged", i)
 		}
 	}
 	for _, s := range m.all {
-		if !s.sound(now, m.config.maxPeriods()) || m.Stopped && !s.Ended {
+		if !s.valid(now, m.config.maxPeriods()) || m.Stopped && !s.Ended {
 			return fmt.Errorf("the series for %s is damaged", s.Name)
 		}
 	}
 	return nil
 }
 
-func (t *track) sound(now time.Duration) bool {
+func (t *track) valid(now time.Duration) bool {
 	const farthest = 1 << 60
 	q, d := t.Sequence, t.Corruption
 	for _, g := range q.Gaps {
@@ -116,11 +116,11 @@ func (t *track) sound(now time.Duration) bool {
 	}
 	return isEntry(t.Codec.Info) && isEntry(t.Codec.ProfileLevel) && isEntry(t.Codec.ImageSize) &&
 		within(0, now, q.At) && within(-farthest, q.Highest, q.Lowest) && q.Highest <= farthest &&
-		within(0, horizon, d.Reached, d.Ahead, d.LastIncomplete) &&
-		within(-horizon, now, t.Playout.Lag)
+		within(0, maxElapsed, d.Reached, d.Ahead, d.LastIncomplete) &&
+		within(-maxElapsed, now, t.Playout.Lag)
 }
 
-func (s *series) sound(now time.Duration, maxPeriods int64) bool {
+func (s *series) valid(now time.Duration, maxPeriods int64) bool {
 	if !within(0, now, s.From, s.Until) || s.Taken < 0 || s.startOf(s.Taken) > now {
 		return false
 	}
@@ -137,7 +137,7 @@ func (s *series) sound(now time.Duration, maxPeriods int64) bool {
 	default:
 		last = s.period(now)
 	}
-	if last-s.Taken > maxPeriods && !s.metric.single() || int64(len(s.Tallies)) > last-s.Taken+1 {
+	if last-s.Taken > maxPeriods && !s.metric.isScalar() || int64(len(s.Tallies)) > last-s.Taken+1 {
 		return false
 	}
 	for _, t := range s.Tallies {

@@ -25,9 +25,10 @@ type sequence struct {
 	At      time.Duration `json:"at,omitempty"` // when Highest arrived
 	// Gaps are the runs that a late packet could still fill, in order.
 	Gaps []gap `json:"gaps,omitempty"`
-	// Stray is the last packet, if it was too far off to be believed alone.
-	HasStray bool   `json:"hasStray,omitempty"`
-	Stray    uint16 `json:"stray,omitempty"`
+	// Unconfirmed is the number of the last packet, if HasUnconfirmed. It was so far
+	// from the others that it counts only if the next packet follows it (RFC 3550, A.1).
+	HasUnconfirmed bool   `json:"hasStray,omitempty"`
+	Unconfirmed    uint16 `json:"stray,omitempty"`
 }
 
 // gap is a run of lost packets, taken to have been due at even steps so that a
@@ -37,7 +38,7 @@ type gap struct {
 	Count int64         `json:"count"`
 	Due   time.Duration `json:"due"` // of the first
 	Step  time.Duration `json:"step"`
-	// Reported marks a run that was taken, in part at least, and so stands.
+	// Reported marks a run that is in a report, at least in part. It cannot be corrected.
 	Reported bool `json:"reported,omitempty"`
 }
 
@@ -58,21 +59,22 @@ func (o RTPPacket) apply(m *Meter) error {
 func (q *sequence) receive(s *series, now time.Duration, p RTPPacket) {
 	ahead := int64(int16(p.Sequence - uint16(q.Highest)))
 	number := q.Highest + ahead
-	confirms := q.HasStray && p.Sequence != q.Stray && p.Sequence-q.Stray <= maxDropout
-	q.HasStray = false
+	confirms := q.HasUnconfirmed && p.Sequence != q.Unconfirmed && p.Sequence-q.Unconfirmed <= maxDropout
+	q.HasUnconfirmed = false
 	switch {
 	case !q.Known || p.SSRC != q.SSRC:
 		q.restart(s, now, p.SSRC, p.Sequence)
 	case ahead > maxDropout || ahead < -maxMisorder:
 		if !confirms {
-			q.HasStray, q.Stray = true, p.Sequence
+			q.HasUnconfirmed = true
+			q.Unconfirmed = p.Sequence
 			return
 		}
 		// Two packets agree: there was an outage, or the sender started again.
-		if jump := int64(int16(q.Stray - uint16(q.Highest))); jump > 0 {
+		if jump := int64(int16(q.Unconfirmed - uint16(q.Highest))); jump > 0 {
 			q.extend(s, now, q.Highest+jump)
 		} else {
-			q.restart(s, now, p.SSRC, q.Stray)
+			q.restart(s, now, p.SSRC, q.Unconfirmed)
 		}
 		q.receive(s, now, p)
 	case ahead > 0:
@@ -97,7 +99,8 @@ func (q *sequence) extend(s *series, now time.Duration, number int64) {
 	since := min(max(q.At, s.startOf(s.Taken)), now)
 	step := (now - since) / time.Duration(number-q.Highest)
 	q.insert(s, len(q.Gaps), gap{First: q.Highest + 1, Count: number - q.Highest - 1, Due: since + step, Step: step})
-	q.Highest, q.At = number, now
+	q.Highest = number
+	q.At = now
 	for len(q.Gaps) > 0 && q.Gaps[0].First+q.Gaps[0].Count <= number-maxMisorder {
 		q.Gaps = q.Gaps[1:]
 	}
@@ -112,7 +115,7 @@ func (q *sequence) fill(s *series, now time.Duration, number int64) {
 	s.record(now, tally{Count: 1})
 	g := q.Gaps[i]
 	g.Reported = g.Reported || g.Due < s.startOf(s.Taken)
-	g.book(s, -1)
+	g.addToPeriods(s, -1)
 	q.Gaps = slices.Delete(q.Gaps, i, i+1)
 
 	before, after := g, g
@@ -126,12 +129,12 @@ func (q *sequence) fill(s *series, now time.Duration, number int64) {
 func (q *sequence) insert(s *series, i int, g gap) {
 	if g.Count > 0 {
 		q.Gaps = slices.Insert(q.Gaps, i, g)
-		g.book(s, +1)
+		g.addToPeriods(s, +1)
 	}
 }
 
-// book adds a run to its periods, or with a sign of -1 takes it out again.
-func (g gap) book(s *series, sign int64) {
+// addToPeriods adds a run to its periods, or with a sign of -1 takes it out again.
+func (g gap) addToPeriods(s *series, sign int64) {
 	if g.Reported {
 		return
 	}

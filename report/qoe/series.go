@@ -13,9 +13,10 @@ type series struct {
 	spec   Spec
 
 	Name string `json:"name"`
-	// Fed is set once the metric has had data.
-	Fed bool `json:"fed,omitempty"`
-	// Begun and Ended say where the session stands against the range.
+	// HasData is set once the metric has had data.
+	HasData bool `json:"fed,omitempty"`
+	// Begun is set once the Measure-Range has begun, at From, and Ended once it has
+	// ended, at Until.
 	Begun bool          `json:"begun,omitempty"`
 	From  time.Duration `json:"from,omitempty"`
 	Ended bool          `json:"ended,omitempty"`
@@ -78,7 +79,7 @@ func (s *series) over(now time.Duration) bool {
 // record adds to the current period, and marks the metric as having data.
 func (s *series) record(now time.Duration, t tally) {
 	if s.open(now) {
-		s.Fed = true
+		s.HasData = true
 		s.add(now, t)
 	}
 }
@@ -93,7 +94,7 @@ func (s *series) period(at time.Duration) int64 {
 }
 
 func (s *series) startOf(period int64) time.Duration {
-	if s.spec.resolution == 0 && period > 0 || s.spec.resolution > 0 && period > int64(horizon/s.spec.resolution) {
+	if s.spec.resolution == 0 && period > 0 || s.spec.resolution > 0 && period > int64(maxElapsed/s.spec.resolution) {
 		return never
 	}
 	return s.From + time.Duration(period)*s.spec.resolution
@@ -137,7 +138,7 @@ func (s *series) setLabel(now time.Duration, text string) {
 	if s == nil || text == "" || s.over(now) {
 		return
 	}
-	s.Fed = true
+	s.HasData = true
 	next := label{Period: s.Taken, Text: text}
 	if s.Begun && len(s.Labels) > 0 {
 		next.Period = s.period(now)
@@ -153,7 +154,8 @@ func (s *series) setLabel(now time.Duration, text string) {
 
 func (s *series) end(at time.Duration) {
 	if !s.Ended {
-		s.Ended, s.Until = true, at
+		s.Ended = true
+		s.Until = at
 	}
 }
 
@@ -162,7 +164,7 @@ func (s *series) finished(now time.Duration) int {
 	switch {
 	case !s.Begun || s.Done:
 		return 0
-	case s.metric.single():
+	case s.metric.isScalar():
 		return min(len(s.Tallies), 1)
 	case !s.Ended:
 		return int(s.period(now) - s.Taken)
@@ -211,8 +213,11 @@ func (s *series) take(n int) batch {
 			rest.Bins = append(rest.Bins, entry)
 		}
 	}
-	s.Tallies, s.Labels, s.Bins = rest.Tallies, slices.Clip(rest.Labels), rest.Bins
-	if s.Done = s.Ended || s.metric.single(); !s.Done {
+	s.Tallies = rest.Tallies
+	s.Labels = slices.Clip(rest.Labels)
+	s.Bins = rest.Bins
+	s.Done = s.Ended || s.metric.isScalar()
+	if !s.Done {
 		s.Taken += int64(n)
 	}
 	return b

@@ -15,11 +15,11 @@ import (
 // Spec is one measure-spec of 8.3.2.1: some metrics, and how to measure them.
 // It comes from [ParseSpecs]. The zero Spec asks for nothing.
 type Spec struct {
-	text       string
-	metrics    [metricCount]bool
-	periodic   bool
-	resolution time.Duration // zero for a single period
-	scope      scope
+	text         string
+	metrics      [metricCount]bool
+	periodic     bool
+	resolution   time.Duration // zero for a single period
+	measureRange measureRange
 
 	recovery        time.Duration // N, or negative
 	frameRate       float64       // FR, or negative
@@ -181,7 +181,7 @@ func (s *Spec) set(name, value string) (err error) {
 	case "rate":
 		s.periodic = strings.EqualFold(value, "Periodic")
 	case "range":
-		s.scope, err = parseScope(value)
+		s.measureRange, err = parseRange(value)
 	case "resolution":
 		s.resolution, err = parseTime(value, time.Second)
 	case "n":
@@ -200,7 +200,8 @@ func (s *Spec) set(name, value string) (err error) {
 	case "b":
 		s.underrun.bottom, err = parseSigned(value)
 	case "s":
-		if s.underrun.width, err = parseCount(value); err == nil && s.underrun.width == 0 {
+		s.underrun.width, err = parseCount(value)
+		if err == nil && s.underrun.width == 0 {
 			err = errors.New("a bin cannot be empty")
 		}
 	case "y":
@@ -236,7 +237,7 @@ func parseCount(value string) (int64, error) {
 
 func parseTime(value string, unit time.Duration) (time.Duration, error) {
 	n, err := parseCount(value)
-	return min(xmldoc.Times(uint64(n), unit), horizon), err
+	return min(xmldoc.Times(uint64(n), unit), maxElapsed), err
 }
 
 // parseSigned saturates at 32 bits, far beyond the symbols in any block.

@@ -81,12 +81,14 @@ func (b batch) texts(name string) []Attribute {
 		return nil
 	}
 	entries := make([]string, len(b.tallies))
-	labels, text, previous := b.labels, b.labels[0].Text, ""
+	labels := b.labels
+	text, previous := labels[0].Text, ""
 	for i := range entries {
 		for ; len(labels) > 0 && labels[0].Period <= int64(i); labels = labels[1:] {
 			text = labels[0].Text
 		}
-		if entries[i] = text; text == previous {
+		entries[i] = text
+		if text == previous {
 			entries[i] = repeat
 		}
 		previous = text

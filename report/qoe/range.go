@@ -8,17 +8,17 @@ import (
 	"time"
 )
 
-// scope is a Measure-Range: the part of the stream that is measured, from its
-// start up to but not including its end. The zero scope is all of it.
-type scope struct {
-	kind     scopeKind
+// measureRange is the part of the stream that is measured (8.3.2.1), from its
+// start up to but not including its end. The zero value is all of it.
+type measureRange struct {
+	kind     rangeKind
 	from, to time.Duration // NPT, or the time since 1970
 }
 
-type scopeKind int
+type rangeKind int
 
 const (
-	wholeSession scopeKind = iota
+	wholeSession rangeKind = iota
 	byNPT
 	byClock
 )
@@ -26,10 +26,10 @@ const (
 // never is a time that does not come.
 const never = time.Duration(math.MaxInt64)
 
-// parseScope reads a ranges-specifier (RFC 2326, 3.5 to 3.7).
-func parseScope(value string) (scope, error) {
+// parseRange reads a ranges-specifier (RFC 2326, 3.5 to 3.7).
+func parseRange(value string) (measureRange, error) {
 	unit, span, _ := strings.Cut(strings.ToLower(value), "=")
-	s := scope{kind: byNPT, to: never}
+	s := measureRange{kind: byNPT, to: never}
 	var parse func(string) (time.Duration, error)
 	switch unit {
 	case "npt":
@@ -41,37 +41,37 @@ func parseScope(value string) (scope, error) {
 	case "clock":
 		s.kind, parse = byClock, parseClock
 	default:
-		return scope{}, errors.New("not an npt, smpte or clock range")
+		return measureRange{}, errors.New("not an npt, smpte or clock range")
 	}
 	from, to, ok := strings.Cut(span, "-")
 	if !ok || from == "" && to == "" {
-		return scope{}, errors.New("not of the form start-end")
+		return measureRange{}, errors.New("not of the form start-end")
 	}
 	var err error
 	if from != "" && from != "now" {
 		if s.from, err = parse(from); err != nil {
-			return scope{}, err
+			return measureRange{}, err
 		}
 	}
 	if to != "" {
 		if s.to, err = parse(to); err != nil {
-			return scope{}, err
+			return measureRange{}, err
 		}
 	}
 	if s.to <= s.from {
-		return scope{}, errors.New("it does not end after it starts")
+		return measureRange{}, errors.New("it does not end after it starts")
 	}
 	return s, nil
 }
 
-// withAttribute returns the scope of an SDP's a=range value, or s if that is
+// withAttribute returns the range of an SDP's a=range value, or s if that is
 // empty or bad.
-func (s scope) withAttribute(value string) (scope, error) {
+func (s measureRange) withAttribute(value string) (measureRange, error) {
 	if value == "" {
 		return s, nil
 	}
 	specifier, _, _ := strings.Cut(withoutSpace(value), ";")
-	given, err := parseScope(specifier)
+	given, err := parseRange(specifier)
 	if err != nil {
 		return s, fmt.Errorf("range %.80q: %w", value, err)
 	}
@@ -118,18 +118,18 @@ func parseClock(text string) (time.Duration, error) {
 }
 
 func fromSeconds(seconds float64) time.Duration {
-	return time.Duration(math.Round(min(seconds, horizon.Seconds()) * float64(time.Second)))
+	return time.Duration(math.Round(min(seconds, maxElapsed.Seconds()) * float64(time.Second)))
 }
 
 func sinceEpoch(t time.Time) time.Duration { return max(t.Sub(time.Unix(0, 0)), 0) }
 
-// holds reports whether a frame is within the scope, as far as its NPT tells.
-func (s scope) holds(npt time.Duration) bool {
+// contains reports whether a frame is within the range, as far as its NPT tells.
+func (s measureRange) contains(npt time.Duration) bool {
 	return s.kind != byNPT || s.from <= npt && npt < s.to
 }
 
-// clip returns the NPT nearest to npt within the scope.
-func (s scope) clip(npt time.Duration) time.Duration {
+// clip returns the NPT nearest to npt within the range.
+func (s measureRange) clip(npt time.Duration) time.Duration {
 	if s.kind != byNPT {
 		return npt
 	}
