@@ -1,6 +1,7 @@
 package mbmstest
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -12,7 +13,11 @@ import (
 // ErrFull is the error of a [Store] that has reached its Capacity.
 var ErrFull = errors.New("no space left")
 
-const pageSize = 64 << 10
+const (
+	pageSize = 64 << 10
+	// maxDeleted is how many deleted files [Store.LatestPublished] still lists.
+	maxDeleted = 256
+)
 
 // Store is an [mbms.Store] in memory. It outlives a Client that is saved and
 // restored, as a disk would. The zero value works. It is not safe for concurrent use.
@@ -22,8 +27,10 @@ type Store struct {
 
 	parts     map[int64]*pages
 	published map[string]publication // by URI
-	lastPart  int64
-	size      int64
+	// deleted has the last maxDeleted files that Delete removed, oldest first.
+	deleted  []mbms.File
+	lastPart int64
+	size     int64 // the bytes in all pages, which Capacity bounds
 	// spare has pages to use again: first pages, which may be small, and the others.
 	spare [2][][]byte
 }
@@ -32,8 +39,9 @@ type Store struct {
 type pages map[int64][]byte
 
 type publication struct {
-	pages    *pages
-	size, id int64
+	pages *pages
+	size  int64
+	file  mbms.File
 }
 
 // File returns a copy of the latest version of a file that was published.
@@ -57,6 +65,7 @@ func (s *Store) Delete(uri string) {
 	if file, ok := s.published[uri]; ok {
 		s.free(file.pages)
 		delete(s.published, uri)
+		s.deleted = append(s.deleted[max(len(s.deleted)+1-maxDeleted, 0):], file.file)
 	}
 }
 
@@ -119,7 +128,7 @@ func (s *Store) free(target *pages) {
 	}
 }
 
-// ReadAt implements [mbms.Store].
+// ReadAt implements [mbms.Store]. It fails if p reaches past the end of the part.
 func (s *Store) ReadAt(part int64, p []byte, offset int64) error {
 	source, err := s.part(part)
 	if err != nil {
@@ -131,7 +140,7 @@ func (s *Store) ReadAt(part int64, p []byte, offset int64) error {
 func (source *pages) read(p []byte, offset int64) error {
 	for len(p) > 0 {
 		page, at := (*source)[offset/pageSize], int(offset%pageSize)
-		if at >= len(page) {
+		if at < 0 || at >= len(page) {
 			return fmt.Errorf("nothing was written at offset %d", offset)
 		}
 		n := copy(p, page[at:])
@@ -154,8 +163,10 @@ func (s *Store) Publish(part, size int64, file mbms.File) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	s.Delete(file.URI)
-	s.published[file.URI] = publication{source, size, file.ID}
+	if older, ok := s.published[file.URI]; ok {
+		s.free(older.pages)
+	}
+	s.published[file.URI] = publication{source, size, file}
 	delete(s.parts, part)
 	return file.URI, nil
 }
@@ -166,5 +177,19 @@ func (s *Store) Has(part int64) bool { return s.parts[part] != nil }
 // Published implements [mbms.Store].
 func (s *Store) Published(file mbms.File) (path string, size int64, ok bool) {
 	found, ok := s.published[file.URI]
-	return file.URI, found.size, ok && found.id == file.ID
+	return file.URI, found.size, ok && found.file.ID == file.ID
+}
+
+// LatestPublished returns the file that was last published at each URI, in order
+// of URI. It tells [mbms.Restore] of files that are newer than its snapshot. Of
+// the files that [Store.Delete] has removed, it lists the last 256.
+func (s *Store) LatestPublished() []mbms.File {
+	latest := make(map[string]mbms.File)
+	for _, file := range s.deleted {
+		latest[file.URI] = file
+	}
+	for uri, found := range s.published {
+		latest[uri] = found.file
+	}
+	return slices.SortedFunc(maps.Values(latest), func(a, b mbms.File) int { return cmp.Compare(a.URI, b.URI) })
 }
