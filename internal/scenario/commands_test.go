@@ -1,4 +1,4 @@
-package mbms_test
+package scenario
 
 import (
 	"cmp"
@@ -17,7 +17,7 @@ import (
 )
 
 // do runs a command. An error that the library returns is part of the output.
-func (s *script) do(c *scriptCommand) {
+func (s *script) do(c *command) {
 	if !s.doInWorld(c) {
 		if err := s.doOnHost(c); err != nil {
 			s.print(s.Now, "", c.name+": "+err.Error())
@@ -31,7 +31,7 @@ func (s *script) do(c *scriptCommand) {
 }
 
 // doInWorld runs the commands for time, chance, the air and the servers.
-func (s *script) doInWorld(c *scriptCommand) (known bool) {
+func (s *script) doInWorld(c *command) (known bool) {
 	switch c.name {
 	case "case":
 	case "until":
@@ -40,7 +40,7 @@ func (s *script) doInWorld(c *scriptCommand) (known bool) {
 		}
 		s.RunUntil(s.time(c.words[0]))
 	case "finish":
-		s.Run(scriptForever)
+		s.Run(forever)
 	case "set-clock":
 		s.Now = s.time(c.words[0])
 	case "off-until":
@@ -64,15 +64,15 @@ func (s *script) doInWorld(c *scriptCommand) (known bool) {
 		s.document(c, c.words[0])
 	case "serve":
 		name := c.words[0]
-		s.BMSC.ServeDocument(scriptDocumentURL(name), scriptKinds[path.Ext(name)].contentType, s.document(c, name))
+		s.BMSC.ServeDocument(documentURL(name), documentKinds[path.Ext(name)].contentType, s.document(c, name))
 	case "serve-registration":
 		s.BMSC.RegistrationADPD = s.xml(".adpd", c.body)
 	case "next":
 		for _, fault := range c.words[1:] {
-			s.BMSC.Script(scriptServerURL(c.words[0]), s.fault(fault))
+			s.BMSC.Script(serverURL(c.words[0]), s.fault(fault))
 		}
 	case "always":
-		s.BMSC.Always(scriptServerURL(c.words[0]), s.fault(c.words[1]))
+		s.BMSC.Always(serverURL(c.words[0]), s.fault(c.words[1]))
 	case "while-asking":
 		s.whileAsking(c)
 	default:
@@ -82,7 +82,7 @@ func (s *script) doInWorld(c *scriptCommand) (known bool) {
 }
 
 // doOnHost runs the commands that are calls of the library.
-func (s *script) doOnHost(c *scriptCommand) (err error) {
+func (s *script) doOnHost(c *command) (err error) {
 	switch c.name {
 	case "service":
 		s.serviceID = c.words[0]
@@ -93,7 +93,7 @@ func (s *script) doOnHost(c *scriptCommand) (err error) {
 		err = s.service(c).Update(s.Now, s.description(c, s.service(c).ID()))
 	case "update":
 		name, contentType, data := s.fragment(c)
-		err = s.service(c).Metadata(s.Now, scriptDocumentURL(name), contentType, data)
+		err = s.service(c).Metadata(s.Now, documentURL(name), contentType, data)
 	case "close":
 		s.service(c).Close(s.Now)
 	case "join":
@@ -144,7 +144,7 @@ func (s *script) doOnHost(c *scriptCommand) (err error) {
 	return err
 }
 
-func (s *script) announce(c *scriptCommand) error {
+func (s *script) announce(c *command) error {
 	services, err := s.Client.Announce(s.Now, s.envelope(c))
 	for _, service := range services {
 		s.serviceID = service.ID()
@@ -153,7 +153,7 @@ func (s *script) announce(c *scriptCommand) error {
 	return err
 }
 
-func (s *script) join(c *scriptCommand) error {
+func (s *script) join(c *command) error {
 	s.tsi = c.words[0]
 	var channel announce.Channel
 	if !c.has("without-sdp") {
@@ -166,18 +166,18 @@ func (s *script) join(c *scriptCommand) error {
 	return err
 }
 
-func (s *script) joinRepair(c *scriptCommand) error {
+func (s *script) joinRepair(c *command) error {
 	session := s.session(c)
 	carrier, err := session.JoinRepair(s.Now)
 	if err == nil && carrier != session {
 		tsi := strconv.FormatUint(carrier.Channel().TSI, 10)
-		channel := s.channel(scriptParseLine("join on=" + tsi))
+		channel := s.channel(parseLine("join on=" + tsi))
 		channel.session, channel.repairOnly, s.joined[carrier.ID()] = carrier.ID(), true, tsi
 	}
 	return err
 }
 
-func (s *script) queueDraws(c *scriptCommand) {
+func (s *script) queueDraws(c *command) {
 	for _, text := range c.list("delay") {
 		s.random.Delays = append(s.random.Delays, s.span(text))
 	}
@@ -207,11 +207,11 @@ func (s *script) fault(word string) mbmstest.Fault {
 		}
 	case kind == "302" && strings.HasSuffix(value, "+body"):
 		name := strings.TrimSuffix(value, "+body")
-		return mbmstest.RedirectToBroadcast(scriptDocumentURL(name), s.documents[name])
+		return mbmstest.RedirectToBroadcast(documentURL(name), s.documents[name])
 	case kind == "302" && strings.HasSuffix(value, ".sdp"):
-		return mbmstest.Redirect(scriptDocumentURL(value))
+		return mbmstest.Redirect(documentURL(value))
 	case kind == "302":
-		return mbmstest.Redirect(scriptServerURL(value))
+		return mbmstest.Redirect(serverURL(value))
 	case kind == "400" && value != "":
 		return mbmstest.RepairError(s.number(value))
 	case kind == "503" && value != "":
@@ -222,16 +222,16 @@ func (s *script) fault(word string) mbmstest.Fault {
 
 // whileAsking puts the host's next call off until a server has a request, and has
 // not yet answered it.
-func (s *script) whileAsking(c *scriptCommand) {
-	call := scriptParseLine(strings.Join(strings.Fields(c.line)[2:], " "))
+func (s *script) whileAsking(c *command) {
+	call := parseLine(strings.Join(strings.Fields(c.line)[2:], " "))
 	call.body, c.unread = c.body, nil
-	s.BMSC.Script(scriptServerURL(c.words[0]), func(r mbmstest.Request) (*http.Response, error) {
+	s.BMSC.Script(serverURL(c.words[0]), func(r mbmstest.Request) (*http.Response, error) {
 		s.do(call)
 		return r.Answer()
 	})
 }
 
-func (s *script) location(c *scriptCommand) (location consumption.Location) {
+func (s *script) location(c *command) (location consumption.Location) {
 	location.MBMSCell = consumption.Cell{ECGI: c.option("ecgi")}
 	location.ServingCells = []consumption.Cell{{ECGI: cmp.Or(c.option("serving"), c.option("ecgi"))}}
 	for _, area := range c.list("sai") {
@@ -242,7 +242,7 @@ func (s *script) location(c *scriptCommand) (location consumption.Location) {
 }
 
 // observation reads a type's name, or the sequence number of an RTP packet.
-func (s *script) observation(c *scriptCommand, word string) qoe.Observation {
+func (s *script) observation(c *command, word string) qoe.Observation {
 	for _, observation := range []qoe.Observation{qoe.ContentRequested{}, qoe.Playing{}, qoe.Stalled{}, qoe.Paused{}} {
 		if strings.HasSuffix(fmt.Sprintf("%T", observation), "."+word) {
 			return observation

@@ -1,12 +1,12 @@
-package mbms_test
+package rules
 
 import (
 	"go/ast"
 	"go/parser"
 	"go/token"
 	"io/fs"
+	"os"
 	"path"
-	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
@@ -14,6 +14,19 @@ import (
 )
 
 const module = "github.com/go-mbms/mbms"
+
+// project is the top folder of the module.
+var project = os.DirFS("../..")
+
+// read returns a file of the project, with Unix line ends.
+func read(t *testing.T, name string) string {
+	t.Helper()
+	data, err := fs.ReadFile(project, name)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return strings.ReplaceAll(string(data), "\r\n", "\n")
+}
 
 // layers says which way imports run: a public package imports only lower ones.
 var layers = map[string]int{
@@ -36,15 +49,17 @@ var (
 // eachSource visits the library's files, less its tests.
 func eachSource(t *testing.T, visit func(directory string, file *ast.File, at func(ast.Node) token.Position)) {
 	files, seen := token.NewFileSet(), 0
-	err := filepath.WalkDir(".", func(name string, _ fs.DirEntry, err error) error {
+	err := fs.WalkDir(project, ".", func(name string, _ fs.DirEntry, err error) error {
 		if err != nil || !strings.HasSuffix(name, ".go") || strings.HasSuffix(name, "_test.go") {
 			return err
 		}
-		file, err := parser.ParseFile(files, name, nil, 0)
-		if seen++; err == nil {
-			visit(path.Dir(filepath.ToSlash(name)), file, func(n ast.Node) token.Position { return files.Position(n.Pos()) })
+		file, err := parser.ParseFile(files, name, read(t, name), 0)
+		if err != nil {
+			return err
 		}
-		return err
+		seen++
+		visit(path.Dir(name), file, func(n ast.Node) token.Position { return files.Position(n.Pos()) })
+		return nil
 	})
 	if err != nil || seen < len(layers) {
 		t.Fatalf("read %d files: %v", seen, err)

@@ -1,4 +1,4 @@
-package mbms_test
+package scenario
 
 import (
 	"cmp"
@@ -16,8 +16,8 @@ import (
 )
 
 var (
-	scriptURL    = regexp.MustCompile(`http://\w+\.example/\w?`)
-	scriptDigest = regexp.MustCompile(`[A-Za-z0-9+/]{22}==`)
+	urlPattern    = regexp.MustCompile(`http://\w+\.example/\w?`)
+	digestPattern = regexp.MustCompile(`[A-Za-z0-9+/]{22}==`)
 )
 
 func (s *script) print(at time.Time, who, text string) {
@@ -26,11 +26,11 @@ func (s *script) print(at time.Time, who, text string) {
 
 // shorten gives servers their names in the script, and writes the digest of a as <a>.
 func (s *script) shorten(text string) string {
-	text = scriptURL.ReplaceAllStringFunc(strings.ReplaceAll(text, "\n", "; "), func(url string) string {
+	text = urlPattern.ReplaceAllStringFunc(strings.ReplaceAll(text, "\n", "; "), func(url string) string {
 		server, path, _ := strings.Cut(strings.TrimPrefix(url, "http://"), ".example/")
 		return strings.TrimPrefix(strings.TrimSuffix(server+"/"+path, "/"), "bmsc/")
 	})
-	return scriptDigest.ReplaceAllStringFunc(text, func(digest string) string {
+	return digestPattern.ReplaceAllStringFunc(text, func(digest string) string {
 		return "<" + cmp.Or(s.labels[digest], digest) + ">"
 	})
 }
@@ -136,7 +136,7 @@ func (s *script) printElements(r mbmstest.Request, elements []*etree.Element, in
 			case key == "sessionStartTime" || key == "sessionStopTime":
 				seconds, err := strconv.ParseInt(value, 10, 64)
 				s.must(err)
-				value = s.formatTime(time.Unix(seconds-scriptNTPEpoch, 0).UTC())
+				value = s.formatTime(time.Unix(seconds-ntpEpoch, 0).UTC())
 			case key == "reportTime":
 				at, err := time.Parse(time.RFC3339, value)
 				s.must(err)

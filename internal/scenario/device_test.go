@@ -1,4 +1,4 @@
-package mbms_test
+package scenario
 
 import (
 	"bytes"
@@ -19,22 +19,22 @@ import (
 type script struct {
 	*mbmstest.Device
 	t      *testing.T
-	header *scriptCommand
-	way    scenarioWay
+	header *command
+	way    way
 	epoch  time.Time
-	random scriptRandom
+	random draws
 	store  *mbmstest.Store
 
 	// The commands act on these unless they name others.
 	serviceID, tsi string
 
-	channels  map[string]*scriptChannel // by TSI
-	joined    map[int64]string          // the TSIs, by session
-	files     map[string]*scriptCommand // what the file command said, by label
-	contents  map[string][]byte         // by label
-	labels    map[string]string         // by Content-MD5
-	documents map[string][]byte         // by name
-	fileIDs   map[string]scriptFileID   // the latest, by label
+	channels  map[string]*fluteChannel // by TSI
+	joined    map[int64]string         // the TSIs, by session
+	files     map[string]*command      // what the file command said, by label
+	contents  map[string][]byte        // by label
+	labels    map[string]string        // by Content-MD5
+	documents map[string][]byte        // by name
+	fileIDs   map[string]fileID        // the latest, by label
 
 	output      []string
 	connections map[string]int
@@ -43,38 +43,38 @@ type script struct {
 	owed        map[int64]string // the files that have started and have no outcome
 }
 
-type scriptFileID struct{ session, file int64 }
+type fileID struct{ session, file int64 }
 
-// scriptRandom draws what the script has queued, and after that the middle of the
+// draws draws what the script has queued, and after that the middle of the
 // range and the first server, so that a reader can work out every time.
-type scriptRandom struct{ mbmstest.Random }
+type draws struct{ mbmstest.Random }
 
-func (r *scriptRandom) Delay(period time.Duration) time.Duration {
+func (r *draws) Delay(period time.Duration) time.Duration {
 	if len(r.Delays) == 0 || period == 0 {
 		return period / 2
 	}
 	return r.Random.Delay(period)
 }
 
-func (r *scriptRandom) Sample() float64 {
+func (r *draws) Sample() float64 {
 	if len(r.Samples) == 0 {
 		return 50
 	}
 	return r.Random.Sample()
 }
 
-func (r *scriptRandom) Server(n int) int {
+func (r *draws) Server(n int) int {
 	if len(r.Servers) == 0 || n == 1 {
 		return 0
 	}
 	return r.Random.Server(n)
 }
 
-func scriptNew(t *testing.T, header *scriptCommand, way scenarioWay) *script {
+func newScript(t *testing.T, header *command, way way) *script {
 	s := &script{
-		t: t, header: header, way: way, channels: map[string]*scriptChannel{}, files: map[string]*scriptCommand{},
+		t: t, header: header, way: way, channels: map[string]*fluteChannel{}, files: map[string]*command{},
 		contents: map[string][]byte{}, labels: map[string]string{}, documents: map[string][]byte{},
-		fileIDs: map[string]scriptFileID{}, connections: map[string]int{}, owed: map[int64]string{}, joined: map[int64]string{},
+		fileIDs: map[string]fileID{}, connections: map[string]int{}, owed: map[int64]string{}, joined: map[int64]string{},
 	}
 	config := mbms.Config{
 		Random: &s.random, ClientID: header.option("clientId"), DeviceID: header.option("deviceId"), MSISDN: header.option("msisdn"),
@@ -98,7 +98,7 @@ func (s *script) onEvent(event mbms.Event) {
 	s.printEvent(event)
 	switch e := event.(type) {
 	case mbms.FileStarted:
-		s.owed[e.File.ID], s.fileIDs[s.label(e.File)] = e.File.URI, scriptFileID{e.Session.ID(), e.File.ID}
+		s.owed[e.File.ID], s.fileIDs[s.label(e.File)] = e.File.URI, fileID{e.Session.ID(), e.File.ID}
 	case mbms.RepairData:
 		if content, ok := s.contents[s.labels[e.File.MD5]]; ok && e.File.FEC.Scheme == fdt.NoCode && !bytes.Contains(content, e.Bytes) {
 			s.t.Errorf("%v, and the bytes are not the file's", e)
@@ -136,7 +136,7 @@ func (s *script) checkNothingIsLeft() {
 	for _, service := range services {
 		service.Close(s.Now)
 	}
-	s.Run(scriptForever)
+	s.Run(forever)
 	if next := s.Client.Poll(s.Now).Next; !next.IsZero() {
 		s.t.Errorf("through %s, a timer still runs, to %s", s.way.name, s.formatTime(next))
 	}
@@ -154,7 +154,7 @@ func (s *script) checkNothingIsLeft() {
 }
 
 // service and session look their targets up anew, since a restart replaces them.
-func (s *script) service(c *scriptCommand) *mbms.Service {
+func (s *script) service(c *command) *mbms.Service {
 	service := s.Client.Service(cmp.Or(c.option("service"), s.serviceID))
 	if service == nil {
 		s.t.Fatalf("%s: no such service", c.line)
@@ -162,11 +162,11 @@ func (s *script) service(c *scriptCommand) *mbms.Service {
 	return service
 }
 
-func (s *script) session(c *scriptCommand) *mbms.Session {
+func (s *script) session(c *command) *mbms.Session {
 	return s.sessionByID(c, s.channel(c).session)
 }
 
-func (s *script) sessionByID(c *scriptCommand, id int64) *mbms.Session {
+func (s *script) sessionByID(c *command, id int64) *mbms.Session {
 	for _, service := range s.Client.Services() {
 		for _, session := range service.Sessions() {
 			if session.ID() == id {
@@ -194,15 +194,15 @@ func (s *script) number(text string) int {
 }
 
 const (
-	scriptDay     = 24 * time.Hour
-	scriptForever = 10 * scriptDay
+	day     = 24 * time.Hour
+	forever = 10 * day
 )
 
 // span reads seconds, such as 90 or 0.5, or a time of day, such as 02:00 or day3+02:00:30.
 func (s *script) span(text string) time.Duration {
 	var days time.Duration
-	if day, rest, ok := strings.Cut(strings.TrimPrefix(text, "day"), "+"); ok {
-		days, text = time.Duration(s.number(day)-1)*scriptDay, rest
+	if number, rest, ok := strings.Cut(strings.TrimPrefix(text, "day"), "+"); ok {
+		days, text = time.Duration(s.number(number)-1)*day, rest
 	}
 	switch strings.Count(text, ":") {
 	case 0:
@@ -224,5 +224,5 @@ func (s *script) formatTime(at time.Time) string {
 	if since < time.Hour {
 		return strconv.FormatFloat(since.Seconds(), 'f', -1, 64)
 	}
-	return "day" + strconv.Itoa(int(since/scriptDay)+1) + "+" + at.Format("15:04:05.999")
+	return "day" + strconv.Itoa(int(since/day)+1) + "+" + at.Format("15:04:05.999")
 }

@@ -1,8 +1,7 @@
-package mbms_test
+package clienttest
 
 import (
 	"bytes"
-	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -142,25 +141,6 @@ func TestADamagedOrNewerSnapshotIsRefusedWithItsCause(t *testing.T) {
 	}
 	if _, err := mbms.Restore(mbms.Config{}, good); !names(err, mbms.ErrSnapshot, "Config.Store") {
 		t.Errorf("without its store: %v", err)
-	}
-}
-
-func TestTheSameSeedAndEventsGiveTheSameRequestsAndSnapshots(t *testing.T) {
-	for seed := range uint64(10) {
-		var traces [2]bytes.Buffer
-		for i := range traces {
-			w := newWorld(t, seed)
-			w.play(func() {
-				snapshot, _ := w.client.Save()
-				traces[i].Write(snapshot)
-			})
-			for _, request := range w.bmsc.Requests() {
-				fmt.Fprintln(&traces[i], request.Time, request.URL, request.Header, request.Body)
-			}
-		}
-		if traces[0].Len() == 0 || !bytes.Equal(traces[0].Bytes(), traces[1].Bytes()) {
-			t.Errorf("seed %d: two runs differ", seed)
-		}
 	}
 }
 

@@ -1,4 +1,4 @@
-package mbms_test
+package scenario
 
 import (
 	"cmp"
@@ -16,7 +16,7 @@ import (
 )
 
 // A document's name, such as news.adpd, ends in its kind.
-var scriptKinds = map[string]struct{ root, contentType string }{
+var documentKinds = map[string]struct{ root, contentType string }{
 	".adpd":     {"associatedProcedureDescription", adpd.MediaType},
 	".schedule": {"scheduleDescription", "application/mbms-schedule+xml"},
 	".usd":      {"bundleDescription", "application/mbms-user-service-description+xml"},
@@ -24,16 +24,16 @@ var scriptKinds = map[string]struct{ root, contentType string }{
 }
 
 const (
-	scriptEnvelopeType = "application/mbms-envelope+xml"
-	scriptNTPEpoch     = 2_208_988_800
+	envelopeType = "application/mbms-envelope+xml"
+	ntpEpoch     = 2_208_988_800
 )
 
-func scriptServerURL(name string) string   { return "http://" + name + ".example/" }
-func scriptDocumentURL(name string) string { return scriptServerURL("bmsc") + name }
+func serverURL(name string) string   { return "http://" + name + ".example/" }
+func documentURL(name string) string { return serverURL("bmsc") + name }
 
 // document writes the one that a command describes. An announcement takes those
 // that were written before.
-func (s *script) document(c *scriptCommand, name string) []byte {
+func (s *script) document(c *command, name string) []byte {
 	switch tsi, isSDP := strings.CutSuffix(name, ".sdp"); {
 	case c.name == "announce" && s.documents[name] != nil:
 	case isSDP:
@@ -45,12 +45,12 @@ func (s *script) document(c *scriptCommand, name string) []byte {
 }
 
 // sdp describes the FLUTE session with a TSI, unless the body has media of its own.
-func (s *script) sdp(c *scriptCommand, tsi string) []byte {
+func (s *script) sdp(c *command, tsi string) []byte {
 	ntp := func(text string) int64 {
 		if text == "" || text == "never" {
 			return 0
 		}
-		return s.time(text).Unix() + scriptNTPEpoch
+		return s.time(text).Unix() + ntpEpoch
 	}
 	lines := []string{
 		"v=0", "o=- 1 1 IN IP4 192.0.2.1", "s=-", "c=IN IP4 233.252.0." + tsi + "/1",
@@ -66,9 +66,9 @@ func (s *script) sdp(c *scriptCommand, tsi string) []byte {
 }
 
 // xml writes a document with an element for each line.
-func (s *script) xml(kind string, lines []*scriptCommand) []byte {
+func (s *script) xml(kind string, lines []*command) []byte {
 	document := etree.NewDocument()
-	root := document.CreateElement(scriptKinds[kind].root)
+	root := document.CreateElement(documentKinds[kind].root)
 	parent := root
 	if kind == ".schedule" {
 		parent = root.CreateElement("serviceSchedule")
@@ -87,16 +87,16 @@ func (s *script) xml(kind string, lines []*scriptCommand) []byte {
 
 // element makes a line's words servers, and its options attributes or children, as
 // the schemas have them.
-func (s *script) element(parent *etree.Element, line *scriptCommand) *etree.Element {
+func (s *script) element(parent *etree.Element, line *command) *etree.Element {
 	e := parent.CreateElement(line.name)
 	for _, word := range line.words {
 		switch line.name {
 		case "fileSchedule":
 			e.CreateElement("fileURI").SetText(word)
 		case "alternativeAccessDelivery":
-			e.CreateElement("unicastAccessURI").SetText(scriptServerURL(word))
+			e.CreateElement("unicastAccessURI").SetText(serverURL(word))
 		default:
-			e.CreateElement("serviceURI").SetText(scriptServerURL(word))
+			e.CreateElement("serviceURI").SetText(serverURL(word))
 		}
 	}
 	for _, key := range line.keys {
@@ -107,7 +107,7 @@ func (s *script) element(parent *etree.Element, line *scriptCommand) *etree.Elem
 		case key == "fileMD5":
 			value = s.object(s.channel(line), value).File.MD5
 		case strings.HasSuffix(key, "URI"):
-			value = scriptDocumentURL(value)
+			value = documentURL(value)
 		}
 		switch {
 		case key == "deliveryInfo":
@@ -119,7 +119,7 @@ func (s *script) element(parent *etree.Element, line *scriptCommand) *etree.Elem
 			}
 		case key == "cancelled" && line.name == "fileSchedule":
 			e.SelectElement("fileURI").CreateAttr(key, value)
-		case slices.Contains(scriptChildren, key), key == "index" && line.name == "sessionSchedule":
+		case slices.Contains(childElements, key), key == "index" && line.name == "sessionSchedule":
 			e.CreateElement(key).SetText(value)
 		default:
 			e.CreateAttr(key, value)
@@ -131,19 +131,19 @@ func (s *script) element(parent *etree.Element, line *scriptCommand) *etree.Elem
 	return e
 }
 
-var scriptChildren = []string{
+var childElements = []string{
 	"start", "stop", "reoccurencePattern", "numberOfTimes", "FDTInstanceURI", "scheduleDescriptionURI",
 	"location", "DASHMetrics", "DASHQoESamplePercentage",
 }
 
 // envelope embeds documents, under the command's version and validity (11.1.3).
-func (s *script) envelope(c *scriptCommand) []byte {
+func (s *script) envelope(c *command) []byte {
 	document := etree.NewDocument()
 	root := document.CreateElement("metadataEnvelope")
 	for _, name := range c.words {
 		item := root.CreateElement("item")
-		item.CreateAttr("metadataURI", scriptDocumentURL(name))
-		item.CreateAttr("contentType", scriptKinds[path.Ext(name)].contentType)
+		item.CreateAttr("metadataURI", documentURL(name))
+		item.CreateAttr("contentType", documentKinds[path.Ext(name)].contentType)
 		item.CreateAttr("version", cmp.Or(c.option("version"), "1"))
 		for _, key := range []string{"validFrom", "validUntil"} {
 			if text := c.option(key); text != "" {
@@ -158,24 +158,24 @@ func (s *script) envelope(c *scriptCommand) []byte {
 }
 
 // fragment returns a document as it travels: in an envelope if it has a version.
-func (s *script) fragment(c *scriptCommand) (name, contentType string, data []byte) {
+func (s *script) fragment(c *command) (name, contentType string, data []byte) {
 	if name = c.words[0]; c.option("version") != "" {
-		return name + ".v" + c.option("version"), scriptEnvelopeType, s.envelope(c)
+		return name + ".v" + c.option("version"), envelopeType, s.envelope(c)
 	}
-	return name, scriptKinds[path.Ext(name)].contentType, s.document(c, name)
+	return name, documentKinds[path.Ext(name)].contentType, s.document(c, name)
 }
 
 // description is a service with no USD. The lines under the command are its ADPD
 // and its schedule.
-func (s *script) description(c *scriptCommand, id string) (d announce.Service) {
-	d.ID, d.ADPDURI, d.MooD = id, scriptDocumentURL(id+".adpd"), c.option("mood") == "true"
+func (s *script) description(c *command, id string) (d announce.Service) {
+	d.ID, d.ADPDURI, d.MooD = id, documentURL(id+".adpd"), c.option("mood") == "true"
 	for _, server := range c.list("unicastAccessURI") {
-		d.UnicastURIs = append(d.UnicastURIs, scriptServerURL(server))
+		d.UnicastURIs = append(d.UnicastURIs, serverURL(server))
 	}
 	for _, area := range c.list("serviceArea") {
 		d.ServiceAreas = append(d.ServiceAreas, uint16(s.number(area)))
 	}
-	var procedures, schedule []*scriptCommand
+	var procedures, schedule []*command
 	for _, line := range c.body {
 		if strings.Contains(line.name, "Schedule") {
 			schedule = append(schedule, line)
@@ -189,7 +189,7 @@ func (s *script) description(c *scriptCommand, id string) (d announce.Service) {
 		s.must(err)
 	}
 	if len(schedule) > 0 {
-		d.ScheduleURI = scriptDocumentURL(id + ".schedule")
+		d.ScheduleURI = documentURL(id + ".schedule")
 		d.Schedule, err = announce.ParseSchedule(s.xml(".schedule", schedule))
 		s.must(err)
 	}
@@ -198,7 +198,7 @@ func (s *script) description(c *scriptCommand, id string) (d announce.Service) {
 
 // announcedChannel returns the service's own channel with a TSI, or else one from
 // the SDP that the command describes.
-func (s *script) announcedChannel(c *scriptCommand, tsi string) announce.Channel {
+func (s *script) announcedChannel(c *command, tsi string) announce.Channel {
 	for _, channel := range s.service(c).Description().Channels {
 		if strconv.FormatUint(channel.TSI, 10) == tsi {
 			return channel
@@ -206,6 +206,6 @@ func (s *script) announcedChannel(c *scriptCommand, tsi string) announce.Channel
 	}
 	channel, err := announce.ParseSDP(s.document(c, tsi+".sdp"))
 	s.must(err)
-	channel.SDPURI = scriptDocumentURL(tsi + ".sdp")
+	channel.SDPURI = documentURL(tsi + ".sdp")
 	return channel
 }

@@ -1,4 +1,4 @@
-package mbms_test
+package clienttest
 
 import (
 	"bytes"

@@ -1,4 +1,4 @@
-package mbms_test
+package scenario
 
 import (
 	"cmp"
@@ -14,8 +14,8 @@ import (
 	"github.com/go-mbms/mbms/mbmstest"
 )
 
-// scriptChannel is one FLUTE session of the network.
-type scriptChannel struct {
+// fluteChannel is one FLUTE session of the network.
+type fluteChannel struct {
 	sender  mbmstest.Sender
 	objects map[string]*mbmstest.Object // by label
 	lastTOI uint64
@@ -24,10 +24,10 @@ type scriptChannel struct {
 	repairOnly bool
 }
 
-func (s *script) channel(c *scriptCommand) *scriptChannel {
+func (s *script) channel(c *command) *fluteChannel {
 	tsi := cmp.Or(c.option("on"), s.tsi, "1")
 	if s.channels[tsi] == nil {
-		s.channels[tsi] = &scriptChannel{
+		s.channels[tsi] = &fluteChannel{
 			sender: mbmstest.Sender{TSI: uint64(s.number(tsi))}, objects: map[string]*mbmstest.Object{},
 		}
 	}
@@ -36,7 +36,7 @@ func (s *script) channel(c *scriptCommand) *scriptChannel {
 
 // defineFiles says what files are like from now on. One that was sent before gets
 // a new TOI.
-func (s *script) defineFiles(c *scriptCommand) {
+func (s *script) defineFiles(c *command) {
 	for _, label := range c.words {
 		s.files[label] = c
 		delete(s.channel(c).objects, label)
@@ -46,7 +46,7 @@ func (s *script) defineFiles(c *scriptCommand) {
 
 // file has four symbols of 16 bytes in one block, unless the script says otherwise.
 func (s *script) file(label string) mbmstest.File {
-	c := cmp.Or(s.files[label], scriptParseLine("file"))
+	c := cmp.Or(s.files[label], parseLine("file"))
 	uri, _, _ := strings.Cut(label, "#")
 	file := mbmstest.File{
 		URI: uri, Data: mbmstest.Noise(uint64(crc32.ChecksumIEEE([]byte(label))), s.number(cmp.Or(c.option("size"), "64"))),
@@ -58,20 +58,20 @@ func (s *script) file(label string) mbmstest.File {
 	}
 	for i, key := range []string{"alternate1", "alternate2"} {
 		for _, server := range c.list(key) {
-			file.Alternates[i] = append(file.Alternates[i], fdt.Alternate{URL: scriptServerURL(server) + uri})
+			file.Alternates[i] = append(file.Alternates[i], fdt.Alternate{URL: serverURL(server) + uri})
 		}
 	}
 	return file
 }
 
-func (s *script) object(channel *scriptChannel, label string) *mbmstest.Object {
+func (s *script) object(channel *fluteChannel, label string) *mbmstest.Object {
 	if channel.objects[label] == nil {
 		s.addObject(channel, label, s.file(label))
 	}
 	return channel.objects[label]
 }
 
-func (s *script) addObject(channel *scriptChannel, label string, file mbmstest.File) {
+func (s *script) addObject(channel *fluteChannel, label string, file mbmstest.File) {
 	file.TOI = cmp.Or(file.TOI, channel.lastTOI+1)
 	channel.lastTOI = max(channel.lastTOI, file.TOI)
 	// A sender of its own, so that the channel's instances are numbered from 1.
@@ -84,14 +84,14 @@ func (s *script) addObject(channel *scriptChannel, label string, file mbmstest.F
 }
 
 // instance describes the files that a command names, and has the servers hold them.
-func (s *script) instance(c *scriptCommand) *mbmstest.Instance {
+func (s *script) instance(c *command) *mbmstest.Instance {
 	channel := s.channel(c)
 	var objects []*mbmstest.Object
 	for _, word := range c.words {
 		label, _, _ := strings.Cut(word, "[")
 		objects = append(objects, s.object(channel, label))
 	}
-	expires := s.Now.Add(100 * scriptDay)
+	expires := s.Now.Add(100 * day)
 	if text := c.option("expires"); text != "" {
 		expires = s.time(text)
 	}
@@ -111,14 +111,14 @@ func (s *script) instance(c *scriptCommand) *mbmstest.Instance {
 }
 
 // miss sends files of which the device hears nothing, not even the FDT instance.
-func (s *script) miss(c *scriptCommand) {
+func (s *script) miss(c *command) {
 	instance := s.instance(c)
 	if name := c.option("fdt"); name != "" {
-		s.BMSC.ServeDocument(scriptDocumentURL(name), fdt.MediaType, instance.XML)
+		s.BMSC.ServeDocument(documentURL(name), fdt.MediaType, instance.XML)
 	}
 }
 
-func (s *script) sendFDT(c *scriptCommand) {
+func (s *script) sendFDT(c *command) {
 	instance := s.instance(c)
 	if !s.way.datagrams {
 		// A host that feeds events reads the document itself.
@@ -137,7 +137,7 @@ func (s *script) sendFDT(c *scriptCommand) {
 
 // sendPackets sends all of a file, such as a, or only some of its packets, such as
 // a[0,2-3]. The last packet has the flags, and is one with no data if there is no other.
-func (s *script) sendPackets(c *scriptCommand) {
+func (s *script) sendPackets(c *command) {
 	channel, flags := s.channel(c), c.option("flags")
 	var packets []mbmstest.Packet
 	for _, word := range c.words {
@@ -166,7 +166,7 @@ func (s *script) sendPackets(c *scriptCommand) {
 
 // receive polls after each packet, as a host does. A session that is over by then
 // is off the air.
-func (s *script) receive(c *scriptCommand, packets []mbmstest.Packet) {
+func (s *script) receive(c *command, packets []mbmstest.Packet) {
 	session := s.session(c)
 	for i := 0; i < len(packets) && (i == 0 || session.Joined()); i++ {
 		s.Receive(session, slices.Values(packets[i:i+1]))
@@ -174,10 +174,10 @@ func (s *script) receive(c *scriptCommand, packets []mbmstest.Packet) {
 }
 
 // sendInBand broadcasts a document as a file (9.2).
-func (s *script) sendInBand(c *scriptCommand) {
+func (s *script) sendInBand(c *command) {
 	name, contentType, data := s.fragment(c)
-	s.addObject(s.channel(c), name, mbmstest.File{URI: scriptDocumentURL(name), ContentType: contentType, Data: data})
-	broadcast := scriptParseLine("broadcast " + name + " on=" + c.option("on"))
+	s.addObject(s.channel(c), name, mbmstest.File{URI: documentURL(name), ContentType: contentType, Data: data})
+	broadcast := parseLine("broadcast " + name + " on=" + c.option("on"))
 	s.sendFDT(broadcast)
 	s.sendPackets(broadcast)
 }

@@ -1,19 +1,13 @@
-package mbms_test
+package rules
 
 import (
 	"fmt"
-	"os"
+	"io/fs"
 	"path"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
 )
-
-// citedFolders has the packages that are not in a folder of their name at the top.
-var citedFolders = map[string]string{
-	"mbms": ".", "announce": "adpd/announce", "qoe": "report/qoe", "lct": "internal/lct", "assembly": "internal/assembly",
-}
 
 var (
 	citedTest   = regexp.MustCompile("^`([a-z]+)\\.(Test\\w+)`$")
@@ -22,9 +16,9 @@ var (
 
 // hasLine reports whether a file that matches a glob has a line that starts so.
 func hasLine(glob, start string) bool {
-	paths, _ := filepath.Glob(filepath.FromSlash(glob))
+	paths, _ := fs.Glob(project, glob)
 	for _, name := range paths {
-		text, _ := os.ReadFile(name)
+		text, _ := fs.ReadFile(project, name)
 		for line := range strings.Lines(string(text)) {
 			if strings.HasPrefix(strings.TrimRight(line, "\r\n")+" ", start) {
 				return true
@@ -34,16 +28,14 @@ func hasLine(glob, start string) bool {
 	return false
 }
 
-// checkCitation takes `package.TestName`, a link named script/case to a script of
-// the root package, or a link named report/script.
+// checkCitation takes `package.TestName`, a link named script/case to a scenario
+// script, or a link named report/script.
 func checkCitation(citation string) error {
 	var found bool
 	if test := citedTest.FindStringSubmatch(citation); test != nil {
-		folder, ok := citedFolders[test[1]]
-		if !ok {
-			folder = test[1]
-		}
-		found = hasLine(path.Join(folder, "*_test.go"), "func "+test[2]+"(t *testing.T)")
+		// A package is at the top, or one folder down.
+		files, start := path.Join(test[1], "*_test.go"), "func "+test[2]+"(t *testing.T)"
+		found = hasLine(files, start) || hasLine("*/"+files, start)
 	} else if link := citedScript.FindStringSubmatch(citation); link == nil {
 		return fmt.Errorf("%q is not a citation", citation)
 	} else if link[1] == "report" {
@@ -58,12 +50,8 @@ func checkCitation(citation string) error {
 }
 
 func TestEveryRowOfTheConformancePageCitesTestsThatExist(t *testing.T) {
-	page, err := os.ReadFile("docs/conformance.md")
-	if err != nil {
-		t.Fatal(err)
-	}
 	rows := 0
-	for i, line := range strings.Split(string(page), "\n") {
+	for i, line := range strings.Split(read(t, "docs/conformance.md"), "\n") {
 		if !strings.HasPrefix(line, "| ") {
 			continue
 		}
@@ -86,7 +74,7 @@ func TestACitationOfNothingIsRefused(t *testing.T) {
 	for _, citation := range []string{
 		"",
 		"see the scenarios",
-		"`mbms.TestScenario`",
+		"`scenario.TestScenario`",
 		"`repair.TestScenarios`",
 		"`absent.TestScenarios`",
 		"[expiry/latest](../testdata/scenarios/expiry.txt)",

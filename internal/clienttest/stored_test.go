@@ -1,4 +1,4 @@
-package mbms_test
+package clienttest
 
 import (
 	"bytes"
@@ -38,7 +38,7 @@ func storedBroadcast(t *testing.T) ([]mbmstest.File, *mbmstest.Instance) {
 // had drawn 5 minutes for its consumption report, 30 for repair and 45 for its StaR.
 func TestAHostGoesOnFromDirectoriesOfVersion1(t *testing.T) {
 	dir := t.TempDir()
-	if err := os.CopyFS(dir, os.DirFS("testdata/v1/host")); err != nil {
+	if err := os.CopyFS(dir, os.DirFS("../../testdata/v1/host")); err != nil {
 		t.Fatal(err)
 	}
 	files, instance := storedBroadcast(t)
@@ -92,7 +92,7 @@ func (*fullStore) Has(int64) bool { return true }
 // The samples were picked from the states of the other tests, so that between them
 // they have every field that those reach.
 func TestSnapshotsOfVersion1OpenWhole(t *testing.T) {
-	samples, err := os.ReadFile("testdata/v1/snapshots.txt")
+	samples, err := os.ReadFile("../../testdata/v1/snapshots.txt")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -1,18 +1,13 @@
-package mbms_test
+package rules
 
 import (
-	"os"
 	"strings"
 	"testing"
 )
 
 // between returns the part of a file from the first start to the next end.
 func between(t *testing.T, path, start, end string) string {
-	data, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	_, rest, _ := strings.Cut(strings.ReplaceAll(string(data), "\r\n", "\n"), start)
+	_, rest, _ := strings.Cut(read(t, path), start)
 	part, _, found := strings.Cut(rest, end)
 	if !found {
 		t.Fatalf("%s has nothing from %q to %q", path, start, end)

@@ -1,4 +1,4 @@
-package mbms_test
+package clienttest
 
 import (
 	"bytes"
@@ -70,7 +70,7 @@ func FuzzRestore(f *testing.F) {
 
 // FuzzEvents reads its input as a host's calls, in any order.
 func FuzzEvents(f *testing.F) {
-	for seed := range uint64(*worlds) {
+	for seed := range uint64(*seeds) {
 		f.Add(seed%2 == 0, randomProgram(seed, 120))
 	}
 	f.Fuzz(func(t *testing.T, stored bool, program []byte) {

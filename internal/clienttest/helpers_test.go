@@ -1,8 +1,9 @@
-package mbms_test
+package clienttest
 
 import (
 	"bytes"
 	"errors"
+	"flag"
 	"slices"
 	"strings"
 	"testing"
@@ -12,6 +13,8 @@ import (
 	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/mbmstest"
 )
+
+var seeds = flag.Int("seeds", 150, "how many seeds the random tests try")
 
 const (
 	repairURL = "http://repair.example/fix"

@@ -1,4 +1,4 @@
-package mbms_test
+package world
 
 import (
 	"bytes"
@@ -19,6 +19,8 @@ import (
 	"github.com/go-mbms/mbms/mbmstest"
 	"github.com/go-mbms/mbms/unicast"
 )
+
+const reportURL = "http://report.example/post"
 
 var worlds = flag.Int("worlds", 150, "how many random worlds each property is tried in")
 
@@ -192,7 +194,11 @@ func (w *world) settle(pause func()) (next time.Time) {
 }
 
 func (w *world) check(events []mbms.Event) {
-	for _, done := range eventsOf[mbms.FileDone](events) {
+	for _, event := range events {
+		done, ok := event.(mbms.FileDone)
+		if !ok {
+			continue
+		}
 		uri := done.File.URI
 		w.outcomes[uri] = done.Status
 		if data, published := w.store.File(uri); published != done.Status.Whole() || (published && !bytes.Equal(data, w.files[uri])) {
@@ -274,4 +280,23 @@ func TestRestartsAtRandomPointsLoseNoFileAndNoReport(t *testing.T) {
 		w.wantAllWhole()
 		w.wantAllReported()
 	})
+}
+
+func TestTheSameSeedAndEventsGiveTheSameRequestsAndSnapshots(t *testing.T) {
+	for seed := range uint64(10) {
+		var traces [2]bytes.Buffer
+		for i := range traces {
+			w := newWorld(t, seed)
+			w.play(func() {
+				snapshot, _ := w.client.Save()
+				traces[i].Write(snapshot)
+			})
+			for _, request := range w.bmsc.Requests() {
+				fmt.Fprintln(&traces[i], request.Time, request.URL, request.Header, request.Body)
+			}
+		}
+		if traces[0].Len() == 0 || !bytes.Equal(traces[0].Bytes(), traces[1].Bytes()) {
+			t.Errorf("seed %d: two runs differ", seed)
+		}
+	}
 }

@@ -1,4 +1,4 @@
-package mbms_test
+package clienttest
 
 import (
 	"bytes"
@@ -16,7 +16,7 @@ import (
 // One URI is sent in each occurrence, perhaps with an earlier content. The device
 // hears all, some or none of each, and may be off or without unicast.
 func TestTheDeviceEndsWithTheLastVersionThatWasSent(t *testing.T) {
-	count := *worlds * 4
+	count := *seeds * 4
 	if testing.Short() {
 		count /= 10
 	}
