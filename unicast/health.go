@@ -21,8 +21,8 @@ const (
 	minRetryAfter = time.Second
 
 	firstPause = time.Minute
-	// maxDoublings stops a pause from growing past about an hour.
-	maxDoublings = 6
+	// maxDoublings stops a pause from growing past 16 minutes.
+	maxDoublings = 4
 )
 
 // health is what a device knows of its servers, whichever procedure learnt it.
@@ -183,7 +183,7 @@ func (l *Link) TrySend(now time.Time, request Request, handler Handler) (*Reques
 
 // Pause records that the service at a URL has failed a request, and returns when to
 // ask it again. The pause is a minute, and doubles with each failure in a row up to
-// about an hour. It is never shorter than least, or than a Retry-After. A random
+// 16 minutes. It is never shorter than least, or than a Retry-After. A random
 // time is added, which delay draws from a period of the pause or of spread, whichever
 // is longer. A failure during a pause changes nothing, and a 2xx answer ends it.
 func (l *Link) Pause(now time.Time, url string, least, spread time.Duration, delay func(period time.Duration) time.Duration) time.Time {

@@ -116,7 +116,7 @@ func TestAfterARedirectRetryAfterBindsTheServerThatSaidIt(t *testing.T) {
 
 func TestPausesDoubleUntilASuccess(t *testing.T) {
 	link, at := unicast.NewLink(unicast.Config{}), now
-	for _, minutes := range []time.Duration{1, 2, 4, 8, 16, 32, 64, 64} {
+	for _, minutes := range []time.Duration{1, 2, 4, 8, 16, 16} {
 		until := link.Pause(at, reportURL, 0, 0, fullDelay)
 		checkWait(t, link, at, reportURL+"?q", 2*minutes*time.Minute)
 		checkWait(t, link, at, repairURL, 0)
