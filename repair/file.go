@@ -65,15 +65,16 @@ func (f *File) isFDT() bool { return f.fdtOrSet != nil && f.fdtOrSet.FDT != "" }
 func (f *File) isMissedSet() bool { return f.fdtOrSet != nil && f.fdtOrSet.members != nil }
 
 // history is what the servers have done for one file since it was added.
+// File embeds it, so its exported fields are public names, which must stay.
 type history struct {
 	// RuledOut has the servers that cannot serve this file, by URL.
 	RuledOut map[string]bool `json:"ruledOut,omitzero"`
-	// OtherTag lists the servers whose copy has another entity tag. They are ruled
+	// Stale lists the servers whose copy has another entity tag. They are ruled
 	// out, and are asked with If-Range once no other is left (9.3.6.2).
-	OtherTag []string `json:"stale,omitzero"`
-	// FailedVerification says that the file was once complete and wrong. From then
+	Stale []string `json:"stale,omitzero"`
+	// Suspect says that the file was once complete and wrong. From then
 	// on each copy comes from one server alone, so that the right one is blamed.
-	FailedVerification bool `json:"suspect,omitzero"`
+	Suspect bool `json:"suspect,omitzero"`
 	// Overloads counts the answers that said to ask later.
 	Overloads int `json:"overloads,omitzero"`
 	// Broadcasts counts the redirects to a broadcast repair session.

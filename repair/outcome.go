@@ -133,7 +133,7 @@ func (p *Procedure) overloaded(now time.Time, file *File, outcome *unicast.Outco
 // setAsideForTag sets aside a server whose copy has another entity tag than the FDT's.
 func (p *Procedure) setAsideForTag(now time.Time, file *File, cause error) {
 	if !file.Attempt.IfRange && entityTag(file.Description) != "" {
-		file.OtherTag = append(file.OtherTag, file.Attempt.Server)
+		file.Stale = append(file.Stale, file.Attempt.Server)
 	}
 	p.ruleOut(now, file, cause)
 }

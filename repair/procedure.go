@@ -116,7 +116,7 @@ func (p *Procedure) Add(ended time.Time, file *File) (due time.Time, err error) 
 		return due, err
 	}
 	p.Remove(file)
-	file.history = history{FailedVerification: file.FailedVerification, Broadcasts: file.Broadcasts}
+	file.history = history{Suspect: file.Suspect, Broadcasts: file.Broadcasts}
 	p.pending++
 	if p.addAtOnce {
 		p.enqueue(file)
@@ -178,8 +178,8 @@ func (p *Procedure) Remove(file *File) {
 // The file is discarded, and fetched whole from each server once.
 func (p *Procedure) Reject(now time.Time, file *File, cause error) {
 	// The first wrong copy may have had bytes from the air. A later one had one source.
-	blame := file.phase == verifying && file.FailedVerification && file.Attempt.Server != ""
-	file.FailedVerification, file.cause = true, cause
+	blame := file.phase == verifying && file.Suspect && file.Attempt.Server != ""
+	file.Suspect, file.cause = true, cause
 	if file.phase == verifying {
 		file.Attempt.Requests, file.Attempt.Bytes = 0, 0
 		file.Attempt.ETag = ""

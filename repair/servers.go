@@ -134,9 +134,9 @@ func (p *Procedure) chooseServer(now time.Time, file *File) bool {
 		}
 	}
 	// If-Range may cost the whole file, so it comes after every other server (9.3.6.2).
-	for len(file.OtherTag) > 0 {
-		last := attempt{Server: file.OtherTag[0], Ranges: true, IfRange: true}
-		file.OtherTag = file.OtherTag[1:]
+	for len(file.Stale) > 0 {
+		last := attempt{Server: file.Stale[0], Ranges: true, IfRange: true}
+		file.Stale = file.Stale[1:]
 		if available(&last) {
 			p.startAttempt(now, file, last)
 			return true
@@ -147,7 +147,7 @@ func (p *Procedure) chooseServer(now time.Time, file *File) bool {
 }
 
 func (p *Procedure) startAttempt(now time.Time, file *File, a attempt) {
-	if file.FailedVerification && !file.holdsNothing() {
+	if file.Suspect && !file.holdsNothing() {
 		p.discard(now, file)
 	}
 	file.Attempt = a

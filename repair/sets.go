@@ -16,7 +16,7 @@ func (p *Procedure) missedSets(files []*File) (requests []*File) {
 	members := make(map[Set][]*File)
 	for _, file := range files {
 		// Byte-range servers come first (9.3.5.2), and know nothing of sets.
-		if file.isFile() && file.holdsNothing() && !file.FailedVerification && file.Attempt.Server == "" &&
+		if file.isFile() && file.holdsNothing() && !file.Suspect && file.Attempt.Server == "" &&
 			len(file.Description.Alternates[0])+len(file.Description.Alternates[1]) == 0 {
 			for set := range file.Sets {
 				members[set] = append(members[set], file)

@@ -142,7 +142,7 @@ func (s *savedFile) check(file *File) error {
 		return fmt.Errorf("file %d is listed twice", s.ID)
 	case min(h.Overloads, h.Broadcasts) < 0 || min(h.Attempt.Requests, h.Attempt.Bytes) < 0:
 		return fmt.Errorf("file %d has a negative count", s.ID)
-	case s.FDTOrSet != nil && (h.Attempt.Ranges || h.OtherTag != nil):
+	case s.FDTOrSet != nil && (h.Attempt.Ranges || h.Stale != nil):
 		return errNamesNothing
 	}
 	return file.check()
