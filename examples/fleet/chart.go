@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -53,10 +54,12 @@ var hues = map[role][2][3]int{
 	0:              {{130, 80, 223}, {205, 180, 248}},
 }
 
+// chart is a picture, and the plot in it that is being drawn.
 type chart struct {
 	bytes.Buffer
-	seconds float64 // at the right edge
-	rate    float64 // at the top
+	left, right, top, bottom float64
+	seconds                  float64 // at the right edge
+	rate                     float64 // at the top
 }
 
 // drawChart stacks the servers' loads, so that the outline is that of the network.
@@ -75,13 +78,8 @@ func drawChart(s scenario, servers []*server) []byte {
 		stack = append(stack, top)
 	}
 
-	c := new(chart)
-	height := legendTop + legendPitch*len(servers) + margin
-	title := "Server load from " + s.audience()
-	c.printf(`<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" viewBox="0 0 %[1]d %[2]d" role="img">`, chartWidth, height)
-	c.printf("<title>%s</title>\n%s", title, style)
-	c.printf(`<rect class="page" x=".5" y=".5" width="%d" height="%d" rx="8"/>`, chartWidth-1, height-1)
-	c.text(margin, 36, "start", "title", title)
+	c := &chart{left: plotLeft, right: plotRight, top: plotTop, bottom: plotBottom}
+	c.begin(legendTop+legendPitch*len(servers)+margin, "Server load from "+s.audience())
 	c.text(margin, 58, "start", "quiet", fmt.Sprintf("%s. Servers are stacked, and each step is the mean over %s.", s.content(), formatSeconds(columnWidth)))
 
 	c.rateAxis(float64(slices.Max(stack[len(servers)])) / float64(columnWidth))
@@ -89,13 +87,20 @@ func drawChart(s scenario, servers []*server) []byte {
 	colours := coloursOf(servers)
 	// Each layer reaches down to the axis, and the next covers it, so no seams show.
 	for i := range slices.Backward(servers) {
-		c.layer(stack[i+1], float64(columnWidth), colours[i])
+		c.printf(`<path fill="%s" shape-rendering="crispEdges" d="%sZ"/>`, colours[i], c.outline(stack[i+1], float64(columnWidth)))
 	}
 	c.line("axis", plotLeft, plotBottom, plotRight, plotBottom)
 	c.sessionEnd(s.session.Seconds())
 	c.legend(servers, colours)
 	c.printf("</svg>")
 	return c.Bytes()
+}
+
+func (c *chart) begin(height int, title string) {
+	c.printf(`<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" viewBox="0 0 %[1]d %[2]d" role="img">`, chartWidth, height)
+	c.printf("<title>%s</title>\n%s", title, style)
+	c.printf(`<rect class="page" x=".5" y=".5" width="%d" height="%d" rx="8"/>`, chartWidth-1, height-1)
+	c.text(margin, 36, "start", "title", title)
 }
 
 // coloursOf spreads the servers of each hue evenly over its shades.
@@ -121,8 +126,8 @@ func coloursOf(servers []*server) []string {
 	return colours
 }
 
-func (c *chart) x(second float64) float64 { return plotLeft + second/c.seconds*(plotRight-plotLeft) }
-func (c *chart) y(rate float64) float64   { return plotBottom - rate/c.rate*(plotBottom-plotTop) }
+func (c *chart) x(second float64) float64 { return c.left + second/c.seconds*(c.right-c.left) }
+func (c *chart) y(rate float64) float64   { return c.bottom - rate/c.rate*(c.bottom-c.top) }
 
 func (c *chart) rateAxis(highest float64) {
 	if highest == 0 {
@@ -139,29 +144,40 @@ func (c *chart) rateAxis(highest float64) {
 	c.printf(`<text transform="translate(%d %d) rotate(-90)" text-anchor="middle">requests a second</text>`, margin+4, (plotTop+plotBottom)/2)
 }
 
-func (c *chart) timeAxis(end int64) {
+// timeTicks chooses a unit for a span of seconds, and a step in that unit that gives
+// at most so many ticks.
+func timeTicks(end int64, most float64) (unit timeUnit, step float64) {
 	fits := func(u timeUnit) bool { return end >= 4*u.seconds || u.seconds == 1 }
-	unit := timeUnits[slices.IndexFunc(timeUnits, fits)]
-	span := float64(end) / float64(unit.seconds)
-	step := max(roundStep(span/16), 1)
-	ticks := math.Ceil(span / step)
+	unit = timeUnits[slices.IndexFunc(timeUnits, fits)]
+	return unit, max(roundStep(float64(end)/float64(unit.seconds)/most), 1)
+}
+
+func (c *chart) timeAxis(end int64) {
+	unit, step := timeTicks(end, 16)
+	ticks := math.Ceil(float64(end) / float64(unit.seconds) / step)
 	c.seconds = ticks * step * float64(unit.seconds)
 	for i := range int(ticks) + 1 {
-		x := c.x(float64(i) / ticks * c.seconds)
-		c.line("axis", x, plotBottom, x, plotBottom+5)
-		c.text(x, plotBottom+20, "middle", "quiet", formatRate(float64(i)*step))
+		c.timeTick(c.x(float64(i)/ticks*c.seconds), float64(i)*step)
 	}
 	c.text((plotLeft+plotRight)/2, plotBottom+42, "middle", "", unit.name+" from the start of the session")
 }
 
-func (c *chart) layer(columns []int64, width float64, colour string) {
-	fmt.Fprintf(c, `<path fill="%s" shape-rendering="crispEdges" d="M%d %d`, colour, plotLeft, plotBottom)
+func (c *chart) timeTick(x, label float64) {
+	c.line("axis", x, c.bottom, x, c.bottom+5)
+	c.text(x, c.bottom+20, "middle", "quiet", formatRate(label))
+}
+
+// outline returns the path of columns of requests, from the axis and back to it.
+func (c *chart) outline(columns []int64, width float64) string {
+	var path strings.Builder
+	fmt.Fprintf(&path, "M%.0f %.0f", c.left, c.bottom)
 	for i, n := range columns {
 		if i == 0 || n != columns[i-1] {
-			fmt.Fprintf(c, "H%.1fV%.1f", c.x(float64(i)*width), c.y(float64(n)/width))
+			fmt.Fprintf(&path, "H%.1fV%.1f", c.x(float64(i)*width), c.y(float64(n)/width))
 		}
 	}
-	c.printf(`H%.1fV%dZ"/>`, c.x(float64(len(columns))*width), plotBottom)
+	fmt.Fprintf(&path, "H%.1fV%.0f", c.x(float64(len(columns))*width), c.bottom)
+	return path.String()
 }
 
 func (c *chart) sessionEnd(second float64) {
@@ -184,13 +200,18 @@ func (c *chart) legend(servers []*server, colours []string) {
 	}
 	row(legendTop, "quiet", "server", "asked for", "requests", "peak/s", "mean/s")
 	for i, s := range servers {
-		y, url := legendTop+legendPitch*(i+1), []rune(s.url)
-		if len(url) > maxURLWidth {
-			url = slices.Concat(url[:maxURLWidth/2], []rune{'…'}, url[len(url)-maxURLWidth/2:])
-		}
+		y := legendTop + legendPitch*(i+1)
 		c.printf(`<rect x="%d" y="%d" width="12" height="12" rx="2" fill="%s"/>`, margin, y-11, colours[i])
-		row(float64(y), "", string(url), s.role.String(), formatCount(s.requests), formatRate(s.peak()), formatRate(s.mean()))
+		row(float64(y), "", shortened(s.url), s.role.String(), formatCount(s.requests), formatRate(s.peak()), formatRate(s.mean()))
 	}
+}
+
+func shortened(url string) string {
+	runes := []rune(url)
+	if len(runes) <= maxURLWidth {
+		return url
+	}
+	return string(runes[:maxURLWidth/2]) + "…" + string(runes[len(runes)-maxURLWidth/2:])
 }
 
 func (c *chart) text(x, y float64, anchor, class, text string) {

@@ -3,6 +3,7 @@ package main
 import (
 	"math/bits"
 	"strconv"
+	"time"
 
 	"github.com/go-mbms/mbms"
 	"github.com/go-mbms/mbms/adpd/announce"
@@ -23,9 +24,13 @@ var location = consumption.Location{
 // device is one Client, on a simulated clock of its own.
 type device struct {
 	*mbmstest.Device
+	// session is nil once the device has left it.
 	session *mbms.Session
 	lost    mbmstest.Loss
 	outcome outcome
+	off     bool
+	// clockError is how far Now is ahead of the true time.
+	clockError time.Duration
 }
 
 func (d *device) join(f *fleet, number int64) error {
@@ -47,7 +52,17 @@ func (d *device) join(f *fleet, number int64) error {
 	return service.Consume(d.Now, consumption.Broadcast)
 }
 
+// runUntil takes a true time.
+func (d *device) runUntil(at time.Time) {
+	if !d.off {
+		d.RunUntil(at.Add(d.clockError))
+	}
+}
+
 func (d *device) receive(t transmission) error {
+	if d.off {
+		return nil
+	}
 	if err := d.session.FDT(d.Now, t.instance.ID, t.instance.FDT); err != nil {
 		return err
 	}
@@ -67,23 +82,54 @@ func (d *device) receive(t transmission) error {
 }
 
 // leave also stops periodic reports, which would otherwise go on for ever.
-func (d *device) leave() {
+func (d *device) leave() error {
 	d.session.Service().Close(d.Now)
-	d.Run(0)
+	d.session = nil
+	return nil
+}
+
+func (d *device) setUnicast(up bool) error {
+	d.Client.SetUnicast(d.Now, up)
+	return nil
+}
+
+// switchOff leaves the device with only what it had saved.
+func (d *device) switchOff() error {
+	d.off = true
+	if err := d.Restart(0); err != nil {
+		return err
+	}
+	if d.session != nil {
+		d.session = d.Client.Services()[0].Sessions()[0]
+	}
+	return nil
+}
+
+func (d *device) boot(at time.Time) error {
+	d.off = false
+	d.Now = unsetClock
+	d.clockError = unsetClock.Sub(at)
+	return nil
+}
+
+// setClock does not tell the Client of the step, as a host that cannot see it would not.
+func (d *device) setClock() error {
+	d.Now = d.Now.Add(-d.clockError)
+	d.clockError = 0
+	return nil
 }
 
 func (d *device) finish() outcome {
 	d.Finish()
-	d.outcome.stats = d.session.Stats()
 	return d.outcome
 }
 
 // outcome is how one device fared.
 type outcome struct {
-	device                 int64
-	stats                  mbms.Stats
-	reception, consumption bool  // a server accepted such a report
-	problem                error // the first
+	device                       int64
+	whole, repaired, repairBytes int64
+	reception, consumption       bool  // a server accepted such a report
+	problem                      error // the first
 }
 
 func (o *outcome) observe(event mbms.Event) {
@@ -94,6 +140,13 @@ func (o *outcome) observe(event mbms.Event) {
 	case mbms.ConsumptionReported:
 		o.consumption, err = o.consumption || e.Err == nil, e.Err
 	case mbms.FileDone:
+		switch e.Status {
+		case mbms.Received:
+			o.whole++
+		case mbms.Repaired:
+			o.repaired++
+			o.repairBytes += e.RepairBytes
+		}
 		err = e.Err
 	case mbms.Warning:
 		err = e.Err

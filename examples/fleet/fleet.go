@@ -32,27 +32,34 @@ type scenario struct {
 	session time.Duration
 	files   int
 	seed    uint64
+	trouble trouble
 }
 
 // fleet is the network that all devices share. Devices do not affect each other, so
 // they live their whole lives a few at a time, and only their figures are kept.
 type fleet struct {
 	scenario
-	bmsc          mbmstest.BMSC
-	transmissions []transmission
-	tally         *tally
+	bmsc    mbmstest.BMSC
+	moments []moment // in order of time
+	tally   *tally
+}
+
+// moment is something that happens to every device, at a true time.
+type moment struct {
+	at time.Time
+	do func(*device) error
 }
 
 // transmission is one file and its FDT instance.
 type transmission struct {
-	at       time.Time
 	instance *mbmstest.Instance
 	packets  []mbmstest.Packet // of the file
 }
 
 func newFleet(s scenario) (*fleet, error) {
-	f := &fleet{scenario: s, tally: newTally()}
-	f.bmsc.Observe = f.tally.request
+	f := &fleet{scenario: s, tally: newTally(), moments: s.trouble.moments()}
+	f.bmsc.Observe = f.observe
+	f.bmsc.Always("", s.trouble.fault(s.adpd))
 	var sender mbmstest.Sender
 	data := mbmstest.Noise(1, symbolsPerFile*symbolSize)
 	for i := range s.files {
@@ -65,9 +72,24 @@ func newFleet(s scenario) (*fleet, error) {
 			return nil, err
 		}
 		f.bmsc.Serve(instance)
-		f.transmissions = append(f.transmissions, transmission{at, instance, slices.Collect(instance.Objects[0].Packets())})
+		t := transmission{instance, slices.Collect(instance.Objects[0].Packets())}
+		f.moments = append(f.moments, moment{at, func(d *device) error { return d.receive(t) }})
 	}
+	end := start.Add(s.session)
+	if s.trouble.kind == powerCut && s.trouble.covers(end) {
+		end = s.trouble.ends()
+	}
+	f.moments = append(f.moments, moment{end, (*device).leave})
+	slices.SortStableFunc(f.moments, func(a, b moment) int { return a.at.Compare(b.at) })
 	return f, nil
+}
+
+// observe counts the requests that reach a server.
+func (f *fleet) observe(r mbmstest.Request) {
+	if r.Status != 0 {
+		r.Time = f.trouble.trueTime(r.Time)
+		f.tally.request(r)
+	}
 }
 
 func (f *fleet) run(workers int) error {
@@ -97,18 +119,15 @@ func (f *fleet) runCohort(first int64, size int) error {
 			return err
 		}
 	}
-	for _, t := range f.transmissions {
+	for _, m := range f.moments {
 		for i := range cohort {
-			cohort[i].RunUntil(t.at)
+			cohort[i].runUntil(m.at)
 		}
 		for i := range cohort {
-			if err := cohort[i].receive(t); err != nil {
+			if err := m.do(&cohort[i]); err != nil {
 				return err
 			}
 		}
-	}
-	for i := range cohort {
-		cohort[i].leave()
 	}
 	for i := range cohort {
 		f.tally.add(cohort[i].finish())

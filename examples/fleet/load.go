@@ -31,14 +31,19 @@ func (l *load) add(second int64) {
 // binWidth is in seconds.
 func (l *load) binWidth() int64 { return 1 << l.shift }
 
-// peak is the requests a second in the busiest bin.
-func (l *load) peak() float64 {
-	var most int64
-	for _, n := range l.bins {
-		most = max(most, n)
+// most is the requests in the busiest span of a width, which is a multiple of binWidth.
+func (l *load) most(width int64) (most int64) {
+	spans := make(map[int64]int64)
+	for bin, n := range l.bins {
+		span := bin << l.shift / width
+		spans[span] += n
+		most = max(most, spans[span])
 	}
-	return float64(most) / float64(l.binWidth())
+	return most
 }
+
+// peak is the requests a second in the busiest bin.
+func (l *load) peak() float64 { return float64(l.most(l.binWidth())) / float64(l.binWidth()) }
 
 // mean is the requests a second, from the second of the first to that of the last.
 func (l *load) mean() float64 { return float64(l.requests) / float64(l.last-l.first+1) }

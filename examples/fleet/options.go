@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -25,7 +26,9 @@ const (
 
 type options struct {
 	scenario
-	svg string
+	// troubles are each run beside the scenario, which has none.
+	troubles []troubleKind
+	svg      string
 }
 
 func parseOptions(args []string, help io.Writer) (o options, err error) {
@@ -37,6 +40,9 @@ func parseOptions(args []string, help io.Writer) (o options, err error) {
 	flags.DurationVar(&o.session, "session", 5*time.Minute, "how long the session lasts")
 	flags.IntVar(&o.files, "files", 1, "the `number` of files in the session")
 	flags.Uint64Var(&o.seed, "seed", 1, "the `number` that each device's seed is made from")
+	flags.Func("trouble", "the `kinds` of trouble to compare with none: overload, outage, power-cut, or all", o.setTroubles)
+	flags.DurationVar(&o.trouble.at, "trouble-at", 6*time.Minute, "how long after the start of the session the trouble begins")
+	flags.DurationVar(&o.trouble.lasts, "trouble-for", 4*time.Minute, "how long the trouble lasts")
 	flags.StringVar(&o.svg, "svg", "fleet.svg", "the `file` to draw the load in, or \"\" for none")
 
 	flags.SetOutput(io.Discard)
@@ -56,6 +62,10 @@ func parseOptions(args []string, help io.Writer) (o options, err error) {
 		return o, fmt.Errorf("-files is %d, and must be from 1 to %d", o.files, maxFiles)
 	case o.session < time.Second || o.session > maxSession:
 		return o, fmt.Errorf("-session is %v, and must be from 1s to %v", o.session, maxSession)
+	case o.trouble.at < 0 || o.trouble.at > maxSession:
+		return o, fmt.Errorf("-trouble-at is %v, and must be from 0s to %v", o.trouble.at, maxSession)
+	case o.trouble.lasts < time.Second || o.trouble.lasts > maxSession:
+		return o, fmt.Errorf("-trouble-for is %v, and must be from 1s to %v", o.trouble.lasts, maxSession)
 	}
 	if o.adpd, err = readADPD(*path); err != nil {
 		return o, fmt.Errorf("-adpd %s: %w", *path, err)
@@ -73,6 +83,20 @@ func (o *options) setLoss(text string) (err error) {
 	}
 	if err != nil || !(o.loss >= 0 && o.loss <= 1) {
 		return errors.New("want 0 to 1, or 0% to 100%")
+	}
+	return nil
+}
+
+func (o *options) setTroubles(text string) error {
+	for name := range strings.SplitSeq(text, ",") {
+		switch kind := troubleKind(name); {
+		case name == "all":
+			o.troubles = slices.Clone(troubleKinds)
+		case !slices.Contains(troubleKinds, kind):
+			return errors.New("want all, or some of overload, outage and power-cut, with commas between")
+		case !slices.Contains(o.troubles, kind):
+			o.troubles = append(o.troubles, kind)
+		}
 	}
 	return nil
 }

@@ -12,7 +12,10 @@ import (
 func printSummary(w io.Writer, s scenario, t *tally) {
 	fmt.Fprintf(w, "%s, %s\n\n", s.audience(), s.content())
 	printServers(w, t.servers())
+	printOutcomes(w, s, t)
+}
 
+func printOutcomes(w io.Writer, s scenario, t *tally) {
 	files := s.devices * int64(s.files)
 	fmt.Fprintf(w, "\nfiles     %s whole from the air, %s repaired, %s incomplete\n",
 		formatShare(t.whole, files), formatShare(t.repaired, files), formatShare(files-t.whole-t.repaired, files))

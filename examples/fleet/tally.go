@@ -62,8 +62,13 @@ type tally struct {
 
 func newTally() *tally { return &tally{byURL: make(map[string]*server)} }
 
+func withoutQuery(url string) string {
+	url, _, _ = strings.Cut(url, "?")
+	return url
+}
+
 func (t *tally) request(r mbmstest.Request) {
-	url, _, _ := strings.Cut(r.URL, "?")
+	url := withoutQuery(r.URL)
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	s := t.byURL[url]
@@ -79,9 +84,9 @@ func (t *tally) add(o outcome) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.devices++
-	t.whole += o.stats.FilesReceived
-	t.repaired += o.stats.FilesRepaired
-	t.repairBytes += o.stats.BytesRepaired
+	t.whole += o.whole
+	t.repaired += o.repaired
+	t.repairBytes += o.repairBytes
 	if o.reception {
 		t.reception++
 	}
