@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"log/slog"
 	"net/url"
+	"strings"
 	"time"
 
+	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/backoff"
 	"github.com/go-mbms/mbms/fdt"
 )
@@ -92,4 +94,14 @@ func (c Config) withDefaults() Config {
 	l.BroadcastSilence = cmp.Or(l.BroadcastSilence, 10*time.Minute)
 	l.KeepFailed = cmp.Or(l.KeepFailed, time.Hour)
 	return c
+}
+
+func (c *Config) msisdn() string { return strings.TrimPrefix(c.MSISDN, "+") }
+
+func (l *Limits) announce() announce.Limits {
+	return announce.Limits{MaxBytes: l.MaxDocumentSize, MaxDepth: l.MaxDepth}
+}
+
+func (l *Limits) fdt() fdt.Limits {
+	return fdt.Limits{MaxBytes: l.MaxDocumentSize, MaxDepth: l.MaxDepth}
 }

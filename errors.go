@@ -3,7 +3,9 @@ package mbms
 import (
 	"errors"
 
+	"github.com/go-mbms/mbms/internal/air"
 	"github.com/go-mbms/mbms/internal/assembly"
+	"github.com/go-mbms/mbms/internal/download"
 	"github.com/go-mbms/mbms/internal/limit"
 )
 
@@ -15,11 +17,11 @@ var (
 	// ErrStore wraps an error of the [Store].
 	ErrStore = assembly.ErrStore
 	// ErrEnded means that the service was closed, or the session is over.
-	ErrEnded = errors.New("the session or service has ended")
+	ErrEnded = air.ErrEnded
 	// ErrNotFound means that there is no such file, offer or server to act on.
-	ErrNotFound = errors.New("not found")
+	ErrNotFound = download.ErrNotFound
 	// ErrDropped marks the [Warning] about packets that could not be used.
-	ErrDropped = errors.New("dropped")
+	ErrDropped = air.ErrDropped
 	// ErrSnapshot means that a snapshot is damaged, or of a newer format.
 	ErrSnapshot = errors.New("unusable snapshot")
 )

@@ -9,6 +9,7 @@ import (
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/consumption"
 	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/registration"
 	"github.com/go-mbms/mbms/repair"
 )
 
@@ -226,7 +227,7 @@ type RegistrationDone struct {
 }
 
 func (e RegistrationDone) String() string {
-	return describeResult(registrationAction(e.Deregister), e.Err)
+	return describeResult(registration.Action(e.Deregister), e.Err)
 }
 
 // SetFetched ends [Service.FetchSet]. Each of its files has events of its own.

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/go-mbms/mbms/internal/registration"
 	"github.com/go-mbms/mbms/unicast"
 )
 
@@ -23,7 +24,7 @@ func newLogger(config Config) *logger {
 	}
 	// Errors quote what they refuse, and servers may echo what they were sent.
 	var pairs []string
-	for _, identity := range []string{config.ClientID, config.DeviceID, config.MSISDN, strings.TrimPrefix(config.MSISDN, "+")} {
+	for _, identity := range []string{config.ClientID, config.DeviceID, config.MSISDN, config.msisdn()} {
 		if identity != "" {
 			pairs = append(pairs, strconv.Quote(identity), "[identity]", identity, "[identity]")
 		}
@@ -97,7 +98,7 @@ func summarise(event Event) (level slog.Level, message string, details []any, er
 	case DASHMetricsWanted:
 		return slog.LevelInfo, "DASH metrics wanted", []any{"metrics", strings.Join(e.Metrics, " ")}, nil
 	case RegistrationDone:
-		return slog.LevelInfo, "registration", []any{"action", registrationAction(e.Deregister)}, e.Err
+		return slog.LevelInfo, "registration", []any{"action", registration.Action(e.Deregister)}, e.Err
 	case SetFetched:
 		return slog.LevelInfo, "set fetched", []any{"set", e.Set.String()}, e.Err
 	case Warning:

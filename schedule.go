@@ -1,194 +1,111 @@
 package mbms
 
 import (
-	"maps"
-	"math"
-	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/fdt"
-	"github.com/go-mbms/mbms/internal/deadline"
+	"github.com/go-mbms/mbms/internal/digest"
+	"github.com/go-mbms/mbms/internal/timetable"
 )
 
-// catchUpHorizon is how long ago a scheduled transmission may have ended, for a
-// device that missed it to fetch its files.
-const catchUpHorizon = 7 * 24 * time.Hour
-
-// timetable is a service's place in its schedule (11.2A).
-type timetable struct {
-	cursor    time.Time // everything up to here has been acted on
-	milestone time.Time // the first end after that, of a file or an occurrence
-	fileEnds  []fileEnd // those after the cursor, in order
-
-	listed    map[string][]*announce.ScheduledFile
-	cancelled map[int64]bool
-	deliveries
-}
-
-type fileEnd struct {
-	announce.Window
-	file *announce.ScheduledFile
-}
-
-// keyOf names an occurrence across updates of the schedule. Zero stands for none.
-func keyOf(o *announce.Occurrence) int64 {
-	switch {
-	case o == nil:
-		return 0
-	case o.HasIndex:
-		return int64(o.Index%math.MaxInt64) + 1
-	}
-	return -1 - max(o.Start.Unix(), 0)
-}
-
-func fileEnds(schedule *announce.Schedule) (ends []fileEnd) {
-	if schedule == nil {
-		return nil
-	}
-	for i := range schedule.Files {
-		for _, window := range schedule.Files[i].Windows {
-			if !schedule.Files[i].Cancelled && !window.End.IsZero() {
-				ends = append(ends, fileEnd{window, &schedule.Files[i]})
-			}
-		}
-	}
-	slices.SortStableFunc(ends, func(a, b fileEnd) int { return a.End.Compare(b.End) })
-	return ends
-}
-
-// indexSchedule derives from the schedule what is looked up often.
-func (s *Service) indexSchedule(now time.Time) {
-	s.listed, s.cancelled = nil, nil
-	schedule := s.description.Schedule
-	if schedule == nil {
-		return
-	}
-	s.listed, s.cancelled = make(map[string][]*announce.ScheduledFile), make(map[int64]bool)
-	for i := range schedule.Files {
-		uri := schedule.Files[i].URI
-		s.listed[uri] = append(s.listed[uri], &schedule.Files[i])
-	}
-	for o := range schedule.Occurrences(now.Add(-catchUpHorizon)) {
-		if o.Start.After(now) {
-			break
-		}
-		s.noteCancelled(&o)
-	}
+func (s *Service) setSchedule(now time.Time) {
+	var sdpURIs []string
 	for _, session := range s.sessions {
-		s.nextOccurrence(now, scheduleOf(schedule, session.channel.SDPURI))
+		sdpURIs = append(sdpURIs, session.channel.SDPURI)
 	}
-}
-
-func (s *Service) noteCancelled(o *announce.Occurrence) {
-	if o.Cancelled {
-		s.cancelled[keyOf(o)] = true
-	}
-}
-
-// scheduleOf returns the occurrences that concern one channel, or nil if none do.
-func scheduleOf(schedule *announce.Schedule, sdpURI string) *announce.Schedule {
-	if schedule == nil {
-		return nil
-	}
-	sessions := slices.DeleteFunc(slices.Clone(schedule.Sessions), func(session announce.ScheduledSession) bool {
-		return !announce.Occurrence{SDPURI: session.SDPURI}.Covers(announce.Channel{SDPURI: sdpURI})
-	})
-	if len(sessions) == 0 {
-		return nil
-	}
-	return &announce.Schedule{Sessions: sessions, Overrides: schedule.Overrides}
-}
-
-// nextOccurrence returns the one that is under way or comes next, or nil.
-func (s *Service) nextOccurrence(now time.Time, schedule *announce.Schedule) *announce.Occurrence {
-	// After a leap of the clock, the years between are not walked through.
-	if horizon := s.client.target.Add(-catchUpHorizon); now.Before(horizon) {
-		now = horizon
-	}
-	for o := range schedule.Occurrences(now) {
-		s.noteCancelled(&o)
-		return &o
-	}
-	return nil
+	s.timetable.Set(now, s.description.Schedule, sdpURIs)
 }
 
 // applyCancellations aborts the repairs and reports that the schedule has called
 // off, even those under way (11.2A.1.2).
 func (s *Service) applyCancellations(now time.Time) {
-	schedule, reporter := s.description.Schedule, s.client.reporter
-	if schedule == nil {
+	occurrences, files := s.timetable.Cancellations()
+	for _, occurrence := range occurrences {
+		s.client.reporter.CancelOccurrence(now, s.key, occurrence)
+	}
+	for _, file := range files {
+		s.client.reporter.CancelFile(now, s.key, file.URI, digest.Base64(file.MD5))
+	}
+	if len(occurrences)+len(files) == 0 {
 		return
-	}
-	for _, occurrence := range slices.Sorted(maps.Keys(s.cancelled)) {
-		reporter.CancelOccurrence(now, s.key, occurrence)
-	}
-	for _, listed := range schedule.Files {
-		if listed.Cancelled {
-			reporter.CancelFile(now, s.key, listed.URI, base64MD5(listed.MD5))
-		}
 	}
 	for _, session := range s.sessions {
-		session.cancelFetches()
-		for _, f := range session.sortedFiles() {
-			if (f.stage == repairing || f.stage == failed) && s.hasCancelled(f) {
-				session.finish(now, f, FileDone{Status: Cancelled}, abandoned)
-			}
+		session.fetches.DropCancelled()
+		session.downloads.DropCancelled(now)
+	}
+}
+
+// catchUp acts on what the schedule has in the past, and an older one had not.
+func (s *Service) catchUp(now time.Time, old *announce.Schedule) {
+	s.peers.Catalog.Prune(now)
+	s.fetchMissed(now, s.timetable.CatchUp(now, old))
+}
+
+// fetchMissed acts on the ends of scheduled transmissions (9.3.9).
+func (s *Service) fetchMissed(now time.Time, ends []timetable.End) {
+	for _, end := range ends {
+		if end.File != nil {
+			s.fileEnded(now, end)
+		} else {
+			s.occurrenceEnded(now, end.Occurrence)
 		}
 	}
 }
 
-func (s *Service) hasCancelled(f *file) bool { return s.cancels(f.period.Occurrence, &f.object.File) }
-
-func (s *Service) cancels(occurrence int64, description *fdt.File) bool {
-	return s.cancelled[occurrence] || slices.ContainsFunc(s.listed[description.URI], func(listed *announce.ScheduledFile) bool {
-		return listed.Cancelled && digestsAgree(listed.MD5, description.MD5)
-	})
-}
-
-func agree(a, b string) bool { return a == b || a == "" || b == "" }
-
-func (s *Service) followsSchedule() bool { return !s.closed && !s.unchosen }
-
-// seek puts the cursor at a time, and acts on nothing that it passes.
-func (s *Service) seek(cursor time.Time) {
-	s.cursor = cursor
-	s.fileEnds = slices.DeleteFunc(fileEnds(s.description.Schedule), func(end fileEnd) bool { return !end.End.After(cursor) })
-	s.findMilestone()
-}
-
-func (s *Service) findMilestone() {
-	s.milestone = time.Time{}
-	if s.description.Schedule == nil || !s.followsSchedule() {
+// fileEnded ends a file's transmission, or fetches the file if no FDT has
+// described it (9.3.2, 9.3.9.2).
+func (s *Service) fileEnded(now time.Time, end timetable.End) {
+	listed := end.File
+	for _, session := range s.sessions {
+		if object := session.air.ByURI(listed.URI); object != nil && digest.Agree(listed.MD5, object.File.MD5) {
+			session.air.EndWindow(now, object)
+		}
+	}
+	description := fdt.File{URI: listed.URI, MD5: listed.MD5, ContentLength: -1}
+	if s.peers.Knows(now, &description, end.Window) || (end.Occurrence != nil && end.Occurrence.Cancelled) {
 		return
 	}
-	if len(s.fileEnds) > 0 {
-		s.milestone = s.fileEnds[0].End
-	}
-	for o := range s.description.Schedule.Occurrences(s.cursor) {
-		if deadline.Due(s.milestone, o.Start) {
-			break
+	session := s.fetcher(now, func(channel announce.Channel) bool { return agree(listed.SessionID, channel.SessionID()) })
+	session.downloads.FetchScheduled(now, description, end.Window, timetable.Key(end.Occurrence))
+}
+
+// occurrenceEnded fetches an occurrence's FDT, unless each of its sessions that is
+// joined has heard of every file (9.3.9.3).
+func (s *Service) occurrenceEnded(now time.Time, o *announce.Occurrence) {
+	s.peers.Catalog.Prune(now)
+	var heard, unsure bool
+	for _, session := range s.sessions {
+		if !o.Covers(session.channel) {
+			continue
 		}
-		s.milestone = deadline.Earliest(s.milestone, o.Stop)
+		heardAll := session.position.TakeHeardAll(o)
+		if session.receivesFiles() {
+			heard, unsure = heard || heardAll, unsure || !heardAll
+		}
+	}
+	if o.FDTInstanceURI != "" && !o.Cancelled && (unsure || !heard) {
+		session := s.fetcher(now, o.Covers)
+		session.warn(now, session.fetches.Start(now, o, timetable.Key(o)))
 	}
 }
 
-// runSchedule acts on the milestone, if it has come.
-func (s *Service) runSchedule(now time.Time) {
-	if !deadline.Due(s.milestone, now) {
-		return
-	}
-	for ; len(s.fileEnds) > 0 && !s.fileEnds[0].End.After(now); s.fileEnds = s.fileEnds[1:] {
-		s.fileEnded(now, s.fileEnds[0])
-	}
-	for o := range s.description.Schedule.Occurrences(s.cursor) {
-		if o.Start.After(now) {
-			break
-		}
-		if !o.Stop.After(now) {
-			s.occurrenceEnded(now, &o)
+// fetcher returns the session that should get files that it did not hear of: one
+// that is joined, or else one that stands for the delivery method.
+func (s *Service) fetcher(now time.Time, suits func(announce.Channel) bool) *Session {
+	for _, session := range s.sessions {
+		if session.receivesFiles() && suits(session.channel) {
+			return session
 		}
 	}
-	s.cursor = now
-	s.findMilestone()
+	for _, channel := range s.description.Channels {
+		if !channel.Streaming && suits(channel) {
+			return s.unicastSession(now, channel)
+		}
+	}
+	return s.unicastSession(now, announce.Channel{})
+}
+
+func (s *Session) receivesFiles() bool {
+	return s.Joined() && !s.carriesRepair() && !s.channel.Streaming
 }

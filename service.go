@@ -1,29 +1,50 @@
 package mbms
 
 import (
-	"errors"
-	"fmt"
 	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/consumption"
+	"github.com/go-mbms/mbms/internal/catalog"
 	"github.com/go-mbms/mbms/internal/deadline"
+	"github.com/go-mbms/mbms/internal/download"
+	"github.com/go-mbms/mbms/internal/registration"
+	"github.com/go-mbms/mbms/internal/timetable"
 )
 
 // Service is one MBMS user service of a [Client].
 type Service struct {
-	client      *Client
-	key         int64
+	client *Client
+	key    int64
+	closed bool
+	// chosen is false for a service that came in a bundle, until it is first joined.
+	chosen bool
+
 	description announce.Service
-	nextChange  time.Time // of the description, by its fragments' validity
-	closed      bool
-	unchosen    bool // it came in a bundle, and has never been joined
+	// nextChange is when a fragment of the description becomes valid, or expires.
+	nextChange time.Time
 
 	sessions     []*Session
+	timetable    timetable.Timetable
+	peers        *download.Peers
 	consumption  *consumption.Reporter
-	registration registration
-	timetable
+	registration *registration.Procedure
+}
+
+// newService lets a service take over the catalog of a closed one with the same ID.
+func (c *Client) newService(key int64, id string, registered registration.Saved) *Service {
+	s := &Service{client: c, key: key}
+	s.peers = &download.Peers{Catalog: &catalog.Catalog{Limit: c.config.Limits.MaxFiles, Horizon: timetable.Horizon}}
+	for _, earlier := range c.services {
+		if id != "" && earlier.ID() == id {
+			s.peers = earlier.peers
+		}
+	}
+	s.peers.Catalog.Schedules = append(s.peers.Catalog.Schedules, &s.timetable)
+	s.registration = registration.New(s.registrationConfig(), registered)
+	c.services = append(c.services, s)
+	return s
 }
 
 func (s *Service) consumptionConfig() consumption.Config {
@@ -64,16 +85,10 @@ func (s *Service) Join(now time.Time, channel announce.Channel) (*Session, error
 	if session == nil {
 		session = s.newSession(s.client.newID(), channel)
 	}
-	if !session.joined {
-		session.joined, session.unicastOnly = true, false
-		session.cell, session.lastPeriod = s.client.cell(), 0
-		session.instances.Reconsider()
-	}
-	session.channel = channel
-	session.reconfigure(now)
-	session.warnIfOver(now)
-	if s.unchosen {
-		s.unchosen = false
+	session.join(now, channel)
+	if !s.chosen {
+		s.chosen = true
+		s.timetable.Follow(true)
 		s.catchUp(now, nil)
 	}
 	return session, nil
@@ -84,11 +99,11 @@ func (s *Service) Join(now time.Time, channel announce.Channel) (*Session, error
 func (s *Service) sessionOn(channel announce.Channel) *Session {
 	for _, session := range s.sessions {
 		was := &session.channel
-		if session.parent != nil || was.Streaming != channel.Streaming || was.Group != channel.Group || was.Source != channel.Source ||
-			!agree(was.ADPDURI, channel.ADPDURI) {
+		sameAddresses := was.Streaming == channel.Streaming && was.Group == channel.Group && was.Source == channel.Source
+		if session.carriesRepair() || !sameAddresses || !agree(was.ADPDURI, channel.ADPDURI) {
 			continue
 		}
-		if channel.Streaming && session.joined && channel.Group.IsValid() {
+		if channel.Streaming && session.Joined() && channel.Group.IsValid() {
 			return session
 		}
 		if !channel.Streaming && channel.HasTSI && was.HasTSI && was.TSI == channel.TSI {
@@ -97,6 +112,9 @@ func (s *Service) sessionOn(channel announce.Channel) *Session {
 	}
 	return nil
 }
+
+// agree reports whether two values are the same, where both are given.
+func agree(a, b string) bool { return a == b || a == "" || b == "" }
 
 // Consume says how the user consumes the service from now on, if at all (9.4A).
 // Where the ADPD asks for MBMS SAIs, nothing is reported unless [Client.Locate] has
@@ -109,71 +127,20 @@ func (s *Service) Consume(now time.Time, bearer consumption.Bearer) error {
 	return nil
 }
 
-// Update replaces the description, whatever the versions of its fragments. Timers
-// are reset by 9.3.4.4, and a procedure that is no longer described is cancelled.
-func (s *Service) Update(now time.Time, description announce.Service) error {
-	if s.closed {
-		return ErrEnded
-	}
-	if other := s.client.Service(description.ID); description.ID != "" && other != nil && other != s {
-		return fmt.Errorf("service %q has been added already", description.ID)
-	}
-	s.replace(s.client.begin(now), description)
-	return nil
-}
-
-// Metadata applies an ADPD, SDP, schedule, envelope or bundle that came in band
-// or out of band, to this service alone. The highest version wins (9.2), and a bad
-// document leaves the earlier one in force. With a [Store], those that come in band
-// are applied without this call.
-func (s *Service) Metadata(now time.Time, uri, contentType string, data []byte) error {
-	if s.closed {
-		return ErrEnded
-	}
-	return s.metadata(s.client.begin(now), uri, contentType, data)
-}
-
-func (s *Service) metadata(now time.Time, uri, contentType string, data []byte) error {
-	fragments, err := s.client.announceLimits().Fragments(uri, contentType, data)
-	return errors.Join(err, s.apply(now, fragments))
-}
-
-func (s *Service) apply(now time.Time, fragments []announce.Fragment) error {
-	description := s.description
-	changed, err := description.Apply(now, fragments)
-	if changed {
-		s.replace(now, description)
-	} else {
-		s.description, s.nextChange = description, description.NextChange()
-	}
-	return err
-}
-
-func (s *Service) replace(now time.Time, description announce.Service) {
-	s.client.emit(ServiceUpdated{s.origin(now)})
-	s.describe(now, description)
-}
-
-// describe puts a description in force, in every procedure.
+// describe puts a description in force, in every part and procedure.
 func (s *Service) describe(now time.Time, description announce.Service) {
-	s.client.touch()
 	oldSchedule := s.description.Schedule
 	if !repairable(&s.description) && repairable(&description) {
-		oldSchedule = nil // what it had in the past can be fetched only now
+		oldSchedule = nil // What it had in the past can be fetched only now.
 	}
 	s.description, s.nextChange = description, description.NextChange()
 	s.consumption.Update(now, description.ConsumptionReport(), consumptionService(&description))
-	s.indexSchedule(now)
+	s.setSchedule(now)
 	s.applyCancellations(now)
 	for _, session := range s.sessions {
 		session.reconfigure(now)
 	}
 	s.catchUp(now, oldSchedule)
-}
-
-func repairable(description *announce.Service) bool {
-	return offersRepair(description.ADPD) ||
-		slices.ContainsFunc(description.Channels, func(channel announce.Channel) bool { return offersRepair(channel.ADPD) })
 }
 
 func consumptionService(description *announce.Service) consumption.Service {
@@ -191,74 +158,14 @@ func (s *Service) Close(now time.Time) {
 		return
 	}
 	now = s.client.begin(now)
-	s.closed, s.milestone = true, time.Time{}
+	s.closed = true
+	s.timetable.Follow(false)
 	s.consumption.Consume(now, consumption.None)
 	for _, session := range s.sessions {
+		session.downloads.Close()
 		session.Leave(now)
-		session.forgetFailed(now, endOfTime)
+		session.downloads.ForgetFailed(now, deadline.EndOfTime)
 	}
-}
-
-func (s *Service) deadline(housekeeping bool) (at time.Time) {
-	at = s.milestone
-	if !s.closed {
-		at = deadline.Earliest(at, s.nextChange)
-	}
-	for _, session := range s.sessions {
-		at = deadline.Earliest(at, session.deadline(housekeeping))
-	}
-	return at
-}
-
-func (s *Service) tick(now time.Time) {
-	// The schedule goes first, so that reports know of the repairs that it adds.
-	s.runSchedule(now)
-	for _, session := range s.sessions {
-		session.tick(now)
-	}
-	if !s.closed && deadline.Due(s.nextChange, now) {
-		for _, session := range s.sessions {
-			session.owedUnder, _ = session.adpd()
-		}
-		s.warn(now, s.apply(now, nil))
-		for _, session := range s.sessions {
-			session.dropOwedADPD()
-		}
-	}
-}
-
-// bridge copes with a clock that has been set.
-func (s *Service) bridge(before, now time.Time) {
-	if step := before.Sub(now); step > clockJitter {
-		s.seek(now)
-		for _, session := range s.sessions {
-			session.rewind(now, step)
-		}
-	} else if !s.milestone.IsZero() && now.Sub(s.milestone) > catchUpHorizon {
-		s.seek(now.Add(-catchUpHorizon))
-	}
-}
-
-func (s *Service) poll(now time.Time) (next time.Time) {
-	s.register(now)
-	next = s.consumption.Poll(now)
-	// By index, since a hook may add a session.
-	for i := 0; i < len(s.sessions); i++ {
-		next = deadline.Earliest(next, s.sessions[i].poll(now))
-	}
-	s.sessions = slices.DeleteFunc(s.sessions, (*Session).spent)
-	return next
-}
-
-// spent reports whether the service will never do anything again.
-func (s *Service) spent() bool {
-	return s.closed && len(s.sessions) == 0 && s.consumption.Idle() && !s.registration.Pending
 }
 
 func (s *Service) origin(now time.Time) Origin { return Origin{Time: now, Service: s} }
-
-func (s *Service) warn(now time.Time, err error) {
-	if err != nil {
-		s.client.emit(Warning{s.origin(now), err})
-	}
-}

@@ -1,18 +1,19 @@
 package mbms
 
 import (
-	"cmp"
-	"fmt"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/fdt"
-	"github.com/go-mbms/mbms/internal/assembly"
-	"github.com/go-mbms/mbms/internal/deadline"
+	"github.com/go-mbms/mbms/internal/air"
+	"github.com/go-mbms/mbms/internal/broadcast"
+	"github.com/go-mbms/mbms/internal/download"
+	"github.com/go-mbms/mbms/internal/fdtfetch"
+	"github.com/go-mbms/mbms/internal/ledger"
+	"github.com/go-mbms/mbms/internal/timetable"
 	"github.com/go-mbms/mbms/repair"
+	"github.com/go-mbms/mbms/report/qoe"
 )
 
 // Session is one FLUTE or RTP session of a [Service]. It outlives
@@ -22,41 +23,22 @@ type Session struct {
 	service *Service
 	id      int64
 	channel announce.Channel
-	joined  bool
+	role    role
 	// unicastOnly marks a session that is kept for files whose broadcast was not joined.
 	unicastOnly bool
-	stats       Stats
-	cell        string // the last one observed, for the next period
+	// expiredADPD is one that expired after the session's end. The repairs and reports
+	// that were owed by then still go by it.
+	expiredADPD *adpd.Description
+	// requests and failures are those of [Stats].
+	requests, failures int64
 
-	// Reception.
-	table     fdt.Table
-	files     map[int64]*file
-	groups    map[string]*group
-	instances assembly.Instances
-	backlog   assembly.Backlog
-	drops     drops
-	// secondChance is when a repeated FDT instance counts again, since a file was
-	// refused for a cause that may pass.
-	secondChance time.Time
-	retention
-	ending
-
-	// Repair.
-	repair     *repair.Procedure
-	connection int64 // of the repair session that is running, or zero
-	fetches    []*fdtFetch
-	offer      *offer
-	parent     *Session // if this one carries repair data for it
-
-	// owedUnder is an ADPD that expired after the session's end. The repairs and
-	// reports that were owed by then still go by it.
-	owedUnder *adpd.Description
-
-	// Reports.
-	period     *period   // the one that is running, if any
-	periods    []*period // all whose reports have not gone
-	lastPeriod int64
-	qoeProblem string // the last one warned of
+	air       *air.Channel
+	position  *timetable.Position
+	downloads *download.Set
+	ledger    *ledger.Ledger
+	repair    *repair.Procedure
+	fetches   fdtfetch.Fetches
+	offer     broadcast.Offer
 }
 
 // Stats are a session's counters, from when it was joined.
@@ -89,9 +71,30 @@ type Progress struct {
 	Repairing bool
 }
 
+// newSession connects the parts of a session that is not joined.
 func (s *Service) newSession(id int64, channel announce.Channel) *Session {
-	session := &Session{client: s.client, service: s, id: id, channel: channel, files: make(map[int64]*file)}
-	session.repair = repair.New(session.repairConfig())
+	c, limits := s.client, &s.client.config.Limits
+	session := &Session{client: c, service: s, id: id, channel: channel}
+	session.role = ownChannel{session}
+	session.offer = broadcast.Offer{Session: id, Limits: limits.announce(), Silence: limits.BroadcastSilence}
+	session.position = s.timetable.Position()
+	session.air = air.New(air.Config{
+		IgnoreExpiry: c.config.IgnoreExpiry, IgnoreCloseObject: c.config.IgnoreCloseObject,
+		Documents: limits.fdt(), MaxBacklog: limits.MaxBacklog, Warn: session.warn,
+	})
+	session.ledger = ledger.New(ledger.Config{
+		Reporter: c.reporter, Service: s.key, Window: session.position, Warn: session.warn,
+		DASHMetrics: func(now time.Time, metrics []string) { c.emit(DASHMetricsWanted{session.origin(now), metrics}) },
+	})
+	session.downloads = download.New(download.Config{
+		Channel: session.air, Ledger: session.ledger, Window: session.position, Broadcast: &session.offer,
+		Peers: s.peers, Storage: c.storage, NewID: c.newID, Notify: session.notify,
+		Limits: download.Limits{MaxFileSize: limits.MaxFileSize, MaxFiles: limits.MaxFiles, KeepFailed: limits.KeepFailed},
+		Want:   func(file fdt.File) bool { return c.config.Want == nil || c.config.Want(s.ID(), file) },
+	})
+	session.air.Feed(session.downloads)
+	session.fetches = fdtfetch.Fetches{Periods: session.ledger, Limits: limits.fdt(), Failed: session.serverFailed}
+	session.useRepair(repair.New(session.repairConfig()))
 	s.sessions = append(s.sessions, session)
 	return session
 }
@@ -106,123 +109,73 @@ func (s *Session) Service() *Service { return s.service }
 func (s *Session) Channel() announce.Channel { return s.channel }
 
 // Joined reports whether the session takes packets or events from the air.
-func (s *Session) Joined() bool { return s.joined }
+func (s *Session) Joined() bool { return s.air.Joined() }
 
 // Stats returns the counters.
-func (s *Session) Stats() Stats { return s.stats }
+func (s *Session) Stats() Stats {
+	files := s.downloads.Stats()
+	return Stats{
+		SymbolsReceived: files.SymbolsReceived, SymbolsLost: files.SymbolsLost, PacketsDropped: s.air.Dropped(),
+		BytesRepaired: files.BytesRepaired, Requests: s.requests, Failures: s.failures,
+		FilesReceived: files.FilesReceived, FilesRepaired: files.FilesRepaired, FilesFailed: files.FilesFailed,
+	}
+}
 
 // Progress lists the files that are on their way, oldest first.
 func (s *Session) Progress() (files []Progress) {
-	for _, f := range s.sortedFiles() {
-		if f.stage.active() {
-			files = append(files, Progress{f.public(), f.airBytes, f.repairBytes, f.stage == repairing || f.stage == checkingRepair})
-		}
+	for _, p := range s.downloads.Progress() {
+		files = append(files, Progress{File(p.File), p.AirBytes, p.RepairBytes, p.Repairing})
 	}
 	return files
 }
 
-func (s *Session) sortedFiles() []*file {
-	return slices.SortedFunc(maps.Values(s.files), byAge)
+// Observe gives the QoE metrics something that the host has seen (8.4.2). What
+// the Client can see for itself, which is objects and the cell of [Client.Locate],
+// need not be given. Between occurrences the error is [ErrEnded], except that a cell
+// is kept for the next.
+func (s *Session) Observe(now time.Time, observation qoe.Observation) error {
+	return unlessEnded(s.ledger.Observe(s.client.begin(now), observation))
 }
 
-func byAge(a, b *file) int { return cmp.Compare(a.id, b.id) }
-
-func (s *Session) find(id int64) (*file, error) {
-	if f := s.files[id]; f != nil {
-		return f, nil
-	}
-	return nil, fmt.Errorf("file %d: %w", id, ErrNotFound)
+// AddDASHReport hands over a report of the host's player, to ride along with the
+// reception report for the same period (9.4.8). See [DASHMetricsWanted].
+func (s *Session) AddDASHReport(now time.Time, document []byte) error {
+	return unlessEnded(s.ledger.AddDASHReport(s.client.begin(now), document))
 }
 
-// reconfigure applies the service's description as it now stands.
-func (s *Session) reconfigure(now time.Time) {
-	s.applyFlags(endOfTime)
-	oldStop := s.channel.Stop
-	s.channel = s.service.description.Current(s.channel)
-	s.dropOwedADPD()
-	s.followOffer(now)
-	if s.parent == nil {
-		settings := s.repairSettings()
-		s.quiet = quietTime(settings.ADPD)
-		s.repair.Update(now, settings)
-		s.retryUnoffered(now)
+func unlessEnded(taken bool, err error) error {
+	if !taken {
+		return ErrEnded
 	}
-	s.followSchedule(now)
-	for _, p := range s.periods {
-		if p != s.period && p.Occurrence == 0 && !p.AckOnly && !s.channel.Stop.Equal(oldStop) {
-			p.End = s.channel.Stop // which resets the timer of its report (9.3.4.4)
-		}
-		s.updatePeriod(now, p)
-	}
+	return err
 }
 
-func (s *Session) dropOwedADPD() {
-	if current, _ := s.service.description.ADPDFor(s.channel); current != nil || s.period != nil {
-		s.owedUnder = nil
-	}
-}
-
-func (s *Session) deadline(housekeeping bool) time.Time {
-	at := deadline.Earliest(deadline.Earliest(s.begins, s.ends), s.flags.Next())
-	if housekeeping || s.onAir > 0 || s.parent != nil {
-		at = deadline.Earliest(at, s.table.NextExpiry())
-	}
-	if housekeeping {
-		at = deadline.Earliest(at, s.failed.Next())
-	}
-	if s.offer != nil {
-		at = deadline.Earliest(at, s.offer.Until)
-	}
-	return at
-}
-
-func (s *Session) tick(now time.Time) {
-	s.applyFlags(now)
-	s.expire(now)
-	if deadline.Due(s.ends, now) {
-		s.complete(now, "its stop time has come")
-	}
-	if deadline.Due(deadline.Earliest(s.begins, s.ends), now) {
-		s.followSchedule(now)
-	}
-	if s.offer != nil && deadline.Due(s.offer.Until, now) {
-		s.endOffer(now, "it is over, or brings nothing new", true)
-	}
-	s.forgetFailed(now, now)
-}
-
-// rewind keeps the timers that count from an event from growing when the clock
-// steps back.
-func (s *Session) rewind(now time.Time, step time.Duration) {
-	s.applyFlags(endOfTime)
-	s.instances.Reconsider() // those that seemed expired may not be
-	if s.offer != nil {
-		s.offer.Until = s.offer.Until.Add(-step)
-	}
-	for _, f := range s.sortedFiles() {
-		if !f.keepUntil.IsZero() {
-			s.keep(f, f.keepUntil.Add(-step))
+// notify turns what has happened to a file into an event.
+func (s *Session) notify(now time.Time, notice download.Notice) {
+	c, origin := s.client, s.origin(now)
+	switch n := notice.(type) {
+	case download.Started:
+		c.emit(FileStarted{origin, File(n.File)})
+	case download.Done:
+		c.emit(FileDone{
+			Origin: origin, File: File(n.File), Status: Status(n.Status), Err: n.Err, Path: n.Path, Size: n.Size,
+			DigestChecked: n.DigestChecked, Decoded: n.Decoded, AirBytes: n.AirBytes, RepairBytes: n.RepairBytes,
+		})
+	case download.RepairScheduled:
+		c.emit(RepairScheduled{origin, File(n.File), n.Due})
+	case download.RepairData:
+		c.emit(RepairData{origin, File(n.File), n.Data})
+	case download.Discard:
+		c.emit(Discard{origin, File(n.File)})
+	case download.VerdictNeeded:
+		c.emit(VerdictNeeded{origin, File(n.File), n.Held.Size, n.Held.Decoded})
+	case download.Warning:
+		c.emit(Warning{origin, n.Err})
+	case download.Metadata:
+		if !s.service.closed {
+			s.warn(now, s.service.metadata(now, n.File.URI, n.File.ContentType, n.Document))
 		}
 	}
-	s.followSchedule(now)
-}
-
-func (s *Session) poll(now time.Time) (next time.Time) {
-	if s.owedUnder != nil && s.period != nil {
-		s.reconfigure(now)
-	}
-	if s.offer != nil && !s.repair.Pending() {
-		s.endOffer(now, "nothing is left to repair", true)
-	}
-	s.fetchAgain(now)
-	next = s.repair.Poll(now)
-	s.settlePeriods(now)
-	return next
-}
-
-// spent reports whether the session will never do anything again.
-func (s *Session) spent() bool {
-	return !s.joined && len(s.files) == 0 && len(s.periods) == 0 && !s.repair.Pending() && s.offer == nil
 }
 
 func (s *Session) origin(now time.Time) Origin { return Origin{now, s.service, s} }

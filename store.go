@@ -1,5 +1,7 @@
 package mbms
 
+import "github.com/go-mbms/mbms/internal/download"
+
 // Store holds the bytes of unfinished files, in numbered parts. A part is a
 // sparse file that is written in any order. Package host has a Store on a
 // directory, and package mbmstest one in memory.
@@ -23,4 +25,23 @@ type Store interface {
 	// been published. A Store that does not outlive its Client answers false.
 	Has(part int64) bool
 	Published(file File) (path string, size int64, ok bool)
+}
+
+// newStorage chooses the way in. No other code asks who holds a file's bytes.
+func newStorage(config *Config) *download.Storage {
+	if config.Store == nil {
+		return download.WithHost(config.HostVerifies)
+	}
+	return download.WithStore(config.Store, publisher{config.Store}, config.Limits.MaxFileSize, config.Limits.MaxDocumentSize)
+}
+
+// publisher lets package download name a file to a Store.
+type publisher struct{ Store }
+
+func (p publisher) Publish(part, size int64, file download.File) (string, error) {
+	return p.Store.Publish(part, size, File(file))
+}
+
+func (p publisher) Published(file download.File) (string, int64, bool) {
+	return p.Store.Published(File(file))
 }

@@ -13,7 +13,7 @@ const maxSpoolSize = 1 << 30
 
 // decode fills the holes of a block that has full rank, and releases its repair
 // symbols.
-func (o *Object) decode(w *Workshop, symbols *fdt.Symbols, sbn int) error {
+func (o *Object) decode(w *Workspace, symbols *fdt.Symbols, sbn int) error {
 	layout, held := symbols.Layout(), symbols.Held(sbn)
 	sources, _ := slices.BinarySearchFunc(held, layout.BlockLength(sbn), func(esi uint16, k int) int { return int(esi) - k })
 	if sources < layout.BlockLength(sbn) {
@@ -31,7 +31,7 @@ func (o *Object) decode(w *Workshop, symbols *fdt.Symbols, sbn int) error {
 
 // recover works a strip at a time, since every byte of a symbol follows one
 // schedule (RFC 5053 5.3.1.2).
-func (o *Object) recover(w *Workshop, layout *fdt.Layout, sbn int, held []uint16, sources int) error {
+func (o *Object) recover(w *Workspace, layout *fdt.Layout, sbn int, held []uint16, sources int) error {
 	k, symbolSize, repair := layout.BlockLength(sbn), layout.SymbolSize(), held[sources:]
 	spool := o.Spools[sbn]
 	if spool == nil || spool.Count != int64(len(repair)) {

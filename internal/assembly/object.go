@@ -26,8 +26,8 @@ type Store interface {
 // ErrStore marks the errors of a Store.
 var ErrStore = errors.New("the store failed")
 
-// Workshop is a store, and the buffers that its objects share.
-type Workshop struct {
+// Workspace is a store, and the buffers that its objects share.
+type Workspace struct {
 	Store Store
 	// MaxSize limits a decoded file whose length is not declared.
 	MaxSize int64
@@ -40,27 +40,27 @@ type Workshop struct {
 // chunkSize is how much is read from the store at a time.
 const chunkSize = 128 << 10
 
-func (w *Workshop) chunk() []byte {
+func (w *Workspace) chunk() []byte {
 	if w.buffer == nil {
 		w.buffer = make([]byte, chunkSize)
 	}
 	return w.buffer
 }
 
-// Rest gives back the memory that decoding a large block took. It is for the end
+// Shrink gives back the memory that decoding a large block took. It is for the end
 // of a file, since its next block would need as much again.
-func (w *Workshop) Rest() {
+func (w *Workspace) Shrink() {
 	if cap(w.block)+cap(w.repair) > 1<<20 {
 		w.decoder, w.block, w.repair = raptor.Decoder{}, nil, nil
 	}
 }
 
-func (w *Workshop) read(part int64, p []byte, offset int64) error {
+func (w *Workspace) read(part int64, p []byte, offset int64) error {
 	return StoreError(w.Store.ReadAt(part, p, offset))
 }
 
 // write creates the part if it is zero.
-func (w *Workshop) write(part *int64, p []byte, offset int64) error {
+func (w *Workspace) write(part *int64, p []byte, offset int64) error {
 	if *part == 0 {
 		created, err := w.Store.Create()
 		if err != nil {
@@ -71,7 +71,7 @@ func (w *Workshop) write(part *int64, p []byte, offset int64) error {
 	return StoreError(w.Store.WriteAt(*part, p, offset))
 }
 
-func (w *Workshop) remove(part *int64) {
+func (w *Workspace) remove(part *int64) {
 	if *part != 0 {
 		w.Store.Remove(*part)
 		*part = 0
@@ -104,7 +104,7 @@ func (o *Object) ExpectDigest() {
 }
 
 // WriteAt stores bytes of the file. After an error, the object is only good for Discard.
-func (o *Object) WriteAt(w *Workshop, p []byte, offset int64) error {
+func (o *Object) WriteAt(w *Workspace, p []byte, offset int64) error {
 	// Hashing first hides the wait for memory, and leaves the bytes in cache for the store.
 	if o.hash != nil && offset <= o.hashed {
 		if offset < o.hashed {
@@ -121,7 +121,7 @@ func (o *Object) WriteAt(w *Workshop, p []byte, offset int64) error {
 
 // WriteSymbol stores a symbol that is wanted, and at least as long as its bytes
 // that are not padding. The caller records it afterwards.
-func (o *Object) WriteSymbol(w *Workshop, layout *fdt.Layout, sbn, esi int, symbol []byte) error {
+func (o *Object) WriteSymbol(w *Workspace, layout *fdt.Layout, sbn, esi int, symbol []byte) error {
 	if esi >= layout.BlockLength(sbn) {
 		return o.spool(w, sbn, symbol)
 	}
@@ -134,7 +134,7 @@ func (o *Object) WriteSymbol(w *Workshop, layout *fdt.Layout, sbn, esi int, symb
 	return nil
 }
 
-func (o *Object) spool(w *Workshop, sbn int, symbol []byte) error {
+func (o *Object) spool(w *Workspace, sbn int, symbol []byte) error {
 	spool := o.Spools[sbn]
 	if spool == nil {
 		if o.Spools == nil {
@@ -151,7 +151,7 @@ func (o *Object) spool(w *Workshop, sbn int, symbol []byte) error {
 }
 
 // Discard removes all that the object holds.
-func (o *Object) Discard(w *Workshop) {
+func (o *Object) Discard(w *Workspace) {
 	w.remove(&o.Part)
 	w.remove(&o.inflated)
 	o.dropSpools(w)
@@ -161,7 +161,7 @@ func (o *Object) Discard(w *Workshop) {
 	}
 }
 
-func (o *Object) dropSpools(w *Workshop) {
+func (o *Object) dropSpools(w *Workspace) {
 	if o.Spools == nil {
 		return
 	}
@@ -179,7 +179,7 @@ func (o *Object) Behind(symbols *fdt.Symbols) bool {
 
 // Advance decodes blocks and hashes the prefix, until it has caught up or has
 // spent its budget of bytes.
-func (o *Object) Advance(w *Workshop, symbols *fdt.Symbols, budget *int64) error {
+func (o *Object) Advance(w *Workspace, symbols *fdt.Symbols, budget *int64) error {
 	for *budget > 0 {
 		sbn, ok := symbols.Decodable()
 		if !ok {
@@ -193,7 +193,7 @@ func (o *Object) Advance(w *Workshop, symbols *fdt.Symbols, budget *int64) error
 	return nil
 }
 
-func (o *Object) hashUpTo(w *Workshop, end int64, budget *int64) error {
+func (o *Object) hashUpTo(w *Workspace, end int64, budget *int64) error {
 	for o.hash != nil && o.hashed < end && *budget > 0 {
 		chunk := w.chunk()[:min(chunkSize, end-o.hashed)]
 		if err := w.read(o.Part, chunk, o.hashed); err != nil {

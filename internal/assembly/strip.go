@@ -39,7 +39,7 @@ func (s strip) stored(from, to int) (offset int64, length int) {
 }
 
 // readStrip loads the rows of a run of symbols that are held.
-func (o *Object) readStrip(w *Workshop, s strip, from, to int) error {
+func (o *Object) readStrip(w *Workspace, s strip, from, to int) error {
 	for from < to {
 		next, buffer := to, w.block[from*s.width:to*s.width]
 		if s.width < s.stride {
@@ -61,7 +61,7 @@ func (o *Object) readStrip(w *Workshop, s strip, from, to int) error {
 }
 
 // writeStrip stores the rows of a run of symbols that were decoded.
-func (o *Object) writeStrip(w *Workshop, s strip, from, to int) error {
+func (o *Object) writeStrip(w *Workspace, s strip, from, to int) error {
 	rows := 1
 	if s.width == s.stride {
 		rows = to - from

@@ -25,7 +25,7 @@ type Verified struct {
 // Verify checks a file that has all its bytes, and undoes its Content-Encoding.
 // It returns nil and no error when the budget is spent first. A wrong length or
 // digest is a repair.ErrMismatch.
-func (o *Object) Verify(w *Workshop, file *fdt.File, held repair.Result, budget *int64) (*Verified, error) {
+func (o *Object) Verify(w *Workspace, file *fdt.File, held repair.Result, budget *int64) (*Verified, error) {
 	o.dropSpools(w)
 	digest, hasDigest := file.Digest()
 	if hasDigest {
@@ -60,7 +60,7 @@ func (o *Object) Verify(w *Workshop, file *fdt.File, held repair.Result, budget 
 }
 
 // Release gives up the verified part, which has been published, and removes the rest.
-func (o *Object) Release(w *Workshop, published int64) {
+func (o *Object) Release(w *Workspace, published int64) {
 	if o.Part == published {
 		o.Part = 0
 	} else {
@@ -77,10 +77,10 @@ type inflater struct {
 	size   int64
 }
 
-func (o *Object) inflate(w *Workshop, file *fdt.File, size int64, hashing bool, budget *int64) (done bool, err error) {
+func (o *Object) inflate(w *Workspace, file *fdt.File, size int64, hashing bool, budget *int64) (done bool, err error) {
 	if o.inflater == nil {
 		source := &partReader{w: w, part: o.Part, size: size}
-		reader, err := decompress(bufio.NewReaderSize(source, int(min(size, 32<<10))), file.ContentEncoding)
+		reader, err := Decompress(bufio.NewReaderSize(source, int(min(size, 32<<10))), file.ContentEncoding)
 		if err != nil {
 			return false, corrupt(file, err)
 		}
@@ -119,8 +119,8 @@ func corrupt(file *fdt.File, err error) error {
 	return fmt.Errorf("%w: bad %s data: %w", repair.ErrMismatch, file.ContentEncoding, err)
 }
 
-// decompress takes "deflate" with its zlib wrapper or without, as senders differ.
-func decompress(r *bufio.Reader, encoding string) (io.Reader, error) {
+// Decompress takes "deflate" with its zlib wrapper or without, as senders differ.
+func Decompress(r *bufio.Reader, encoding string) (io.Reader, error) {
 	if encoding == "gzip" {
 		member, err := gzip.NewReader(r)
 		return &gzipReader{r, member}, err
@@ -149,7 +149,7 @@ func (g *gzipReader) Read(p []byte) (int, error) {
 }
 
 type partReader struct {
-	w                  *Workshop
+	w                  *Workspace
 	part, offset, size int64
 }
 

@@ -236,5 +236,28 @@ func contents(t *testing.T, snapshot []byte) (value any) {
 	if err := json.Unmarshal(body, &value); err != nil {
 		t.Fatal(err)
 	}
+	dropUnread(value, false)
 	return value
+}
+
+// dropUnread removes what version 1 wrote and never read: whether a file that is whole
+// or abandoned was tallied, and the dates of a broadcast repair session's objects.
+func dropUnread(value any, inRepairSession bool) {
+	switch v := value.(type) {
+	case []any:
+		for _, item := range v {
+			dropUnread(item, inRepairSession)
+		}
+	case map[string]any:
+		if stage, _ := v["stage"].(float64); stage >= 7 {
+			delete(v, "tallied")
+		}
+		if inRepairSession {
+			delete(v, "since")
+			delete(v, "current")
+		}
+		for _, field := range v {
+			dropUnread(field, v["parent"] != nil)
+		}
+	}
 }

@@ -7,6 +7,9 @@ import (
 	"time"
 )
 
+// EndOfTime is later than every deadline.
+var EndOfTime = time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)
+
 // Earliest returns the earlier of two deadlines.
 func Earliest(a, b time.Time) time.Time {
 	if a.IsZero() || (!b.IsZero() && b.Before(a)) {

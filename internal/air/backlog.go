@@ -1,4 +1,4 @@
-package assembly
+package air
 
 import (
 	"bytes"
@@ -13,9 +13,9 @@ const (
 	waitingCost = 128
 )
 
-// Backlog keeps the packets that come before their FDT instance. Past its limit,
+// backlog keeps the packets that come before their FDT instance. Past its limit,
 // the oldest go first. The zero value is empty.
-type Backlog struct {
+type backlog struct {
 	oldest, newest *waiting
 	byTOI          map[uint64][]*waiting
 	size           int
@@ -29,7 +29,7 @@ type waiting struct {
 }
 
 // Add keeps a copy of a datagram, and returns how many packets made way for it.
-func (b *Backlog) Add(now time.Time, toi uint64, datagram []byte, maxBytes int) (dropped int) {
+func (b *backlog) Add(now time.Time, toi uint64, datagram []byte, maxBytes int) (dropped int) {
 	if b.byTOI == nil {
 		b.byTOI = make(map[uint64][]*waiting)
 	}
@@ -47,7 +47,7 @@ func (b *Backlog) Add(now time.Time, toi uint64, datagram []byte, maxBytes int) 
 }
 
 // Expire drops the packets that have waited too long, and returns their number.
-func (b *Backlog) Expire(now time.Time) (dropped int) {
+func (b *backlog) Expire(now time.Time) (dropped int) {
 	for ; b.oldest != nil && now.Sub(b.oldest.arrived) > backlogAge; dropped++ {
 		b.dropOldest()
 	}
@@ -55,16 +55,22 @@ func (b *Backlog) Expire(now time.Time) (dropped int) {
 }
 
 // Clear drops every packet, and returns their number.
-func (b *Backlog) Clear() (dropped int) {
+func (b *backlog) Clear() (dropped int) {
 	for _, packets := range b.byTOI {
 		dropped += len(packets)
 	}
-	*b = Backlog{}
+	*b = backlog{}
 	return dropped
 }
 
+// HasDatagrams reports whether an object's packets wait whole, and not as IDs.
+func (b *backlog) HasDatagrams(toi uint64) bool {
+	packets := b.byTOI[toi]
+	return len(packets) > 0 && len(packets[0].datagram) > payloadIDSize
+}
+
 // Take removes and returns the packets of an object, in order of arrival.
-func (b *Backlog) Take(toi uint64) (datagrams [][]byte) {
+func (b *backlog) Take(toi uint64) (datagrams [][]byte) {
 	for _, w := range b.byTOI[toi] {
 		datagrams = append(datagrams, w.datagram)
 		b.unlink(w)
@@ -73,7 +79,7 @@ func (b *Backlog) Take(toi uint64) (datagrams [][]byte) {
 	return datagrams
 }
 
-func (b *Backlog) dropOldest() {
+func (b *backlog) dropOldest() {
 	w := b.oldest
 	b.unlink(w)
 	if packets := b.byTOI[w.toi]; len(packets) > 1 {
@@ -83,7 +89,7 @@ func (b *Backlog) dropOldest() {
 	}
 }
 
-func (b *Backlog) unlink(w *waiting) {
+func (b *backlog) unlink(w *waiting) {
 	if w.older != nil {
 		w.older.newer = w.newer
 	} else {

@@ -1,4 +1,4 @@
-package assembly
+package air
 
 import (
 	"bufio"
@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/assembly"
 	"github.com/go-mbms/mbms/internal/lct"
 	"github.com/go-mbms/mbms/internal/limit"
 )
@@ -27,19 +28,19 @@ const (
 
 // Why a packet of an FDT instance cannot be used.
 var (
-	ErrNoInstanceID = errors.New("it has TOI 0 and no EXT_FDT")
-	ErrNoFTI        = errors.New("it is of an FDT instance, and has no usable EXT_FTI")
-	ErrEncoding     = errors.New("its EXT_CENC is not null, zlib, deflate or gzip")
+	errNoInstanceID = errors.New("it has TOI 0 and no EXT_FDT")
+	errNoFTI        = errors.New("it is of an FDT instance, and has no usable EXT_FTI")
+	errEncoding     = errors.New("its EXT_CENC is not null, zlib, deflate or gzip")
 )
 
-// Instances assembles FDT instances in memory. The zero value is ready.
-type Instances struct {
-	memory   memory
-	workshop Workshop
-	partial  []*partialInstance // least recently heard first
-	finished map[uint32]checksums
-	order    []uint32 // of finished, oldest first
-	scratch  []byte
+// assembler assembles FDT instances in memory. The zero value is ready.
+type assembler struct {
+	memory    assembly.Memory
+	workspace assembly.Workspace
+	partial   []*partialInstance // least recently heard first
+	finished  map[uint32]checksums
+	order     []uint32 // of finished, oldest first
+	scratch   []byte
 }
 
 type partialInstance struct {
@@ -47,7 +48,7 @@ type partialInstance struct {
 	encoding uint8
 	heard    time.Time
 	symbols  *fdt.Symbols
-	object   Object
+	object   assembly.Object
 }
 
 // checksums tell a carousel's repeat from new bytes under an old ID.
@@ -59,11 +60,11 @@ type checksums struct {
 // Add takes a packet with TOI 0. It returns the instance's XML when the packet
 // completes one, unless its ID had the same bytes before. The result is valid
 // until the next call.
-func (in *Instances) Add(now time.Time, p *lct.Packet, maxBytes int) (document []byte, err error) {
+func (in *assembler) Add(now time.Time, p *lct.Packet, maxBytes int) (document []byte, err error) {
 	if !p.HasInstance {
-		return nil, ErrNoInstanceID
+		return nil, errNoInstanceID
 	}
-	in.workshop.Store = &in.memory
+	in.workspace.Store = &in.memory
 	partial, err := in.find(now, p, maxBytes)
 	if err != nil {
 		return nil, err
@@ -71,15 +72,15 @@ func (in *Instances) Add(now time.Time, p *lct.Packet, maxBytes int) (document [
 	layout := partial.symbols.Layout()
 	for esi, payload := p.ESI, p.Symbols; len(payload) > 0; esi++ {
 		var symbol []byte
-		if symbol, payload, err = NextSymbol(layout, p.SBN, esi, payload); err != nil {
+		if symbol, payload, err = assembly.NextSymbol(layout, p.SBN, esi, payload); err != nil {
 			break
 		}
 		if in.contradicts(partial, p.SBN, esi, symbol) {
-			partial.object.Discard(&in.workshop)
+			partial.object.Discard(&in.workspace)
 			*partial.symbols = *fdt.NewSymbols(*layout)
 		}
 		if partial.symbols.Wants(p.SBN, esi) {
-			partial.object.WriteSymbol(&in.workshop, layout, p.SBN, esi, symbol)
+			partial.object.WriteSymbol(&in.workspace, layout, p.SBN, esi, symbol)
 			partial.symbols.Add(p.SBN, esi)
 		}
 	}
@@ -87,16 +88,16 @@ func (in *Instances) Add(now time.Time, p *lct.Packet, maxBytes int) (document [
 		return in.finish(partial, maxBytes)
 	}
 	// Together, the unfinished instances may take what two of the largest could.
-	for in.memory.size > 2*int64(maxBytes)+maxPartial*pageSize {
+	for in.memory.Size() > 2*int64(maxBytes)+maxPartial*assembly.PageSize {
 		in.drop(in.partial[0])
 	}
 	return nil, err
 }
 
 // Reconsider makes the next copy of each instance count, even with the same bytes.
-func (in *Instances) Reconsider() { in.finished, in.order = nil, nil }
+func (in *assembler) Reconsider() { in.finished, in.order = nil, nil }
 
-func (in *Instances) find(now time.Time, p *lct.Packet, maxBytes int) (*partialInstance, error) {
+func (in *assembler) find(now time.Time, p *lct.Packet, maxBytes int) (*partialInstance, error) {
 	var partial *partialInstance
 	if i := slices.IndexFunc(in.partial, func(other *partialInstance) bool { return other.id == p.Instance }); i >= 0 {
 		partial = in.partial[i]
@@ -112,7 +113,7 @@ func (in *Instances) find(now time.Time, p *lct.Packet, maxBytes int) (*partialI
 	}
 	layout, err := (&fdt.File{TransferLength: size, ContentLength: -1, FEC: fec}).Layout()
 	if err != nil {
-		return nil, ErrNoFTI
+		return nil, errNoFTI
 	}
 	if partial != nil && (*partial.symbols.Layout() != layout || now.Sub(partial.heard) > partialAge) {
 		in.drop(partial)
@@ -131,7 +132,7 @@ func (in *Instances) find(now time.Time, p *lct.Packet, maxBytes int) (*partialI
 
 // contradicts reports whether a source symbol shows that the sender has put new
 // bytes under this ID, so that what is held is of the old ones.
-func (in *Instances) contradicts(partial *partialInstance, sbn, esi int, symbol []byte) bool {
+func (in *assembler) contradicts(partial *partialInstance, sbn, esi int, symbol []byte) bool {
 	layout := partial.symbols.Layout()
 	if esi >= layout.BlockLength(sbn) || partial.symbols.Empty() {
 		return false
@@ -139,7 +140,7 @@ func (in *Instances) contradicts(partial *partialInstance, sbn, esi int, symbol 
 	span := layout.SubSymbol(sbn, esi, 0)
 	symbol = symbol[:max(min(span.End, layout.Size())-span.Start, 0)]
 	if !partial.symbols.Wants(sbn, esi) {
-		in.scratch = sized(in.scratch, len(symbol))
+		in.resizeScratch(len(symbol))
 		in.memory.ReadAt(partial.object.Part, in.scratch, span.Start)
 		return !bytes.Equal(in.scratch, symbol)
 	}
@@ -151,15 +152,15 @@ func (in *Instances) contradicts(partial *partialInstance, sbn, esi int, symbol 
 	return false
 }
 
-func (in *Instances) finish(partial *partialInstance, maxBytes int) ([]byte, error) {
+func (in *assembler) finish(partial *partialInstance, maxBytes int) ([]byte, error) {
 	defer in.drop(partial)
 	budget := int64(math.MaxInt64)
-	if err := partial.object.Advance(&in.workshop, partial.symbols, &budget); err != nil {
+	if err := partial.object.Advance(&in.workspace, partial.symbols, &budget); err != nil {
 		return nil, err
 	}
-	in.workshop.Rest()
+	in.workspace.Shrink()
 	layout := partial.symbols.Layout()
-	in.scratch = sized(in.scratch, int(layout.Size()))
+	in.resizeScratch(int(layout.Size()))
 	document := in.scratch
 	in.memory.ReadAt(partial.object.Part, document, 0)
 	if len(document) > 1<<20 {
@@ -177,7 +178,9 @@ func (in *Instances) finish(partial *partialInstance, maxBytes int) ([]byte, err
 	return expand(document, partial.encoding, maxBytes)
 }
 
-func (in *Instances) remember(id uint32) {
+func (in *assembler) resizeScratch(size int) { in.scratch = slices.Grow(in.scratch[:0], size)[:size] }
+
+func (in *assembler) remember(id uint32) {
 	if in.finished == nil {
 		in.finished = make(map[uint32]checksums)
 	}
@@ -187,8 +190,8 @@ func (in *Instances) remember(id uint32) {
 	}
 }
 
-func (in *Instances) drop(partial *partialInstance) {
-	partial.object.Discard(&in.workshop)
+func (in *assembler) drop(partial *partialInstance) {
+	partial.object.Discard(&in.workspace)
 	in.partial = slices.DeleteFunc(in.partial, func(other *partialInstance) bool { return other == partial })
 }
 
@@ -198,9 +201,9 @@ func expand(document []byte, encoding uint8, maxBytes int) ([]byte, error) {
 	if encoding == 0 {
 		return document, nil
 	} else if int(encoding) >= len(names) {
-		return nil, ErrEncoding
+		return nil, errEncoding
 	}
-	reader, err := decompress(bufio.NewReader(bytes.NewReader(document)), names[encoding])
+	reader, err := assembly.Decompress(bufio.NewReader(bytes.NewReader(document)), names[encoding])
 	if err == nil {
 		// One byte too many lets the parser name the limit.
 		document, err = io.ReadAll(io.LimitReader(reader, int64(maxBytes)+1))

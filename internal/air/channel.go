@@ -1,0 +1,168 @@
+// Package air works out what the sender of one FLUTE channel said (7.2, RFC 3926).
+// It assembles FDT instances, knows which object each TOI stands for, keeps the
+// packets that come before their description, and follows the close flags. It hands
+// all that to a [Receiver], and knows nothing of repair, reports or schedules.
+//
+// A Receiver hears of an object before it gets any of its symbols. A packet that
+// cannot be used is counted, and its cause is named in a warning.
+package air
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/deadline"
+)
+
+// ErrEnded means that the channel has been left.
+var ErrEnded = errors.New("the session or service has ended")
+
+// Config configures a [Channel].
+type Config struct {
+	IgnoreExpiry      bool
+	IgnoreCloseObject bool
+	// Documents bounds an FDT instance.
+	Documents fdt.Limits
+	// MaxBacklog bounds the bytes of the packets that wait for their FDT instance.
+	MaxBacklog int
+	Warn       func(now time.Time, err error)
+}
+
+// Receiver takes the objects of a [Channel]. It may use [fdt.Object.Value].
+type Receiver interface {
+	// Described gives the objects that an FDT instance has described or displaced,
+	// and the File entries that had a bad value.
+	Described(now time.Time, objects []*fdt.Object, refused []*fdt.ValueError)
+	// LacksLayout reports whether the object's symbols are wanted, and cannot be placed.
+	LacksLayout(object *fdt.Object) bool
+	// LayoutFound says that EXT_FTI has completed the object's description.
+	LayoutFound(now time.Time, object *fdt.Object)
+	// Wants reports whether a symbol would be of use.
+	Wants(object *fdt.Object, sbn, esi int) bool
+	// Receive gives consecutive symbols or, with a nil payload, the ID of one. The error
+	// is [fdt.ErrNoLayout] if they cannot be placed yet.
+	Receive(now time.Time, object *fdt.Object, sbn, esi int, payload []byte) error
+	// Collecting reports whether more symbols of the object are awaited.
+	Collecting(object *fdt.Object) bool
+	// Ended says that the object's transmission is over (9.3.2), as of a time that
+	// may have passed.
+	Ended(at time.Time, object *fdt.Object)
+	// Lapsed says that no FDT instance in force describes the object any more.
+	Lapsed(now time.Time, object *fdt.Object)
+	// Left says that nothing more will be received.
+	Left(now time.Time)
+	// AwaitsExpiry reports whether an expiry is worth waking the host for.
+	AwaitsExpiry() bool
+}
+
+// Channel is one FLUTE channel. Call [Channel.Feed] before anything else.
+type Channel struct {
+	config   Config
+	receiver Receiver
+	joined   bool
+
+	table fdt.Table
+	// latest is nil, or the table's object for the TOI of the latest packet. Packets come
+	// in runs, so it spares most of them a look-up.
+	latest    *fdt.Object
+	instances assembler
+	// retryRefusedAt is when to read repeated FDT instances again. Repeats are normally
+	// skipped, but a file that was refused for a full disk needs one in order to
+	// restart. It is zero if no file was refused.
+	retryRefusedAt time.Time
+
+	backlog backlog
+	flags   closeFlags
+	drops   drops
+}
+
+// New returns a channel that is not joined.
+func New(config Config) *Channel { return &Channel{config: config} }
+
+// Feed names the receiver.
+func (c *Channel) Feed(receiver Receiver) { c.receiver = receiver }
+
+// Joined reports whether the channel takes packets.
+func (c *Channel) Joined() bool { return c.joined }
+
+// Join starts reception, or starts it again.
+func (c *Channel) Join() {
+	c.joined = true
+	c.instances.Reconsider()
+}
+
+// Leave ends reception, and drops the packets that wait. Follow it with
+// [Channel.EndTransmissions] and [Channel.Release].
+func (c *Channel) Leave(now time.Time) {
+	c.joined = false
+	c.drop(now, c.backlog.Clear(), errUndescribed)
+}
+
+// EndTransmissions ends the transmission of every object, for the end of the session
+// or of one occurrence (9.4.2). A later FDT instance starts them again.
+func (c *Channel) EndTransmissions(at time.Time) {
+	for _, object := range c.table.EndSession() {
+		c.receiver.Ended(at, object)
+	}
+}
+
+// Release tells the receiver that the channel has been left.
+func (c *Channel) Release(now time.Time) { c.receiver.Left(now) }
+
+// Describe applies an FDT instance, and hands over the packets that waited for it.
+func (c *Channel) Describe(now time.Time, id uint32, instance *fdt.Instance) error {
+	if !c.joined {
+		return ErrEnded
+	}
+	if c.config.IgnoreExpiry && deadline.Due(instance.Expires, now) {
+		lasting := *instance
+		lasting.Expires = time.Time{}
+		instance = &lasting
+	}
+	for i := range instance.Files {
+		if file := &instance.Files[i]; file.TOI == 0 || file.URI == "" {
+			return fmt.Errorf("FDT instance %d: file %d needs a TOI and a URI, and has %d and %q", id, i, file.TOI, file.URI)
+		}
+	}
+	c.latest = nil
+	objects, err := c.table.Describe(now, id, instance)
+	if err != nil {
+		return err
+	}
+	c.receiver.Described(now, objects, instance.Refused)
+	// Packets come last, since a later entry may draw an earlier one into its group.
+	for _, object := range objects {
+		if !object.Lapsed {
+			c.replay(now, object)
+		}
+	}
+	return nil
+}
+
+// Reread makes the next copy of each FDT instance count, even if it is a repeat.
+func (c *Channel) Reread() { c.instances.Reconsider() }
+
+// RereadAt is like [Channel.Reread], from a time on.
+func (c *Channel) RereadAt(at time.Time) { c.retryRefusedAt = deadline.Earliest(c.retryRefusedAt, at) }
+
+// Deadline returns when a close flag takes effect or a description expires. An
+// expiry that no transmission waits for is only housekeeping.
+func (c *Channel) Deadline(housekeeping bool) time.Time {
+	if housekeeping || c.receiver.AwaitsExpiry() {
+		return deadline.Earliest(c.flags.due.Next(), c.table.NextExpiry())
+	}
+	return c.flags.due.Next()
+}
+
+// Expire ends the objects whose last FDT instance has expired (7.2.9), and reports
+// whether there were any.
+func (c *Channel) Expire(now time.Time) bool {
+	lapsed := c.table.Expire(now)
+	for _, object := range lapsed {
+		c.receiver.Ended(deadline.Earliest(c.Flagged(object), now), object)
+		c.receiver.Lapsed(now, object)
+	}
+	return len(lapsed) > 0
+}

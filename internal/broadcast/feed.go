@@ -1,0 +1,119 @@
+package broadcast
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/deadline"
+)
+
+// Downloads are the files that a repair session may complete.
+type Downloads interface {
+	// ReceiveRepair takes symbols of a file, as the repair session describes it.
+	ReceiveRepair(now time.Time, sent *fdt.File, sbn, esi int, payload []byte) error
+}
+
+// Feed is the receiver of a channel that carries repair data. That has TOIs of its
+// own, so a Feed keeps each description for as long as its packets count. Set every
+// exported field.
+type Feed struct {
+	Downloads Downloads
+	// Forget removes an object from the channel.
+	Forget func(*fdt.Object)
+	// NewID numbers the objects, so that they are saved oldest first.
+	NewID func() int64
+	// MaxObjects bounds the descriptions that are kept.
+	MaxObjects int
+	Warn       func(now time.Time, err error)
+
+	ids map[*fdt.Object]int64
+	// described has the same objects as ids, by when each was last described.
+	described deadline.Queue[*fdt.Object]
+}
+
+// Described keeps the objects that packets can still belong to.
+func (f *Feed) Described(now time.Time, objects []*fdt.Object, refused []*fdt.ValueError) {
+	for _, object := range objects {
+		id, kept := f.ids[object]
+		if !kept && object.Value != nil {
+			continue // It has been forgotten, to make room for an earlier entry.
+		}
+		if !kept {
+			id = f.NewID()
+		}
+		f.Keep(now, id, object)
+	}
+	for _, entry := range refused {
+		f.Warn(now, entry)
+	}
+}
+
+// Keep remembers an object, unless its description has lapsed.
+func (f *Feed) Keep(now time.Time, id int64, object *fdt.Object) {
+	if f.ids == nil {
+		f.ids = make(map[*fdt.Object]int64)
+	}
+	object.Value = f
+	f.ids[object] = id
+	f.described.Set(object, now)
+	if object.Lapsed {
+		f.Lapsed(now, object)
+	} else if len(f.ids) > f.MaxObjects {
+		oldest, _, _ := f.described.Pop(deadline.EndOfTime)
+		f.Lapsed(now, oldest)
+	}
+}
+
+// Objects returns the objects that are kept, oldest first.
+func (f *Feed) Objects() []*fdt.Object {
+	return slices.SortedFunc(maps.Keys(f.ids), func(a, b *fdt.Object) int { return cmp.Compare(f.ids[a], f.ids[b]) })
+}
+
+// ID returns the number of an object that is kept.
+func (f *Feed) ID(object *fdt.Object) int64 { return f.ids[object] }
+
+// Empty reports whether no description is in force.
+func (f *Feed) Empty() bool { return len(f.ids) == 0 }
+
+// Lapsed forgets an object.
+func (f *Feed) Lapsed(_ time.Time, object *fdt.Object) {
+	delete(f.ids, object)
+	f.described.Remove(object)
+	f.Forget(object)
+}
+
+// Left forgets every object.
+func (f *Feed) Left(now time.Time) {
+	for object := range f.ids {
+		f.Lapsed(now, object)
+	}
+}
+
+// Receive passes symbols on.
+func (f *Feed) Receive(now time.Time, object *fdt.Object, sbn, esi int, payload []byte) error {
+	return f.Downloads.ReceiveRepair(now, &object.File, sbn, esi, payload)
+}
+
+// LacksLayout reports whether the description leaves the layout to EXT_FTI.
+func (f *Feed) LacksLayout(object *fdt.Object) bool {
+	_, err := object.File.Layout()
+	return err != nil
+}
+
+// Wants takes every symbol, since the repair session may cut a file differently.
+func (f *Feed) Wants(*fdt.Object, int, int) bool { return true }
+
+// AwaitsExpiry is always true, since the last expiry ends the repair session.
+func (f *Feed) AwaitsExpiry() bool { return true }
+
+// Collecting is always false: no repair follows the end of one of these objects.
+func (f *Feed) Collecting(*fdt.Object) bool { return false }
+
+// Ended does nothing, for the same reason.
+func (f *Feed) Ended(time.Time, *fdt.Object) {}
+
+// LayoutFound does nothing, since the layout is read with each symbol.
+func (f *Feed) LayoutFound(time.Time, *fdt.Object) {}

@@ -1,0 +1,19 @@
+// Package digest compares Content-MD5 values, which senders spell in base64 or in hex.
+package digest
+
+import (
+	"encoding/base64"
+
+	"github.com/go-mbms/mbms/fdt"
+)
+
+// Base64 spells a digest as reports and schedules do. Other text stays as it is.
+func Base64(text string) string {
+	if sum, ok := (&fdt.File{MD5: text}).Digest(); ok {
+		return base64.StdEncoding.EncodeToString(sum[:])
+	}
+	return text
+}
+
+// Agree reports whether two digests, where both are given, are of the same bytes.
+func Agree(a, b string) bool { return a == b || a == "" || b == "" || Base64(a) == Base64(b) }

@@ -1,0 +1,82 @@
+package download
+
+import (
+	"slices"
+	"time"
+
+	"github.com/go-mbms/mbms/adpd/announce"
+	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/repair"
+)
+
+// Fetch gets whichever version of a file the servers have, unless one is on its way.
+func (s *Set) Fetch(now time.Time, uri string) {
+	if f := s.byURI(uri); f == nil || !f.stage.in(active) {
+		s.fetch(now, now, []fdt.File{{URI: uri, ContentLength: -1}}, s.config.Ledger.PeriodFor(now, 0), true)
+	}
+}
+
+// FetchScheduled gets a file whose window in an occurrence has ended, if the host
+// wants it (9.3.9.2).
+func (s *Set) FetchScheduled(now time.Time, description fdt.File, window announce.Window, occurrence int64) {
+	if s.config.Want(description) {
+		s.fetch(now, window.End, []fdt.File{description}, s.config.Ledger.PeriodFor(now, occurrence), true)
+	}
+}
+
+// FetchMissed gets the wanted files of an occurrence's FDT that the device does not
+// know of (9.3.9.3).
+func (s *Set) FetchMissed(now time.Time, instance *fdt.Instance, window announce.Window, period int64) {
+	missed := slices.DeleteFunc(newestEntries(instance), func(description fdt.File) bool {
+		return s.config.Peers.Knows(now, &description, window)
+	})
+	s.fetch(now, window.End, missed, period, false)
+	s.refuseEntries(now, instance.Refused, func(time.Time) int64 { return period })
+}
+
+// fetch hands repair files of which no packet was heard, in the versions that were
+// sent until a time: all of them if asked is set, and otherwise those that are wanted.
+func (s *Set) fetch(now, sent time.Time, descriptions []fdt.File, period int64, asked bool) {
+	files := make([]*file, len(descriptions))
+	for i, description := range descriptions {
+		f := s.newUnheard(now, description)
+		f.noteSent(sent)
+		f.asked = asked || s.config.Want(description)
+		s.groups.join(f)
+		files[i] = f
+	}
+	for _, f := range files {
+		if f.stage == unwanted && s.wants(f) {
+			s.start(now, f, period)
+			s.transmissionEnded(now, f)
+		}
+	}
+	for _, f := range files {
+		s.retire(now, f)
+	}
+}
+
+// memberFetched takes in a file that the answer to a request for a set brings.
+func (s *Set) memberFetched(now time.Time, member *repair.File) bool {
+	f := s.newUnheard(now, *member.Description)
+	f.asked = true
+	f.repair = member
+	s.start(now, f, s.config.Ledger.PeriodFor(now, 0))
+	if f.stage != collecting {
+		return false
+	}
+	s.config.Ledger.SkipTally(f.id)
+	s.awaitRepair(now, f)
+	return true
+}
+
+// newUnheard adds a file that no packet can bring, in place of any older version.
+func (s *Set) newUnheard(now time.Time, description fdt.File) *file {
+	if older := s.byURI(description.URI); older != nil {
+		s.displace(now, older)
+	}
+	description.TOI = 0
+	object := &fdt.Object{File: description, Lapsed: true, State: fdt.Closed}
+	s.config.Channel.Insert(object)
+	return s.newFile(now, object)
+}

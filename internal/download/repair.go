@@ -1,0 +1,148 @@
+package download
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/go-mbms/mbms/internal/assembly"
+	"github.com/go-mbms/mbms/repair"
+)
+
+// Hooks returns the hooks that concern files, for the set's repair procedure.
+func (s *Set) Hooks() repair.Hooks {
+	return repair.Hooks{
+		Write:    s.writeRepair,
+		Discard:  func(now time.Time, target *repair.File) { s.discard(now, target.Value.(*file)) },
+		Complete: s.completedByRepair,
+		Fail: func(now time.Time, target *repair.File, cause error) {
+			s.repairFailed(now, target.Value.(*file), cause)
+		},
+		Member: s.memberFetched,
+	}
+}
+
+// UseRepair names the repair procedure.
+func (s *Set) UseRepair(procedure *repair.Procedure) { s.repair = procedure }
+
+// SetRepairOffered says whether the ADPD offers repair of any kind.
+func (s *Set) SetRepairOffered(offered bool) { s.repairOffered = offered }
+
+// RetryUnoffered starts again the files that failed for want of an ADPD, once there is one.
+func (s *Set) RetryUnoffered(now time.Time) {
+	if s.unfinished == 0 || !s.repairOffered {
+		return
+	}
+	for _, f := range s.oldestFirst() {
+		if f.stage == failed && f.awaitsOffer {
+			s.retry(now, f)
+		}
+	}
+}
+
+// Retry has a file that failed repaired once more.
+func (s *Set) Retry(now time.Time, id int64) error {
+	f, err := s.find(id)
+	if err != nil {
+		return err
+	}
+	if !f.stage.in(retriable) {
+		return fmt.Errorf("file %d has not failed", id)
+	}
+	if err := s.admit(f); err != nil {
+		return err
+	}
+	if !s.repairOffered {
+		return repair.ErrNotOffered
+	}
+	s.retry(now, f)
+	return nil
+}
+
+func (s *Set) retry(now time.Time, f *file) {
+	period := s.periodOf(now, f, 0)
+	if f.may(onResume) {
+		s.activate(now, f, onResume, period)
+	} else {
+		s.start(now, f, period)
+	}
+	s.transmissionEnded(now, f)
+}
+
+// scheduleRepair starts a file's back-off (9.3.4).
+func (s *Set) scheduleRepair(ended time.Time, f *file) {
+	f.repair.Sets = s.missedSets(f)
+	due, err := s.repair.Add(ended, f.repair)
+	if err != nil {
+		s.repairFailed(ended, f, err)
+		return
+	}
+	s.awaitRepair(ended, f)
+	s.config.Notify(ended, RepairScheduled{f.public(), due})
+}
+
+func (s *Set) awaitRepair(now time.Time, f *file) {
+	s.move(now, f, onEnd)
+	s.config.Ledger.AwaitRepair(now, s.config.Ledger.PeriodOf(f.id))
+}
+
+// missedSets returns the size of each FDT instance and group that a file is in, if
+// nothing of the file has arrived. Such sets may be asked for whole (9.3.6.1).
+func (s *Set) missedSets(f *file) map[repair.Set]int {
+	if f.hasBytes {
+		return nil
+	}
+	sets := make(map[repair.Set]int)
+	if f.object.InstanceSize > 0 {
+		sets[repair.Set{Instance: f.object.Instance}] = f.object.InstanceSize
+	}
+	for _, name := range f.groups {
+		sets[repair.Set{Group: name}] = s.groups.size(name)
+	}
+	return sets
+}
+
+func (s *Set) writeRepair(now time.Time, target *repair.File, data repair.Data) error {
+	f := target.Value.(*file)
+	err := f.content.writeRepair(now, data)
+	f.hasBytes = true
+	if err == nil {
+		s.countRepair(f, int64(len(data.Bytes)))
+		s.config.Storage.enqueue(f)
+	}
+	return err
+}
+
+func (s *Set) countRepair(f *file, size int64) {
+	f.repairBytes += size
+	s.stats.BytesRepaired += size
+}
+
+func (s *Set) completedByRepair(now time.Time, target *repair.File, held repair.Result) {
+	f := target.Value.(*file)
+	s.move(now, f, onRepairComplete)
+	s.check(now, f, held)
+}
+
+func (s *Set) repairFailed(now time.Time, f *file, cause error) {
+	if errors.Is(cause, assembly.ErrStore) {
+		s.refuse(now, f, cause)
+		return
+	}
+	f.awaitsOffer = errors.Is(cause, repair.ErrNotOffered)
+	if f.awaitsOffer {
+		cause = fmt.Errorf("%w, and %w", f.shortfall(), cause)
+	}
+	s.finish(now, f, onFail, Done{Status: Failed, Err: cause})
+}
+
+// shortfall says why a file needed repair.
+func (f *file) shortfall() error {
+	if f.rejected != nil {
+		return f.rejected
+	}
+	if _, err := f.object.File.Layout(); err != nil && f.object.File.TOI != 0 {
+		return err
+	}
+	return errors.New("it is incomplete")
+}

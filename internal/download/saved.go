@@ -1,0 +1,151 @@
+package download
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/assembly"
+	"github.com/go-mbms/mbms/repair"
+)
+
+// SavedFile is what lasts of a file through a restart. The fields of a file explain it.
+type SavedFile struct {
+	ID      int64       `json:"id"`
+	Object  *fdt.Object `json:"object"`
+	Since   time.Time   `json:"since"`
+	Current time.Time   `json:"current,omitzero"`
+	Asked   bool        `json:"asked,omitzero"`
+	Stage   stage       `json:"stage"`
+
+	Symbols  json.RawMessage `json:"symbols,omitzero"`
+	Bytes    assembly.Saved  `json:"bytes,omitzero"`
+	Held     repair.Result   `json:"held,omitzero"`
+	HasBytes bool            `json:"holds,omitzero"`
+
+	SourceSymbols int64     `json:"sourceSymbols,omitzero"`
+	LostSymbols   int64     `json:"lostSymbols,omitzero"`
+	AirBytes      int64     `json:"airBytes,omitzero"`
+	RepairBytes   int64     `json:"repairBytes,omitzero"`
+	AwaitsOffer   bool      `json:"unoffered,omitzero"`
+	KeepUntil     time.Time `json:"keepUntil,omitzero"`
+}
+
+// Save returns the files, oldest first. They share memory with the set.
+func (s *Set) Save() (files []SavedFile, err error) {
+	for _, f := range s.oldestFirst() {
+		saved := SavedFile{
+			ID: f.id, Object: f.object, Since: f.since, Current: f.current, Asked: f.asked, Stage: f.stage,
+			Held: f.held, HasBytes: f.hasBytes, SourceSymbols: f.sourceSymbols, LostSymbols: f.lostSymbols,
+			AirBytes: f.airBytes, RepairBytes: f.repairBytes, AwaitsOffer: f.awaitsOffer, KeepUntil: f.keepUntil,
+		}
+		if f.content != nil {
+			saved.Bytes = *f.content.saved()
+		}
+		if symbols := f.symbols(); symbols != nil {
+			if saved.Symbols, err = symbols.MarshalJSON(); err != nil {
+				return nil, err
+			}
+		}
+		files = append(files, saved)
+	}
+	return files, nil
+}
+
+// RestoreStats takes up saved counters.
+func (s *Set) RestoreStats(stats Stats) { s.stats = stats }
+
+// Restore puts back a file that has an object, and whose place in the ledger is
+// restored. Restore files oldest first.
+func (s *Set) Restore(saved *SavedFile) error {
+	if err := s.validate(saved); err != nil {
+		return err
+	}
+	f := &file{
+		id: saved.ID, set: s, object: saved.Object, since: saved.Since, current: saved.Current, asked: saved.Asked,
+		held: saved.Held, hasBytes: saved.HasBytes, sourceSymbols: saved.SourceSymbols, lostSymbols: saved.LostSymbols,
+		airBytes: saved.AirBytes, repairBytes: saved.RepairBytes, awaitsOffer: saved.AwaitsOffer,
+	}
+	f.object.Value = f
+	s.files[f.id] = f
+	s.setStage(f, saved.Stage)
+	if !f.isSuperseded() {
+		s.groups.join(f)
+	}
+	s.keep(f, saved.KeepUntil)
+	if !f.stage.in(unfinished) {
+		s.retention.finished.Set(f, f.since)
+		return nil
+	}
+
+	f.repair = new(repair.File)
+	s.equip(f)
+	*f.content.saved() = saved.Bytes
+	if saved.Symbols == nil {
+		return nil
+	}
+	layout, err := f.object.File.Layout()
+	if err != nil {
+		return err
+	}
+	f.repair.Symbols = fdt.NewSymbols(layout)
+	return f.repair.Symbols.UnmarshalJSON(saved.Symbols)
+}
+
+func (s *Set) validate(saved *SavedFile) error {
+	switch stage := saved.Stage; {
+	case s.files[saved.ID] != nil:
+		return errors.New("it is listed twice")
+	case stage < unwanted || stage > abandoned || (stage.in(active) && s.config.Ledger.PeriodOf(saved.ID) == 0):
+		return fmt.Errorf("it cannot be in stage %d", stage)
+	case saved.Held.Size < 0 || (stage == checkingAir && saved.Symbols == nil):
+		return errors.New("it is complete, and has no bytes")
+	}
+	return nil
+}
+
+// UnderRepair returns the file with an ID for [repair.Restore], or nil.
+func (s *Set) UnderRepair(id int64) *repair.File {
+	if f := s.files[id]; f != nil && f.stage.in(withRepair) {
+		return f.repair
+	}
+	return nil
+}
+
+// Recover squares the restored files with what the store has done since the snapshot.
+func (s *Set) Recover(now time.Time) {
+	for _, f := range s.oldestFirst() {
+		if f.stage.in(unfinished) {
+			s.recover(now, f)
+		}
+	}
+}
+
+func (s *Set) recover(now time.Time, f *file) {
+	if f.stage == repairing {
+		f.repair.Sets = s.missedSets(f)
+	}
+	published, lost := f.content.recover()
+	switch {
+	case published != nil:
+		s.recoverPublished(now, f, *published)
+	case lost && f.may(onBytesVoid):
+		s.repair.Remove(f.repair)
+		s.move(now, f, onBytesVoid)
+		s.transmissionEnded(now, f)
+	case f.stage.in(checking):
+		s.check(now, f, f.held)
+	}
+}
+
+// recoverPublished takes a file through the stages that the snapshot has missed.
+func (s *Set) recoverPublished(now time.Time, f *file, done Done) {
+	if f.may(onRepairComplete) {
+		s.move(now, f, onRepairComplete)
+	} else if f.may(onAirComplete) {
+		s.activate(now, f, onAirComplete, s.periodOf(now, f, 0))
+	}
+	s.accept(now, f, done)
+}

@@ -1,0 +1,176 @@
+// Package download follows each version of a file from its description to its
+// outcome: its stage, its symbols, its repair and its verification. It leaves the
+// order of versions to package catalog, and what is reported to a [Ledger].
+//
+// Every file that starts gets a [Done] notice. Only after [Failed] can another follow.
+// A file's bytes are published only once they have been verified.
+package download
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/repair"
+	"github.com/go-mbms/mbms/report"
+)
+
+// ErrNotFound means that there is no such file.
+var ErrNotFound = errors.New("not found")
+
+// Channel owns the objects that the files come from.
+type Channel interface {
+	Joined() bool
+	ByURI(uri string) *fdt.Object
+	Insert(*fdt.Object)
+	Supersede(*fdt.Object)
+	Lapse(*fdt.Object)
+	Forget(*fdt.Object)
+	// RereadAt asks to hear repeated descriptions again, from a time on.
+	RereadAt(time.Time)
+}
+
+// Ledger is told what becomes of each file. Files and periods are known by their IDs.
+type Ledger interface {
+	Running(now time.Time) (period int64)
+	PeriodFor(now time.Time, occurrence int64) (period int64)
+	PeriodOf(file int64) (period int64)
+	OccurrenceOf(file int64) int64
+
+	Assign(file, period int64, sentAgain bool)
+	Track(file int64, active, onAir bool)
+	Remove(file int64)
+
+	Tallied(file int64) bool
+	Tally(now time.Time, file int64, reception report.File)
+	SkipTally(file int64)
+	Withdraw(now time.Time, file int64, reception report.File)
+	Acknowledge(now time.Time, file int64, reception report.File)
+	AwaitRepair(now time.Time, period int64)
+}
+
+// Window is the announced window that the session is in.
+type Window interface {
+	// Occurrence returns the key of the occurrence, and Start when it starts.
+	Occurrence() int64
+	Start() time.Time
+	// Cancels reports whether the schedule calls a file off (11.2A.1.2).
+	Cancels(occurrence int64, file *fdt.File) bool
+}
+
+// Broadcast is the wait for a broadcast repair session (9.3.7.3).
+type Broadcast interface {
+	// OnOwnChannel reports whether that is being received where the files were.
+	OnOwnChannel() bool
+	Described()
+	Brought(now time.Time)
+}
+
+// Limits bound the files of a [Set].
+type Limits struct {
+	MaxFileSize int64
+	MaxFiles    int
+	KeepFailed  time.Duration
+}
+
+// Config configures a [Set]. Every field is required.
+type Config struct {
+	Channel   Channel
+	Ledger    Ledger
+	Window    Window
+	Broadcast Broadcast
+	Peers     *Peers
+	Storage   *Storage
+	Limits    Limits
+
+	// Want says whether the host wants a file.
+	Want   func(fdt.File) bool
+	NewID  func() int64
+	Notify func(now time.Time, notice Notice)
+}
+
+// Set is the files of one session. Call [Set.UseRepair] before anything else.
+type Set struct {
+	config Config
+	repair *repair.Procedure
+	// repairOffered says that the ADPD offers repair of some kind.
+	repairOffered bool
+
+	// files has every file that the Channel has an object for, by ID.
+	files map[int64]*file
+	// unfinished counts the files that may hold bytes, and onAir those being collected.
+	unfinished, onAir int
+
+	groups    groups
+	retention retention
+	stats     Stats
+}
+
+// Stats are the counters of a [Set]. The mbms.Stats of the same names explain them.
+type Stats struct {
+	SymbolsReceived int64 `json:"symbolsReceived,omitzero"`
+	SymbolsLost     int64 `json:"symbolsLost,omitzero"`
+	BytesRepaired   int64 `json:"bytesRepaired,omitzero"`
+	FilesReceived   int64 `json:"filesReceived,omitzero"`
+	FilesRepaired   int64 `json:"filesRepaired,omitzero"`
+	FilesFailed     int64 `json:"filesFailed,omitzero"`
+}
+
+// Progress is how far a file has come that awaits its outcome.
+type Progress struct {
+	File                  File
+	AirBytes, RepairBytes int64
+	Repairing             bool
+}
+
+// New returns an empty set, which stays among its Peers until [Set.Detach].
+func New(config Config) *Set {
+	s := &Set{config: config, files: make(map[int64]*file), groups: make(groups)}
+	config.Peers.sets = append(config.Peers.sets, s)
+	return s
+}
+
+// Empty reports whether no file is known.
+func (s *Set) Empty() bool { return len(s.files) == 0 }
+
+// Stats returns the counters.
+func (s *Set) Stats() Stats { return s.stats }
+
+// Progress lists the files that await their outcome, oldest first.
+func (s *Set) Progress() (files []Progress) {
+	for _, f := range s.oldestFirst() {
+		if f.stage.in(active) {
+			files = append(files, Progress{f.public(), f.airBytes, f.repairBytes, f.stage.in(withRepair)})
+		}
+	}
+	return files
+}
+
+func (s *Set) oldestFirst() []*file { return slices.SortedFunc(maps.Values(s.files), byAge) }
+
+func byAge(a, b *file) int { return cmp.Compare(a.id, b.id) }
+
+func (s *Set) find(id int64) (*file, error) {
+	if f := s.files[id]; f != nil {
+		return f, nil
+	}
+	return nil, fmt.Errorf("file %d: %w", id, ErrNotFound)
+}
+
+// byURI returns the session's latest file at a URI, or nil.
+func (s *Set) byURI(uri string) *file {
+	if object := s.config.Channel.ByURI(uri); object != nil {
+		f, _ := object.Value.(*file)
+		return f
+	}
+	return nil
+}
+
+// has reports whether a file has not been forgotten.
+func (s *Set) has(f *file) bool { return s.files[f.id] == f }
+
+func (s *Set) warn(now time.Time, err error) { s.config.Notify(now, Warning{err}) }

@@ -1,0 +1,85 @@
+package download
+
+import (
+	"time"
+
+	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/assembly"
+	"github.com/go-mbms/mbms/repair"
+)
+
+// content is the bytes of one unfinished file. There are two kinds, one for each way
+// in: bytes in a store, and bytes that the host holds.
+type content interface {
+	// expectDigest says that the file has a Content-MD5.
+	expectDigest()
+	// writeSymbol keeps a symbol from the air, and writeRepair what a server sent.
+	writeSymbol(layout *fdt.Layout, sbn, esi int, symbol []byte) error
+	writeRepair(now time.Time, data repair.Data) error
+	discard(now time.Time)
+
+	// behind reports whether work has something to decode or hash.
+	behind(symbols *fdt.Symbols) bool
+	// work takes one turn, within a budget of bytes.
+	work(budget *int64) (workResult, error)
+	// check starts to verify a complete file, and reports whether that is done already.
+	check(now time.Time) (verified bool)
+	// publish gives up a verified file. If that is metadata, it also returns its bytes.
+	publish(forHost bool) (done Done, metadata []byte, err error)
+
+	// saved is the part of the content that goes into a snapshot.
+	saved() *assembly.Saved
+	// recover finds out what has become of the bytes since the snapshot.
+	recover() (published *Done, lost bool)
+}
+
+type workResult int
+
+const (
+	workDone workResult = iota
+	workRemains
+	workVerified
+)
+
+// Storage is where the files of one Client are kept, and the queue of the slow work
+// on them: decoding, hashing and inflating.
+type Storage struct {
+	newContent   func(*file) content
+	hostVerifies bool
+	workspace    assembly.Workspace
+	// queue has the files whose queued is set, in the order of their turns.
+	queue []*file
+}
+
+// Idle reports whether there is no work to do.
+func (st *Storage) Idle() bool { return len(st.queue) == 0 }
+
+func (st *Storage) enqueue(f *file) {
+	if !f.queued {
+		f.queued = true
+		st.queue = append(st.queue, f)
+	}
+}
+
+// Work gives the files their turns until a budget of bytes is spent, so that a large
+// file holds up no small one.
+func (st *Storage) Work(now time.Time, budget *int64) {
+	for len(st.queue) > 0 && *budget > 0 {
+		f := st.dequeue()
+		if f.stage.in(unfinished) && f.set.workOn(now, f, budget) {
+			st.enqueue(f)
+		}
+	}
+}
+
+func (st *Storage) dequeue() *file {
+	f := st.queue[0]
+	f.queued = false
+	st.queue[0] = nil
+	if len(st.queue) == 1 {
+		st.queue = st.queue[:0] // This keeps its room, so that a steady stream allocates nothing.
+	} else {
+		st.queue = st.queue[1:]
+	}
+	return f
+}

@@ -1,0 +1,154 @@
+// Package fdtfetch gets the FDT of a scheduled occurrence that has ended, since a
+// device cannot otherwise know that it heard of every file (9.3.9.3).
+//
+// While a fetch lasts, the reporting period of its occurrence is held open.
+package fdtfetch
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/go-mbms/mbms/adpd/announce"
+	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/limit"
+	"github.com/go-mbms/mbms/repair"
+	"github.com/go-mbms/mbms/unicast"
+)
+
+// An FDT has one server and stands for many files, so a failure is not final. The
+// back-off starts again after 1, 4 and 16 minutes.
+const (
+	maxRetries = 3
+	firstRetry = time.Minute
+)
+
+// Repair is the part of [repair.Procedure] that fetches an FDT.
+type Repair interface {
+	FetchFDT(ended time.Time, url string) error
+	CancelFDT(url string)
+}
+
+// Periods are the reporting periods that wait for a fetch.
+type Periods interface {
+	PeriodFor(now time.Time, occurrence int64) int64
+	Hold(period int64) bool
+	Unhold(period int64)
+	AwaitRepair(now time.Time, period int64)
+	Cancelled(period int64) bool
+}
+
+// Fetch is the request for one occurrence's FDT.
+type Fetch struct {
+	URL string `json:"url"`
+	// Window is that of the occurrence.
+	Window  announce.Window `json:"window"`
+	Retries int             `json:"retries,omitzero"`
+	// Again says that it has failed, and is to be handed to repair once more.
+	Again  bool  `json:"again,omitzero"`
+	Period int64 `json:"period"`
+}
+
+// Fetches are those of one session. Set every exported field.
+type Fetches struct {
+	Repair  Repair
+	Periods Periods
+	Limits  fdt.Limits
+	// Failed names each try that failed.
+	Failed func(now time.Time, err error)
+
+	pending []Fetch
+}
+
+// Start fetches the FDT of an occurrence, which has a key, after the back-off.
+func (f *Fetches) Start(now time.Time, o *announce.Occurrence, key int64) error {
+	if err := f.Repair.FetchFDT(now, o.FDTInstanceURI); err != nil {
+		return fmt.Errorf("the FDT at %s is not fetched: %w", o.FDTInstanceURI, err)
+	}
+	period := f.Periods.PeriodFor(now, key)
+	f.pending = append(f.pending, Fetch{URL: o.FDTInstanceURI, Window: announce.Window{Start: o.Start, End: o.Stop}, Period: period})
+	f.Periods.Hold(period)
+	f.Periods.AwaitRepair(now, period)
+	return nil
+}
+
+// DropCancelled ends the fetches for occurrences that are called off (11.2A.1.2).
+func (f *Fetches) DropCancelled() {
+	f.pending = slices.DeleteFunc(f.pending, func(fetch Fetch) bool {
+		cancelled := f.Periods.Cancelled(fetch.Period)
+		if cancelled {
+			f.Repair.CancelFDT(fetch.URL)
+			f.Periods.Unhold(fetch.Period)
+		}
+		return cancelled
+	})
+}
+
+// Answered takes the result of a request. If that is a usable FDT, it returns it with
+// its fetch. The instance may have expired, which concerns only packets (7.2.9).
+func (f *Fetches) Answered(now time.Time, url string, document []byte, err error) (*fdt.Instance, Fetch) {
+	i := slices.IndexFunc(f.pending, func(fetch Fetch) bool { return fetch.URL == url })
+	if i < 0 {
+		return nil, Fetch{}
+	}
+	if err != nil && f.pending[i].Retries < maxRetries && mayPass(err) {
+		f.pending[i].Retries++
+		f.pending[i].Again = true
+		f.Failed(now, fmt.Errorf("fetching the FDT at %s, which will be tried again: %w", url, err))
+		return nil, Fetch{}
+	}
+	fetch := f.pending[i]
+	f.pending = slices.Delete(f.pending, i, i+1)
+	f.Periods.Unhold(fetch.Period)
+
+	var instance *fdt.Instance
+	if err == nil {
+		instance, err = f.Limits.Parse(now, document)
+	}
+	if err != nil {
+		f.Failed(now, fmt.Errorf("fetching the FDT at %s: %w", url, err))
+		return nil, Fetch{}
+	}
+	return instance, fetch
+}
+
+// mayPass reports whether a failure is of the kind that a later try may not meet.
+func mayPass(err error) bool {
+	if refusal, ok := errors.AsType[*unicast.StatusError](err); ok {
+		return refusal.Status >= http.StatusInternalServerError
+	}
+	return !errors.Is(err, unicast.ErrURL) && !errors.Is(err, limit.Err) && !errors.Is(err, repair.ErrNotOffered)
+}
+
+// Retry hands the fetches that have failed to repair again. It is apart from
+// [Fetches.Answered], since a request made in repair's hook would have no back-off.
+func (f *Fetches) Retry(now time.Time) {
+	for {
+		i := slices.IndexFunc(f.pending, func(fetch Fetch) bool { return fetch.Again })
+		if i < 0 {
+			return
+		}
+		fetch := &f.pending[i]
+		fetch.Again = false
+		pause := firstRetry << (2 * min(max(fetch.Retries-1, 0), maxRetries))
+		if err := f.Repair.FetchFDT(now.Add(pause), fetch.URL); err != nil {
+			f.Answered(now, fetch.URL, nil, err)
+		}
+	}
+}
+
+// Save returns the state for [Fetches.Restore].
+func (f *Fetches) Save() []Fetch { return slices.Clone(f.pending) }
+
+// Restore takes up saved fetches, once their periods are restored.
+func (f *Fetches) Restore(saved []Fetch) error {
+	for _, fetch := range saved {
+		if !f.Periods.Hold(fetch.Period) {
+			return fmt.Errorf("the FDT at %s is for no period", fetch.URL)
+		}
+	}
+	f.pending = saved
+	return nil
+}

@@ -1,0 +1,214 @@
+// Package ledger says which reception report counts a file, and when that report
+// may go (9.4). It stands between one session and package report, and knows nothing
+// of packets.
+//
+// A period is the span that a report covers: a whole session, or one occurrence of
+// it. A file belongs to one period at a time, and is tallied there once. A period's
+// report is completed when the period has ended and all its files are tallied, and
+// is released when none of them awaits an outcome.
+package ledger
+
+import (
+	"slices"
+	"time"
+
+	"github.com/go-mbms/mbms/report"
+)
+
+// Window is the announced window that the session is in.
+type Window interface {
+	// Occurrence returns the key of the occurrence, or zero for none.
+	Occurrence() int64
+	// End returns when the window ends, or the zero time.
+	End() time.Time
+	// Cancelled reports whether the occurrence with a key is called off.
+	Cancelled(occurrence int64) bool
+}
+
+// Config configures a [Ledger].
+type Config struct {
+	Reporter *report.Reporter
+	// Service is the key under which the reports of one service are aggregated.
+	Service int64
+	Window  Window
+	Warn    func(now time.Time, err error)
+	// DASHMetrics tells what the player is to measure, when that changes (9.4.8).
+	DASHMetrics func(now time.Time, metrics []string)
+}
+
+// Ledger keeps the periods of one session.
+type Ledger struct {
+	config Config
+	terms  Terms
+
+	// periods has all whose reports have not gone, oldest first.
+	periods []*period
+	// running is the one among them that has not ended, or nil.
+	running *period
+	// lastID is that of the latest period to run since the session was joined, or zero.
+	lastID int64
+	// lastEnd is when that period was to end.
+	lastEnd time.Time
+
+	entries map[int64]*entry
+	// connection is that of the repair session that is running, or zero.
+	connection int64
+	// cell is the last one observed, which the next period starts with.
+	cell string
+	// qoeProblem is the last fault in the QoE configuration that was warned of.
+	qoeProblem string
+}
+
+// Period is the saved state of a period.
+type Period struct {
+	// ID is that of the period's report.Session.
+	ID         int64     `json:"id"`
+	Occurrence int64     `json:"occurrence,omitzero"`
+	Began      time.Time `json:"began,omitzero"`
+	// End is when the period is announced to end, and Ended when it did.
+	End   time.Time `json:"end,omitzero"`
+	Ended time.Time `json:"ended,omitzero"`
+	// AckOnly marks a period for files that were fetched outside any broadcast.
+	AckOnly bool `json:"ackOnly,omitzero"`
+	// Played says that the host has a player.
+	Played bool `json:"played,omitzero"`
+	// Completed, Awaiting and Released are what the report has been told: that the
+	// period is complete, that repair comes first, and that nothing more will follow.
+	Completed bool `json:"completed,omitzero"`
+	Awaiting  bool `json:"awaiting,omitzero"`
+	Released  bool `json:"released,omitzero"`
+}
+
+type period struct {
+	Period
+	report *report.Session
+	// dashMetrics is what the player has been told to measure.
+	dashMetrics []string
+
+	// active counts the files that await an outcome, and untallied those among them
+	// that are not tallied yet.
+	active, untallied int
+	// repairs counts the files and FDT instances that repair is to bring.
+	repairs int
+}
+
+// within keeps a late verdict from moving the stop time that the report gives.
+func (p *period) within(now time.Time) time.Time {
+	if !p.Completed && !p.Ended.IsZero() && p.Ended.Before(now) {
+		return p.Ended
+	}
+	return now
+}
+
+// New returns a ledger with no periods.
+func New(config Config) *Ledger { return &Ledger{config: config, entries: make(map[int64]*entry)} }
+
+// Join says that the session is joined, in a cell that may be unknown.
+func (l *Ledger) Join(cell string) { l.cell, l.lastID = cell, 0 }
+
+// Idle reports whether every report has gone.
+func (l *Ledger) Idle() bool { return len(l.periods) == 0 }
+
+// Covers reports whether a report is about one of these periods.
+func (l *Ledger) Covers(periods []int64) bool {
+	return slices.ContainsFunc(l.periods, func(p *period) bool { return slices.Contains(periods, p.ID) })
+}
+
+// IsRunning reports whether a period is running.
+func (l *Ledger) IsRunning() bool { return l.running != nil }
+
+// Current returns the period that is running, if one is.
+func (l *Ledger) Current() (_ Period, ok bool) {
+	if l.running == nil {
+		return Period{}, false
+	}
+	return l.running.Period, true
+}
+
+// Running returns the period for what is on the air now, and opens one if need be.
+func (l *Ledger) Running(now time.Time) int64 {
+	if l.running == nil {
+		window := l.config.Window
+		l.running = l.open(now, Period{Occurrence: window.Occurrence(), Began: now, End: window.End()})
+		l.lastID, l.lastEnd = l.running.ID, l.running.End
+		l.observeCell(now)
+	}
+	return l.running.ID
+}
+
+// PeriodFor returns the period for a file of an occurrence that is not on the air.
+// It is never one that runs on, unless the session is in that occurrence.
+func (l *Ledger) PeriodFor(now time.Time, occurrence int64) int64 {
+	for _, p := range slices.Backward(l.periods) {
+		takesFiles := p == l.running || p.AckOnly || !p.Completed || p.repairs > 0
+		if p.Occurrence == occurrence && !p.Released && takesFiles {
+			return p.ID
+		}
+	}
+	return l.open(now, Period{Occurrence: occurrence, End: now, Ended: now, AckOnly: true}).ID
+}
+
+func (l *Ledger) open(now time.Time, state Period) *period {
+	p := &period{Period: state}
+	p.report = l.config.Reporter.Open(now, l.params(now, p))
+	p.ID = p.report.ID()
+	l.periods = append(l.periods, p)
+	if l.config.Window.Cancelled(p.Occurrence) {
+		l.config.Reporter.CancelOccurrence(now, l.config.Service, p.Occurrence)
+	}
+	return p
+}
+
+// period stands a released period in for one that is gone.
+func (l *Ledger) period(id int64) *period {
+	for _, p := range slices.Backward(l.periods) {
+		if p.ID == id {
+			return p
+		}
+	}
+	return &period{Period: Period{Released: true}}
+}
+
+// Attribute says which occurrence the running period has turned out to cover.
+func (l *Ledger) Attribute(occurrence int64) { l.running.Occurrence = occurrence }
+
+// Follow keeps the running period in step with the window. If none runs and the window
+// has begun, it opens one: but after an end, only if the window has a new end.
+func (l *Ledger) Follow(now time.Time, begun bool) {
+	end := l.config.Window.End()
+	if p := l.running; p != nil {
+		p.Occurrence, p.End = l.config.Window.Occurrence(), end
+		l.update(now, p)
+	} else if begun && (l.lastID == 0 || (!end.IsZero() && !end.Equal(l.lastEnd))) {
+		l.Running(now)
+	}
+}
+
+// End ends the running period, if there is one (9.4.2).
+func (l *Ledger) End(at time.Time) {
+	if l.running != nil {
+		l.running.Ended = at
+		l.running = nil
+	}
+	l.Settle(at)
+}
+
+// Settle tells the reports what has become final.
+func (l *Ledger) Settle(now time.Time) {
+	for _, p := range l.periods {
+		if !p.Completed && !p.Ended.IsZero() && p.untallied == 0 {
+			p.Completed = true
+			p.report.Complete(p.Ended)
+		}
+		if p.Awaiting && p.repairs == 0 && l.connection == 0 {
+			p.Awaiting = false
+			p.report.RepairFinished(now, 0, false)
+		}
+		if p.Completed && !p.Released && !p.Awaiting && p.active == 0 && p.repairs == 0 {
+			p.Released = true
+			p.report.Release(now)
+		}
+	}
+	l.periods = slices.DeleteFunc(l.periods, func(p *period) bool { return p.Released && p.report.Done() })
+	l.tellPlayer(now)
+}

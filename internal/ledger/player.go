@@ -1,0 +1,76 @@
+package ledger
+
+import (
+	"slices"
+	"time"
+
+	"github.com/go-mbms/mbms/report/qoe"
+)
+
+// Observe gives the running period's metrics something that the host has seen
+// (8.4.2). It reports false if no period runs, except that a cell is kept for the next.
+func (l *Ledger) Observe(now time.Time, observation qoe.Observation) (taken bool, err error) {
+	if change, ok := observation.(qoe.CellChanged); ok {
+		return true, l.ChangeCell(now, change.ID)
+	}
+	if l.running == nil {
+		return false, nil
+	}
+	if _, ok := observation.(qoe.Playing); ok {
+		l.running.Played = true
+	}
+	return true, l.running.report.Observe(now, observation)
+}
+
+// ChangeCell says which cell the device is in. An empty one changes nothing.
+func (l *Ledger) ChangeCell(now time.Time, cell string) error {
+	if cell == "" || cell == l.cell {
+		return nil
+	}
+	if l.running != nil {
+		if err := l.running.report.Observe(now, qoe.CellChanged{ID: cell}); err != nil {
+			return err
+		}
+	}
+	l.cell = cell
+	return nil
+}
+
+// observeCell tells a period that has just opened which cell it starts in.
+func (l *Ledger) observeCell(now time.Time) {
+	if l.cell == "" {
+		return
+	}
+	if err := l.running.report.Observe(now, qoe.CellChanged{ID: l.cell}); err != nil {
+		l.config.Warn(now, err)
+	}
+}
+
+// PausePlayer leaves out of the metrics the time from when the device went off.
+func (l *Ledger) PausePlayer(at time.Time) {
+	if l.running != nil && l.running.Played {
+		l.running.report.Observe(at, qoe.Paused{})
+	}
+}
+
+// AddDASHReport adds a player's report to the latest period, even if that has ended,
+// since a player's last report comes after the session's end (9.4.8). It reports
+// false if that period's reports have gone.
+func (l *Ledger) AddDASHReport(now time.Time, document []byte) (taken bool, err error) {
+	latest := l.config.Reporter.Session(l.lastID)
+	if latest == nil {
+		return false, nil
+	}
+	return true, latest.AddDASHReport(now, document)
+}
+
+func (l *Ledger) tellPlayer(now time.Time) {
+	p := l.running
+	if p == nil {
+		return
+	}
+	if wanted := p.report.DASHMetrics(); !slices.Equal(wanted, p.dashMetrics) {
+		p.dashMetrics = wanted
+		l.config.DASHMetrics(now, slices.Clone(wanted))
+	}
+}

@@ -1,0 +1,57 @@
+package ledger
+
+import "time"
+
+// AwaitRepair tells a period's report that repair will come before it (9.4.4).
+func (l *Ledger) AwaitRepair(now time.Time, period int64) {
+	p := l.period(period)
+	if p.Awaiting {
+		return
+	}
+	p.Awaiting = true
+	p.report.AwaitRepair(p.within(now))
+	if l.connection != 0 {
+		p.report.RepairStarted(now)
+	}
+}
+
+// Hold keeps a period open for an FDT that repair is to fetch. It reports false if
+// the period takes no more files.
+func (l *Ledger) Hold(period int64) bool {
+	p := l.period(period)
+	p.repairs++
+	return !p.Released
+}
+
+// Unhold undoes [Ledger.Hold].
+func (l *Ledger) Unhold(period int64) { l.period(period).repairs-- }
+
+// Cancelled reports whether a period's occurrence is called off.
+func (l *Ledger) Cancelled(period int64) bool {
+	return l.config.Window.Cancelled(l.period(period).Occurrence)
+}
+
+// Connection returns that of the repair session that is running, or zero.
+func (l *Ledger) Connection() int64 { return l.connection }
+
+// RepairStarted makes the reports that await repair wait for its end (9.4.4).
+func (l *Ledger) RepairStarted(now time.Time, connection int64) {
+	l.connection = connection
+	for _, p := range l.periods {
+		if p.Awaiting {
+			p.report.RepairStarted(now)
+		}
+	}
+}
+
+// RepairFinished lets those reports follow, on the repair's connection (9.4.4).
+func (l *Ledger) RepairFinished(now time.Time, connection int64) {
+	l.Settle(now)
+	l.connection = 0
+	for _, p := range l.periods {
+		if p.Awaiting {
+			p.Awaiting = p.repairs > 0
+			p.report.RepairFinished(now, connection, p.Awaiting)
+		}
+	}
+}

@@ -1,0 +1,146 @@
+// Package registration registers a device for the unicast delivery of a service, and
+// deregisters it (7.4.2). It asks each server in turn until one accepts.
+//
+// It has one request in flight at a time, and every call of Start that takes effect
+// ends in one call of Done.
+package registration
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/go-mbms/mbms/backoff"
+	"github.com/go-mbms/mbms/internal/urlquery"
+	"github.com/go-mbms/mbms/unicast"
+)
+
+// Config configures a [Procedure].
+type Config struct {
+	Link   *unicast.Link
+	Random backoff.Random
+	// MSISDN is in digits.
+	MSISDN  string
+	MaxBody int
+	// Accept takes the ADPD in the answer to a registration. An error counts against
+	// the server, which may have been a captive portal.
+	Accept func(now time.Time, document []byte) error
+	Done   func(now time.Time, deregister bool, err error)
+}
+
+// Saved is what lasts of a [Procedure] through a restart.
+type Saved struct {
+	// Pending says that a request has yet to succeed or fail, and Deregister which.
+	Pending    bool `json:"pending,omitzero"`
+	Deregister bool `json:"deregister,omitzero"`
+	// Server is where the device is registered, or is being asked.
+	Server string `json:"server,omitzero"`
+	// Failed has the servers that the pending request has tried.
+	Failed []string `json:"failed,omitzero"`
+}
+
+// Procedure is the registration of one service.
+type Procedure struct {
+	config Config
+	state  Saved
+	// request is the one in flight, or nil.
+	request *unicast.Request
+	// cause is why the last server failed.
+	cause error
+}
+
+// New returns a procedure in a saved state. The zero state is not registered.
+func New(config Config, saved Saved) *Procedure { return &Procedure{config: config, state: saved} }
+
+// Save returns the state for [New].
+func (p *Procedure) Save() Saved { return p.state }
+
+// Pending reports whether a request has yet to succeed or fail.
+func (p *Procedure) Pending() bool { return p.state.Pending }
+
+// Action returns the name that a request has for what it does.
+func Action(deregister bool) string {
+	if deregister {
+		return "deregister"
+	}
+	return "register"
+}
+
+// Start asks to register or deregister. It ends a pending request for the opposite.
+func (p *Procedure) Start(now time.Time, deregister bool) {
+	if p.state.Pending && p.state.Deregister == deregister {
+		return
+	}
+	if p.request != nil {
+		p.config.Link.Cancel(p.request.ID)
+	}
+	if p.state.Pending {
+		p.end(now, errors.New("overtaken by the opposite request"))
+	}
+	p.state.Pending, p.state.Deregister = true, deregister
+}
+
+// Poll sends the request that is pending, to one of the service's unicastAccessURIs.
+func (p *Procedure) Poll(now time.Time, serviceID string, servers []string) {
+	for p.state.Pending && p.request == nil && p.config.Link.Up() {
+		if p.state.Server == "" {
+			failed := func(server string) bool { return slices.Contains(p.state.Failed, server) }
+			server, ok := backoff.Choose(p.config.Random, failed, servers)
+			if !ok {
+				p.end(now, errors.Join(errors.New("no server is left"), p.cause))
+				return
+			}
+			p.state.Server = server
+		}
+		query := "action=" + Action(p.state.Deregister) + "&serviceId=" + urlquery.Escape(serviceID) + "&msisdn=" + p.config.MSISDN
+		p.send(unicast.Request{Procedure: unicast.Registration, URL: urlquery.Join(p.state.Server, query), MaxBody: p.config.MaxBody})
+	}
+}
+
+func (p *Procedure) send(request unicast.Request) {
+	var err error
+	if p.request, err = p.config.Link.Send(request, p.answered); err != nil {
+		p.blame(err)
+	}
+}
+
+func (p *Procedure) blame(cause error) {
+	p.cause = fmt.Errorf("%s: %w", p.state.Server, cause)
+	p.state.Failed = append(p.state.Failed, p.state.Server)
+	p.state.Server = ""
+}
+
+func (p *Procedure) answered(now time.Time, piece unicast.Piece) {
+	outcome, request := piece.Outcome, p.request
+	if outcome == nil {
+		return
+	}
+	p.request = nil
+	switch {
+	case errors.Is(outcome.Err, unicast.ErrDown):
+	case outcome.Redirected():
+		if next, err := p.config.Link.Redirect(request, outcome); err != nil {
+			p.blame(err)
+		} else {
+			p.send(next)
+		}
+	case outcome.Failure() != nil:
+		p.blame(outcome.Failure())
+	case p.state.Deregister:
+		p.state.Server = ""
+		p.end(now, nil)
+	default:
+		if err := p.config.Accept(now, outcome.Body); err != nil {
+			p.blame(err)
+		} else {
+			p.end(now, nil)
+		}
+	}
+}
+
+func (p *Procedure) end(now time.Time, err error) {
+	p.config.Done(now, p.state.Deregister, err)
+	p.state = Saved{Server: p.state.Server}
+	p.request, p.cause = nil, nil
+}

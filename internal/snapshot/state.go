@@ -1,0 +1,129 @@
+package snapshot
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/go-mbms/mbms/adpd"
+	"github.com/go-mbms/mbms/adpd/announce"
+	"github.com/go-mbms/mbms/consumption"
+	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/broadcast"
+	"github.com/go-mbms/mbms/internal/catalog"
+	"github.com/go-mbms/mbms/internal/clock"
+	"github.com/go-mbms/mbms/internal/download"
+	"github.com/go-mbms/mbms/internal/fdtfetch"
+	"github.com/go-mbms/mbms/internal/ledger"
+	"github.com/go-mbms/mbms/internal/registration"
+	"github.com/go-mbms/mbms/internal/timetable"
+)
+
+// Client is the saved state of an mbms.Client.
+type Client struct {
+	clock.Saved
+	// Stored says that the Client had a Store.
+	Stored   bool                  `json:"stored,omitzero"`
+	LastID   int64                 `json:"lastId"`
+	Location *consumption.Location `json:"location,omitzero"`
+	Reports  json.RawMessage       `json:"reports"`
+	Services []Service             `json:"services,omitzero"`
+}
+
+// Service is the saved state of an mbms.Service.
+type Service struct {
+	Key          int64                      `json:"key"`
+	Description  announce.Service           `json:"description"`
+	Closed       bool                       `json:"closed,omitzero"`
+	Unchosen     bool                       `json:"unchosen,omitzero"`
+	Consumption  json.RawMessage            `json:"consumption"`
+	Registration registration.Saved         `json:"registration,omitzero"`
+	Cursor       time.Time                  `json:"cursor,omitzero"`
+	Delivered    map[string]catalog.Version `json:"delivered,omitzero"`
+	Sessions     []Session                  `json:"sessions,omitzero"`
+}
+
+// Session is the saved state of an mbms.Session.
+type Session struct {
+	ID          int64            `json:"id"`
+	Channel     announce.Channel `json:"channel"`
+	Joined      bool             `json:"joined,omitzero"`
+	UnicastOnly bool             `json:"unicastOnly,omitzero"`
+	// Repairs is the ID of the session whose broadcast repair this one carries.
+	Repairs     int64             `json:"parent,omitzero"`
+	ExpiredADPD *adpd.Description `json:"owedUnder,omitzero"`
+	Stats       Stats             `json:"stats,omitzero"`
+	// Flagged is when an A flag came that has yet to take effect.
+	Flagged time.Time `json:"flagged,omitzero"`
+
+	timetable.SavedPosition
+	ledger.Saved
+	Files   []File                `json:"files,omitzero"`
+	Fetches []fdtfetch.Fetch      `json:"fetches,omitzero"`
+	Offer   *broadcast.SavedOffer `json:"offer,omitzero"`
+	Repair  json.RawMessage       `json:"repair"`
+}
+
+// Stats are a session's counters.
+type Stats struct {
+	download.Stats
+	PacketsDropped int64 `json:"packetsDropped,omitzero"`
+	Requests       int64 `json:"requests,omitzero"`
+	Failures       int64 `json:"failures,omitzero"`
+}
+
+// File is what each part knows of one file.
+type File struct {
+	download.SavedFile
+	ledger.SavedEntry
+	// Flagged is when a B flag came that has yet to take effect.
+	Flagged time.Time `json:"flagged,omitzero"`
+}
+
+func (c *Client) validate() error {
+	for i := range c.Services {
+		service := &c.Services[i]
+		earlier := make(map[int64]*Session)
+		for j := range service.Sessions {
+			session := &service.Sessions[j]
+			if err := session.validate(c.LastID, earlier); err != nil {
+				return fmt.Errorf("service %q: session %d: %w", service.Description.ID, session.ID, err)
+			}
+			earlier[session.ID] = session
+		}
+	}
+	return nil
+}
+
+var errID = errors.New("its ID is not one that was given out")
+
+func (s *Session) validate(lastID int64, earlier map[int64]*Session) error {
+	repaired := earlier[s.Repairs]
+	switch {
+	case s.ID <= 0 || s.ID > lastID || earlier[s.ID] != nil:
+		return errID
+	case s.Repairs != 0 && (repaired == nil || repaired.Offer == nil || repaired.Offer.Carrier != s.ID):
+		return errors.New("it carries repair data that no session waits for")
+	case !s.Joined && !(s.Begins.IsZero() && s.Ends.IsZero()):
+		return errors.New("it has been left, and yet has times to come")
+	}
+	for i := range s.Files {
+		if err := s.Files[i].validate(lastID); err != nil {
+			return fmt.Errorf("file %d: %w", s.Files[i].ID, err)
+		}
+	}
+	return nil
+}
+
+func (f *File) validate(lastID int64) error {
+	switch {
+	case f.ID <= 0 || f.ID > lastID:
+		return errID
+	case f.Object == nil:
+		return errors.New("it has no description")
+	case f.Object.State < fdt.Sending || f.Object.State > fdt.Superseded:
+		return fmt.Errorf("its transmission cannot be in state %d", f.Object.State)
+	}
+	return nil
+}

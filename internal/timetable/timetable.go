@@ -1,0 +1,143 @@
+// Package timetable says which announced window a moment belongs to. It follows a
+// service's schedule (11.2A) and the times in its SDPs, and knows nothing of symbols.
+//
+// A [Timetable] gives each end of a file's window or of an occurrence once, in
+// order. A [Position] is one session's place in it.
+package timetable
+
+import (
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/go-mbms/mbms/adpd/announce"
+	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/digest"
+)
+
+// Horizon is how long ago a scheduled transmission may have ended, for a device that
+// missed it to fetch its files.
+const Horizon = 7 * 24 * time.Hour
+
+// Timetable is a service's place in its schedule. The zero value has no schedule,
+// and does not follow one.
+type Timetable struct {
+	schedule *announce.Schedule
+	// listed has the schedule's file entries, by URI.
+	listed map[string][]*announce.ScheduledFile
+	// cancelled has the keys of the cancelled occurrences, from the horizon up to each
+	// session's next.
+	cancelled map[int64]bool
+
+	// following says that ends are acted on. Otherwise nextEnd is zero.
+	following bool
+	// cursor is the time up to which every end has been given out.
+	cursor time.Time
+	// fileEnds has the ends of file windows after the cursor, in order.
+	fileEnds []End
+	// nextEnd is the first end after the cursor, of a file or an occurrence.
+	nextEnd time.Time
+	// earliest is the horizon of the time that the clock is on its way to. Nothing
+	// before it is looked at, so the years that a clock leaps are not walked through.
+	earliest time.Time
+}
+
+// Key names an occurrence across updates of the schedule. Zero stands for none.
+func Key(o *announce.Occurrence) int64 {
+	switch {
+	case o == nil:
+		return 0
+	case o.HasIndex:
+		return int64(o.Index%math.MaxInt64) + 1
+	}
+	return -1 - max(o.Start.Unix(), 0)
+}
+
+// Set puts a schedule in force, which may be nil. The sessions that exist are named
+// by their SDPs. Call [Timetable.CatchUp] or [Timetable.Seek] next.
+func (t *Timetable) Set(now time.Time, schedule *announce.Schedule, sdpURIs []string) {
+	t.schedule = schedule
+	t.listed = make(map[string][]*announce.ScheduledFile)
+	t.cancelled = make(map[int64]bool)
+	if schedule == nil {
+		return
+	}
+	for i := range schedule.Files {
+		uri := schedule.Files[i].URI
+		t.listed[uri] = append(t.listed[uri], &schedule.Files[i])
+	}
+	for o := range schedule.Occurrences(now.Add(-Horizon)) {
+		if o.Start.After(now) {
+			break
+		}
+		t.noteCancelled(&o)
+	}
+	for _, uri := range sdpURIs {
+		t.nextOccurrence(now, sessionsOf(schedule, uri))
+	}
+}
+
+func (t *Timetable) noteCancelled(o *announce.Occurrence) {
+	if o.Cancelled {
+		t.cancelled[Key(o)] = true
+	}
+}
+
+// sessionsOf returns the part of a schedule that concerns one SDP, or nil if none does.
+func sessionsOf(schedule *announce.Schedule, sdpURI string) *announce.Schedule {
+	if schedule == nil {
+		return nil
+	}
+	sessions := slices.DeleteFunc(slices.Clone(schedule.Sessions), func(session announce.ScheduledSession) bool {
+		return !announce.Occurrence{SDPURI: session.SDPURI}.Covers(announce.Channel{SDPURI: sdpURI})
+	})
+	if len(sessions) == 0 {
+		return nil
+	}
+	return &announce.Schedule{Sessions: sessions, Overrides: schedule.Overrides}
+}
+
+// nextOccurrence returns the one that is under way or comes next, or nil.
+func (t *Timetable) nextOccurrence(now time.Time, schedule *announce.Schedule) *announce.Occurrence {
+	if now.Before(t.earliest) {
+		now = t.earliest
+	}
+	for o := range schedule.Occurrences(now) {
+		t.noteCancelled(&o)
+		return &o
+	}
+	return nil
+}
+
+// Lists reports whether the schedule has an entry for a file.
+func (t *Timetable) Lists(uri string) bool { return t.listed[uri] != nil }
+
+// FetchesFDT reports whether the schedule says where to get an occurrence's FDT.
+func (t *Timetable) FetchesFDT() bool {
+	hasURI := func(session announce.ScheduledSession) bool { return session.FDTInstanceURI != "" }
+	return t.schedule != nil && slices.ContainsFunc(t.schedule.Sessions, hasURI)
+}
+
+// Cancelled reports whether the occurrence with a key is called off (11.2A.1.2).
+func (t *Timetable) Cancelled(occurrence int64) bool { return t.cancelled[occurrence] }
+
+// Cancels reports whether a file is called off, by itself or with an occurrence.
+func (t *Timetable) Cancels(occurrence int64, file *fdt.File) bool {
+	return t.cancelled[occurrence] || slices.ContainsFunc(t.listed[file.URI], func(listed *announce.ScheduledFile) bool {
+		return listed.Cancelled && digest.Agree(listed.MD5, file.MD5)
+	})
+}
+
+// Cancellations returns the keys of the occurrences, and the files, that are called off.
+func (t *Timetable) Cancellations() (occurrences []int64, files []announce.ScheduledFile) {
+	if t.schedule == nil {
+		return nil, nil
+	}
+	for _, listed := range t.schedule.Files {
+		if listed.Cancelled {
+			files = append(files, listed)
+		}
+	}
+	return slices.Sorted(maps.Keys(t.cancelled)), files
+}

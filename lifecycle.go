@@ -1,0 +1,129 @@
+package mbms
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"github.com/go-mbms/mbms/adpd"
+	"github.com/go-mbms/mbms/adpd/announce"
+	"github.com/go-mbms/mbms/internal/deadline"
+	"github.com/go-mbms/mbms/internal/ledger"
+	"github.com/go-mbms/mbms/repair"
+)
+
+// role is what a session's channel is received for: an [ownChannel] or a [repairChannel].
+type role interface {
+	// locate finds the announced window that the session is in, or that comes next.
+	locate(now time.Time)
+	// complete ends the session, or its occurrence (9.4.2).
+	complete(at time.Time, reason string)
+	// lapsed follows the expiry of FDT instances, and left the end of reception.
+	lapsed(now time.Time)
+	left(now time.Time, reason string)
+}
+
+// ownChannel is the role of a session that has files and reports of its own.
+type ownChannel struct{ *Session }
+
+// locate keeps the running period in step with the window.
+func (s ownChannel) locate(now time.Time) {
+	s.position.Locate(now, &s.channel)
+	if period, ok := s.ledger.Current(); ok {
+		occurrence, over := s.position.Outlived(now, &s.channel, period.Began, period.Occurrence)
+		s.ledger.Attribute(occurrence)
+		if over {
+			s.complete(now, "an update has ended it")
+		}
+	}
+	s.ledger.Follow(now, s.position.Begun())
+}
+
+func (s ownChannel) complete(at time.Time, reason string) {
+	s.applyFlags(deadline.EndOfTime)
+	if s.ledger.IsRunning() {
+		s.client.emit(SessionEnded{s.origin(at), false, reason})
+	}
+	if s.offer.EndsWithSession() {
+		s.endOffer(at, reason, true)
+	}
+	s.air.EndTransmissions(at)
+	s.ledger.End(at)
+}
+
+func (ownChannel) lapsed(time.Time) {}
+
+func (ownChannel) left(time.Time, string) {}
+
+func (s *Session) join(now time.Time, channel announce.Channel) {
+	if !s.Joined() {
+		s.unicastOnly = false
+		s.air.Join()
+		s.ledger.Join(s.client.cell())
+	}
+	s.channel = channel
+	s.reconfigure(now)
+	if stop := s.channel.Stop; !s.position.Scheduled() && deadline.Due(stop, now) {
+		s.warn(now, fmt.Errorf("the SDP's stop time, %s, has passed, so the session is taken to have none", stop.Format(time.RFC3339)))
+	}
+}
+
+// Leave says that nothing more will be received. The session is complete (9.4.2),
+// and its repairs and reports follow.
+func (s *Session) Leave(now time.Time) { s.leave(s.client.begin(now), "the device left it") }
+
+func (s *Session) leave(now time.Time, reason string) {
+	if s.Joined() {
+		s.applyFlags(deadline.EndOfTime) // An A flag may itself end a repair session.
+	}
+	if !s.Joined() {
+		return
+	}
+	s.position.Leave()
+	s.air.Leave(now)
+	s.client.emit(SessionEnded{s.origin(now), true, reason})
+	s.air.EndTransmissions(now)
+	s.ledger.End(now)
+	s.air.Release(now)
+	s.role.left(now, reason)
+}
+
+// reconfigure applies the service's description as it now stands.
+func (s *Session) reconfigure(now time.Time) {
+	s.applyFlags(deadline.EndOfTime)
+	oldStop := s.channel.Stop
+	s.channel = s.service.description.Current(s.channel)
+	s.dropExpiredADPD()
+	s.offer.Follow(now, &s.service.description)
+	s.repair.Update(now, s.configure())
+	s.downloads.RetryUnoffered(now)
+	s.locate(now)
+	s.ledger.ApplyTerms(now, !s.channel.Stop.Equal(oldStop))
+}
+
+// configure tells the parts what the description says, and returns what it says of repair.
+func (s *Session) configure() repair.Settings {
+	settings := s.repairSettings()
+	s.air.SetFlagWait(settings.ADPD)
+	s.downloads.SetRepairOffered(offersRepair(settings.ADPD))
+	s.ledger.SetTerms(ledger.Terms{ServiceID: s.service.ID(), Channel: s.channel, ADPD: settings.ADPD})
+	return settings
+}
+
+func (s *Session) locate(now time.Time) {
+	if s.Joined() {
+		s.role.locate(now)
+	}
+}
+
+func (s *Session) adpd() (description *adpd.Description, uri string) {
+	description, uri = s.service.description.ADPDFor(s.channel)
+	return cmp.Or(description, s.expiredADPD), uri
+}
+
+// dropExpiredADPD lets it go once there is another, or the session has started again.
+func (s *Session) dropExpiredADPD() {
+	if current, _ := s.service.description.ADPDFor(s.channel); current != nil || s.ledger.IsRunning() {
+		s.expiredADPD = nil
+	}
+}

@@ -1,0 +1,102 @@
+package mbms
+
+import (
+	"time"
+
+	"github.com/go-mbms/mbms/internal/clock"
+	"github.com/go-mbms/mbms/internal/deadline"
+)
+
+// timers shows the clock what changes with time alone, apart from the procedures'
+// back-offs, which act in a poll.
+type timers struct{ *Client }
+
+func (c timers) Moved(move clock.Move) {
+	step := move.SetBack()
+	for _, service := range c.services {
+		service.timetable.Approach(move.To)
+		if step > 0 {
+			service.timetable.Seek(move.To)
+		}
+		for _, session := range service.sessions {
+			if move.WasOff {
+				session.ledger.PausePlayer(move.From)
+			}
+			if step > 0 {
+				session.setBack(move.To, step)
+			}
+		}
+	}
+}
+
+// setBack keeps the timers that count from an event from growing.
+func (s *Session) setBack(now time.Time, step time.Duration) {
+	s.applyFlags(deadline.EndOfTime)
+	s.air.Reread() // Instances that seemed expired may not be.
+	s.offer.Shift(-step)
+	s.downloads.Shift(-step)
+	s.locate(now)
+}
+
+func (c timers) Deadline(housekeeping bool) (at time.Time) {
+	for _, service := range c.services {
+		at = deadline.Earliest(at, service.timetable.NextEnd())
+		if !service.closed {
+			at = deadline.Earliest(at, service.nextChange)
+		}
+		for _, session := range service.sessions {
+			at = deadline.Earliest(at, session.deadline(housekeeping))
+		}
+	}
+	return at
+}
+
+func (s *Session) deadline(housekeeping bool) time.Time {
+	at := deadline.Earliest(s.position.Deadline(), s.air.Deadline(housekeeping))
+	if housekeeping {
+		at = deadline.Earliest(at, s.downloads.KeepsUntil())
+	}
+	return deadline.Earliest(at, s.offer.Deadline())
+}
+
+func (c timers) Expire(now time.Time) {
+	for _, service := range c.services {
+		// The schedule goes first, so that reports know of the repairs that it adds.
+		service.fetchMissed(now, service.timetable.Due(now))
+		for _, session := range service.sessions {
+			session.expire(now)
+		}
+		if !service.closed && deadline.Due(service.nextChange, now) {
+			service.followValidity(now)
+		}
+	}
+}
+
+func (s *Session) expire(now time.Time) {
+	s.applyFlags(now)
+	if s.air.Expire(now) {
+		s.role.lapsed(now)
+	}
+	if deadline.Due(s.position.End(), now) {
+		s.role.complete(now, "its stop time has come")
+	}
+	if deadline.Due(s.position.Deadline(), now) {
+		s.locate(now)
+	}
+	if deadline.Due(s.offer.Deadline(), now) {
+		s.endOffer(now, "it is over, or brings nothing new", true)
+	}
+	s.downloads.ForgetFailed(now, now)
+}
+
+// Redraw is for when unicast returns, and for a restart.
+func (c timers) Redraw(now time.Time) {
+	for _, service := range c.services {
+		service.consumption.Resume(now)
+		for _, session := range service.sessions {
+			session.repair.Resume(now)
+			session.poll(now)
+		}
+	}
+	c.reporter.Resume(now)
+}
