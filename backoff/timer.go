@@ -51,9 +51,21 @@ func (t *Timer) Update(now time.Time, w Window, sessionEnd time.Time, r Random) 
 
 // Resume starts the timer again if it has run out. It is for the end of an
 // outage, which would otherwise release every waiting device at once.
+//
+// After a short outage, other devices are still asking in the old window. A new draw
+// that falls there would add to their load, so the timer takes its old deadline plus
+// one period instead. That too is within the new window. Timers that are late by under
+// a fiftieth of the period are too few to matter, and keep the new draw.
 func (t *Timer) Resume(now time.Time, r Random) {
-	if t.Expired(now) {
-		t.Start(now, t.state.Window, t.state.SessionEnd, r)
+	if !t.Expired(now) {
+		return
+	}
+	old, late := t.state, now.Sub(t.Deadline())
+	t.Start(now, old.Window, old.SessionEnd, r)
+	periodLater := old.Started.Add(old.Window.Period)
+	oldWindowEnd := periodLater.Add(max(old.Window.Offset, 0))
+	if late >= old.Window.Period/50 && t.Deadline().Before(oldWindowEnd) {
+		t.state.Delay = periodLater.Add(old.Delay).Sub(now)
 	}
 }
 

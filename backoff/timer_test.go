@@ -196,3 +196,30 @@ func TestShiftKeepsTheTimeThatIsLeft(t *testing.T) {
 		}
 	}
 }
+
+// An outage covers the middle of a window. Those who missed their turn must not add to
+// the load of those whose turn is still to come.
+func TestResumeDoesNotRaiseAFleetsPeak(t *testing.T) {
+	const devices, bin = 60_000, 5 * time.Second
+	for _, outage := range [][2]time.Duration{{20, 30}, {10, 45}, {40, 65}, {0, 200}} {
+		down, up := after(outage[0]), after(outage[1])
+		random, load := backoff.Seeded(1), make(map[time.Duration]float64)
+		for range devices {
+			var timer backoff.Timer
+			timer.Start(start, window, time.Time{}, random)
+			if timer.Expired(up) && !timer.Expired(down) {
+				timer.Resume(up, random)
+				if wait := timer.Deadline().Sub(up); wait < window.Offset || wait > window.Offset+window.Period {
+					t.Fatalf("a timer resumed with a wait of %v", wait)
+				}
+			}
+			load[timer.Deadline().Sub(start).Truncate(bin)]++
+		}
+		even := float64(devices * bin / window.Period)
+		for at, requests := range load {
+			if requests > even+5*math.Sqrt(even) {
+				t.Errorf("down from %d to %d s: %.0f requests at %v, and %.0f with no outage", outage[0], outage[1], requests, at, even)
+			}
+		}
+	}
+}

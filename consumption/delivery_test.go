@@ -230,7 +230,7 @@ func TestResumeLeavesAReportInFlightAlone(t *testing.T) {
 	d.consume(none)
 	d.until(10).Resume(d.now)
 	d.answer(status(200))
-	d.until(999).sent("1@0 3@50(0)")
+	d.until(999).sent("1@0 3@100(0)")
 }
 
 func TestOnlyTheLinkIsNeeded(t *testing.T) {
