@@ -238,3 +238,12 @@ func TestAWatchEndsWithAnAnswerOrTheReturnOfUnicast(t *testing.T) {
 		}
 	}
 }
+
+func TestARestoredOverloadGivesWayToTheLinksOwn(t *testing.T) {
+	link := troubled(t)
+	for _, server := range []string{repairURL, "http://d.example/repair"} {
+		link.RestoreOverload(now, unicast.OverloadError{Server: server, Until: now.Add(time.Hour)})
+	}
+	checkWait(t, link, now, reportURL, 10*time.Minute)
+	checkWait(t, link, now, "http://d.example/", time.Hour)
+}

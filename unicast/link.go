@@ -21,7 +21,7 @@ type Config struct {
 	// request goes there, redirects included. Nil allows all of them.
 	Allow func(*url.URL) bool
 	// MaxRedirects limits the redirects in a row. The default is 5, and a
-	// negative number allows none.
+	// negative number allows none. More than 100 counts as 100, so that a loop ends.
 	MaxRedirects int
 	// Silence is copied into each request. The default is 30 seconds.
 	Silence time.Duration
@@ -58,7 +58,7 @@ type flight struct {
 
 // NewLink returns a link that is up.
 func NewLink(config Config) *Link {
-	config.MaxRedirects = max(cmp.Or(config.MaxRedirects, 5), 0)
+	config.MaxRedirects = min(max(cmp.Or(config.MaxRedirects, 5), 0), 100)
 	config.Silence = cmp.Or(max(config.Silence, 0), 30*time.Second)
 	return &Link{config: config, inFlight: make(map[ID]flight)}
 }
@@ -81,8 +81,8 @@ func (l *Link) Deliver(now time.Time, piece Piece) bool {
 	if piece.Outcome != nil {
 		delete(l.inFlight, piece.ID)
 		l.learn(now, flight.request, piece.Outcome)
+		l.noteAnswer(flight.request, piece.Outcome)
 	}
-	l.noteAnswer(flight.request, piece)
 	flight.handler(now, piece)
 	return true
 }

@@ -35,4 +35,14 @@ func (l *Link) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
+// RestoreOverload gives the link a Retry-After that was saved apart from it, and that
+// was heard at the given time. If the link has one for that server, it keeps its own.
+func (l *Link) RestoreOverload(heard time.Time, saved OverloadError) {
+	server := origin(parseLeniently(saved.Server))
+	if _, known := l.health.Overloads[server]; !known {
+		span := wait{From: heard, Length: boundRetryAfter(saved.Until.Sub(heard))}
+		l.health.Overloads = put(l.health.Overloads, server, overload{wait: span, Status: saved.Status, Procedure: saved.Procedure})
+	}
+}
+
 func (w wait) within(most time.Duration) bool { return 0 <= w.Length && w.Length <= most }

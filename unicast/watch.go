@@ -13,9 +13,9 @@ type watch struct {
 
 // Watch returns a function that reports whether there is reason to try the server of
 // a URL again: since this call it has answered a request of any procedure, or unicast
-// has come back. A redirect, a 429 or a 5xx is no such answer. The function is as
-// cheap as reading a variable. Watches are not saved, and beyond 256 servers the
-// oldest never ends.
+// has come back. A redirect, a 429, a 5xx or a body that broke off is no such answer.
+// The function is as cheap as reading a variable. Watches are not saved, and beyond
+// 256 servers the oldest never ends.
 func (l *Link) Watch(url string) (reached func() bool) {
 	server := origin(parseLeniently(url))
 	i := slices.IndexFunc(l.watches, func(w *watch) bool { return w.server == server })
@@ -32,8 +32,8 @@ func (l *Link) Watch(url string) (reached func() bool) {
 
 // noteAnswer ends the watches on a server that has answered, and on the one that
 // redirected the request to it.
-func (l *Link) noteAnswer(request *Request, piece Piece) {
-	if len(l.watches) == 0 || (piece.Outcome != nil && !piece.Outcome.showsServerWorks()) {
+func (l *Link) noteAnswer(request *Request, outcome *Outcome) {
+	if len(l.watches) == 0 || !outcome.showsServerWorks() {
 		return
 	}
 	last, first := origin(request.parsed), origin(request.first)
@@ -48,5 +48,5 @@ func (l *Link) endWatches(reached func(server string) bool) {
 }
 
 func (o *Outcome) showsServerWorks() bool {
-	return o.Status != 0 && o.Status < 500 && o.Status != http.StatusTooManyRequests && !o.Redirected()
+	return o.Err == nil && o.Status != 0 && o.Status < 500 && o.Status != http.StatusTooManyRequests && !o.Redirected()
 }
