@@ -3,6 +3,8 @@ package repair_test
 import (
 	"bytes"
 	"compress/gzip"
+	"errors"
+	"math"
 	"net/http"
 	"testing"
 	"time"
@@ -117,5 +119,33 @@ func TestRepairDataComesInSmallPieces(t *testing.T) {
 			}
 		})
 		d.repaired(d.miss(loss, mbmstest.File{URI: "f", Reader: mbmstest.NoiseReader(1, 1<<20)}))
+	}
+}
+
+func TestNoValueOfALimitCausesAPanicOrALoop(t *testing.T) {
+	for name, set := range map[string]func(*repair.Config, int){
+		"MaxRequestSize":  func(c *repair.Config, n int) { c.MaxRequestSize = n },
+		"MaxFileSize":     func(c *repair.Config, n int) { c.MaxFileSize = int64(n) },
+		"MaxDocumentSize": func(c *repair.Config, n int) { c.MaxDocumentSize = n },
+		"MaxRedirects":    func(c *repair.Config, n int) { *c.Link = *unicast.NewLink(unicast.Config{MaxRedirects: n}) },
+	} {
+		for _, n := range []int{math.MinInt, math.MinInt + 1, -1 << 21, -1, 1, 2, 70, math.MaxInt - 1, math.MaxInt} {
+			d := newDevice(t, a, b).with(func(c *repair.Config) { set(c, n) })
+			d.bmsc.Always(a, mbmstest.RedirectLoop)
+			d.bmsc.ServeDocument(fdtURI, "", []byte("the FDT"))
+			d.FetchFDT(d.now, fdtURI)
+			d.add(d.missSet()...)
+			d.clips("i", at(webX))
+			d.clips("j", gzipped)[0].forgetLayout()
+			d.run()
+			d.idle()
+			for _, f := range d.files {
+				if f.done {
+					d.repaired(f)
+				} else if !errors.Is(f.failure, unicast.ErrLimit) {
+					t.Errorf("%s = %d: %s ended with %v", name, n, f.Description.URI, f.failure)
+				}
+			}
+		}
 	}
 }

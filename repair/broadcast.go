@@ -5,6 +5,7 @@ import (
 	"hash/crc32"
 	"mime"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 
@@ -25,7 +26,7 @@ type broadcast struct {
 	Waiting bool `json:"waiting,omitzero"`
 	// Announced is when the session that bmFileRepair names was last tried.
 	Announced time.Time `json:"announced,omitzero"`
-	// LastSDP is the checksum of the last SDP that was offered.
+	// LastSDP is the checksum of the latest SDP that was offered.
 	LastSDP uint32 `json:"spent,omitzero"`
 }
 
@@ -37,10 +38,7 @@ func (p *Procedure) EndBroadcast(now time.Time, tookPart bool) {
 	}
 	p.broadcast.Waiting = false
 	if tookPart {
-		for _, b := range p.sortedBatches() {
-			p.due.Set(b, now)
-		}
-		p.Resume(now)
+		p.restartBackOff(now)
 	}
 }
 
@@ -56,16 +54,20 @@ func (p *Procedure) offerAnnounced(now time.Time) {
 	if p.pending > len(p.verifying) && p.exchange == nil && !p.broadcast.Waiting &&
 		p.settings.BroadcastSDP != nil && p.announcedIsUntried(now) {
 		p.broadcast.Announced = now
-		p.offer(now, p.settings.BroadcastSDP)
+		p.offer(now, p.settings.BroadcastSDP, p.files()...)
 	}
 }
 
-// offer passes a broadcast repair session to the owner, and reports false if it was
-// offered before. If the owner declines it, unicast goes on with the same server.
-func (p *Procedure) offer(now time.Time, sdp []byte) bool {
+// offer passes a broadcast repair session to the owner, unless it has been offered for
+// all these files already. The same session may well serve later files, since 9.3.7.3
+// recommends the original one. If the owner declines, unicast goes on as it was.
+func (p *Procedure) offer(now time.Time, sdp []byte, files ...*File) (offered bool) {
 	sum := crc32.ChecksumIEEE(sdp)
-	if sum == p.broadcast.LastSDP {
+	if sum == p.broadcast.LastSDP && !slices.ContainsFunc(files, func(file *File) bool { return file.addedSinceSDP }) {
 		return false
+	}
+	for _, file := range p.files() {
+		file.addedSinceSDP = false
 	}
 	p.broadcast.LastSDP = sum
 	p.broadcast.Waiting = true

@@ -42,13 +42,13 @@ func TestUnicastWaitsForTheBroadcastThatARedirectNames(t *testing.T) {
 		"in the body":         {mbmstest.RedirectToBroadcast(sdpURI, []byte(sdp)), nil},
 		"in the body alone":   {mbmstest.Respond(302, "", []byte(sdp)), nil},
 		"known by its name":   {mbmstest.Redirect("http://s/plain.SDP"), []string{"s/plain.SDP 200"}},
-		"known by its type":   {mbmstest.Redirect("http://s/typed?id=1"), []string{"s/typed 200"}},
+		"known by its type":   {mbmstest.Redirect("http://s/typed?key=1"), []string{"s f " + fewSymbols + " 200"}},
 		"behind another step": {mbmstest.Redirect(b), []string{"b f " + fewSymbols + " 302"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			d, offers := joining(t, true, a)
 			d.bmsc.ServeDocument("http://s/plain.SDP", "text/plain", []byte(sdp))
-			d.bmsc.ServeDocument("http://s/typed", "application/sdp", []byte(sdp))
+			d.bmsc.Always("http://s/typed", mbmstest.Respond(200, "application/sdp", []byte(sdp)))
 			d.bmsc.Always(b, mbmstest.RedirectToBroadcast(sdpURI, []byte(sdp)))
 			d.bmsc.Script(a, c.fault)
 			files := d.clips("fg")
@@ -197,4 +197,29 @@ func TestARepairSessionThatABroadcastFinishesHoldsNothingAgainstTheNext(t *testi
 	d.EndBroadcast(d.now, true)
 	d.repaired(d.clips("g")...)
 	equal(t, "route", d.route(), "af bf ag")
+}
+
+// 9.3.7.3 recommends the original session, whose SDP is the same every day.
+func TestTheSameBroadcastIsOfferedAgainForLaterFiles(t *testing.T) {
+	for name, prepare := range map[string]func(*device){
+		"by a redirect": func(d *device) {
+			d.bmsc.Always(a, mbmstest.RedirectToBroadcast(sdpURI, []byte(sdp)))
+		},
+		"by bmFileRepair": func(d *device) {
+			d.update(func(s *repair.Settings) { announcing(s); s.BroadcastSDP = []byte(sdp) })
+		},
+	} {
+		d, offers := joining(t, true, a, b)
+		prepare(d)
+		for _, names := range []string{"fg", "hi"} {
+			files := d.clips(names)
+			d.restart()
+			d.run()
+			d.now = d.now.Add(2 * time.Hour)
+			d.EndBroadcast(d.now, true)
+			d.repaired(files...)
+			d.now = d.now.Add(22 * time.Hour)
+		}
+		equal(t, "offers "+name, *offers, []string{sdp, sdp})
+	}
 }

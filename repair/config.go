@@ -15,6 +15,9 @@ var (
 	ErrNotOffered = errors.New("no file repair is offered")
 	// ErrNoServer means that every server has been tried.
 	ErrNoServer = errors.New("no repair server is left")
+	// ErrUnreachable comes with ErrNoServer, if a server gave no answer or its answer
+	// broke off. The device may be at fault. See [Procedure.RetryWhenReachable].
+	ErrUnreachable = errors.New("a repair server could not be reached")
 	// ErrNoProgress means that an answer brought nothing new.
 	ErrNoProgress = errors.New("the answer brought nothing new")
 	// ErrMismatch means that bytes are not true to the declared length, digest or
@@ -28,6 +31,10 @@ type Config struct {
 	// Random defaults to [backoff.NewRandom].
 	Random backoff.Random
 	Hooks  Hooks
+	// Stager is optional. Without one, a whole copy of a file that holds symbols waits
+	// in memory until it is confirmed. Above 8 MiB it may be fetched twice instead:
+	// once to confirm it, and once to keep it.
+	Stager Stager
 
 	// MaxRequestSize limits the target of a symbol request, and the whole of a
 	// byte-range request. The default is 2048 bytes (9.3.6.2).
@@ -70,6 +77,8 @@ type Hooks struct {
 	Complete func(now time.Time, file *File, result Result)
 	// Fail says that the procedure has given a file up.
 	Fail func(now time.Time, file *File, cause error)
+	// Retry says that a file given to [Procedure.RetryWhenReachable] is pending again.
+	Retry func(now time.Time, file *File, due time.Time)
 	// Warn names a server or document that failed, where no file fails with it yet.
 	Warn func(now time.Time, cause error)
 
@@ -108,4 +117,6 @@ type Result struct {
 	Size int64
 	// Decoded says that a server sent the file without its Content-Encoding.
 	Decoded bool
+	// ContentType is the type that a server gave the file, if its description has none.
+	ContentType string `json:",omitzero"`
 }

@@ -200,6 +200,7 @@ type file struct {
 	stored   []byte
 	coded    map[mbmstest.Symbol][]byte
 	discards int
+	staged   []byte // by a stager
 
 	done      bool
 	published []byte

@@ -5,7 +5,8 @@
 // every other call and at the time that Poll names. After the back-off, the
 // procedure asks byte-range and symbol servers for exactly what is missing,
 // through a [unicast.Link], and hands what comes back to the owner's [Hooks].
-// It holds none of a file's bytes, and reads no clock.
+// It reads no clock, and holds no bytes but those of a whole copy that waits to be
+// confirmed, if the owner has no [Stager] for it.
 //
 // Every file ends in the Complete or the Fail hook, whatever the servers do.
 //

@@ -1,7 +1,6 @@
 package repair
 
 import (
-	"cmp"
 	"fmt"
 	"net/http"
 	"time"
@@ -28,9 +27,13 @@ type exchange struct {
 	request *unicast.Request
 	whole   bool   // it asks for a whole file
 	asked   string // what it asks for, before any redirect
+	query   string // as in dataRequest
+	server  string // the key of the server that it went to, after any redirect
 
 	members   map[string]*File // of a set, by URI
 	target    *File            // the file that the body is now about
+	copy      *incomingCopy    // of the target, from its start until it is confirmed or dropped
+	brokeOff  bool             // the connection failed during the body
 	hadMember bool             // the body has held a file of a set, wanted or not
 	progress  bool             // the body has brought something new
 	sdp       []byte           // the body, if it was an SDP in place of data
@@ -42,7 +45,9 @@ func (p *Procedure) step(now time.Time, file *File) {
 	case !p.settings.offered():
 		p.fail(now, file, ErrNotOffered)
 	case file.isFDT():
-		p.fetch(now, file, forFDT, file.fdtOrSet.FDT)
+		if !p.awaitRetryAfter(now, file, p.config.Link.Overloaded(now, file.fdtOrSet.FDT)) {
+			p.fetch(now, file, forFDT, file.fdtOrSet.FDT)
+		}
 	case file.isMissedSet() && !allMissed(file.fdtOrSet.members):
 		p.endSet(now, file, nil)
 	case file.complete():
@@ -50,7 +55,7 @@ func (p *Procedure) step(now time.Time, file *File) {
 	case p.announcedIsUntried(now):
 		p.broadcast.Announced = now
 		if p.settings.BroadcastSDP != nil {
-			p.offer(now, p.settings.BroadcastSDP)
+			p.offer(now, p.settings.BroadcastSDP, p.files()...)
 		} else {
 			p.fetch(now, file, forAnnouncedSDP, p.settings.broadcastURI())
 		}
@@ -61,19 +66,16 @@ func (p *Procedure) step(now time.Time, file *File) {
 	case p.shouldFetchADPD(now):
 		p.servers.ADPDFetched = true
 		p.fetch(now, file, forADPD, p.settings.ADPDURI)
+	case p.awaitUnaskedServer(now, file):
 	default:
-		cause := ErrNoServer
-		if last := cmp.Or(file.cause, p.servers.cause); last != nil {
-			cause = fmt.Errorf("%w: %w", ErrNoServer, last)
-		}
-		p.fail(now, file, cause)
+		p.failForWantOfServers(now, file)
 	}
 }
 
 // ask sends the next request for data to the file's server.
 func (p *Procedure) ask(now time.Time, file *File) {
 	a := &file.Attempt
-	x := &exchange{file: file, target: file, whole: file.needsWhole()}
+	x := &exchange{file: file, target: file, whole: file.needsWhole(), server: a.key()}
 	answer := expectation{
 		ranges: a.Ranges, anyVersion: a.IfRange, etag: a.ETag, mayBeSDP: !file.isSDP(),
 		maxBytes: file.byteBudget(p.config.MaxFileSize) - a.Bytes, maxFileSize: p.config.MaxFileSize,
@@ -83,6 +85,7 @@ func (p *Procedure) ask(now time.Time, file *File) {
 		p.expectSet(x, &answer)
 	} else {
 		answer.file = expect(file)
+		answer.refuseSymbols = a.OutOfRange && answer.file.holdsBytes && file.Description.MD5 == ""
 	}
 	a.Requests++
 	if a.Requests > file.requestBudget() || answer.maxBytes <= 0 {
@@ -93,23 +96,32 @@ func (p *Procedure) ask(now time.Time, file *File) {
 
 	request, err := p.dataRequest(file, x.whole)
 	if err == nil {
+		answer.spans = request.spans
 		request.Decode = answer.decode
-		x.asked = askedBy(request)
-		err = p.send(x, request)
+		x.asked, x.query = request.summary(), request.query
+		err = p.send(now, x, request.Request)
 	}
 	if err != nil {
 		p.ruleOut(now, file, err)
 	}
 }
 
-func (p *Procedure) dataRequest(file *File, whole bool) (unicast.Request, error) {
+// dataRequest is a request for a file or a set, or for part of a file.
+type dataRequest struct {
+	unicast.Request
+	query string     // for a symbol server, the query less that of the service URI
+	spans []fdt.Span // for a byte-range server, the ranges, in ascending order
+}
+
+// summary is the same for two requests to one server if they ask for the same.
+func (r *dataRequest) summary() string { return r.URL + r.Header.Get("Range") }
+
+func (p *Procedure) dataRequest(file *File, whole bool) (dataRequest, error) {
 	if file.Attempt.Ranges {
 		return p.rangeRequest(file, whole)
 	}
 	return p.symbolRequest(file, whole)
 }
-
-func askedBy(request unicast.Request) string { return request.URL + request.Header.Get("Range") }
 
 func (p *Procedure) expectSet(x *exchange, answer *expectation) {
 	answer.isSet = true
@@ -132,17 +144,17 @@ func (p *Procedure) expectSet(x *exchange, answer *expectation) {
 
 func (p *Procedure) fetch(now time.Time, file *File, why purpose, url string) {
 	x := &exchange{purpose: why, file: file}
-	if err := p.send(x, unicast.Request{URL: url, MaxBody: p.config.MaxDocumentSize}); err != nil {
+	if err := p.send(now, x, unicast.Request{URL: url, MaxBody: p.config.MaxDocumentSize}); err != nil {
 		p.handleDocument(now, x, nil, err)
 	}
 }
 
-func (p *Procedure) send(x *exchange, request unicast.Request) (err error) {
+func (p *Procedure) send(now time.Time, x *exchange, request unicast.Request) (err error) {
 	request.Procedure = unicast.Repair
 	request.Method = http.MethodGet
 	request.Connection = p.connection
 	request.APN = p.settings.APN
-	x.request, err = p.config.Link.Send(request, p.receive)
+	x.request, err = p.config.Link.TrySend(now, request, p.receive)
 	if err == nil {
 		p.exchange = x
 	}
@@ -157,7 +169,9 @@ func (p *Procedure) detach(file *File) {
 		p.config.Link.Cancel(x.request.ID)
 		p.exchange = nil
 		p.allowRefetch(x)
+		p.dropCopy(x)
 	case x.target == file:
+		p.dropCopy(x)
 		x.target = nil
 	}
 }
@@ -176,18 +190,22 @@ func (p *Procedure) receive(now time.Time, piece unicast.Piece) {
 		return
 	}
 	switch content := piece.Content.(type) {
-	case bodySize:
-		x.file.Attempt.Bytes += int64(content)
+	case bodyEnd:
+		x.file.Attempt.Bytes += content.size
+		x.brokeOff = content.brokeOff
 	case servedTag:
 		x.file.Attempt.ETag = string(content)
 	case sdpBody:
 		x.sdp = content
 	case memberStart:
+		p.abandonCopy(now, x)
 		x.target = p.member(now, x, content.description)
 		x.hadMember = true
 	default:
 		if x.target != nil && p.isTarget(x, x.target) {
 			p.apply(now, x, content)
+		} else {
+			x.target = nil // a file that has missed part of a copy must not get the rest
 		}
 	}
 }
@@ -201,6 +219,8 @@ func (p *Procedure) member(now time.Time, x *exchange, description fdt.File) *Fi
 	if p.hooks.Member == nil || !p.hooks.Member(now, file) {
 		return nil
 	}
+	file.ended = now
+	file.late, file.addedSinceSDP = x.file.late, true
 	// If its part breaks off, the file is in the queue to be asked for alone.
 	p.pending++
 	p.enqueue(file)
@@ -214,20 +234,16 @@ func (p *Procedure) apply(now time.Time, x *exchange, content any) {
 	switch content := content.(type) {
 	case []Data:
 		for _, data := range content {
-			if p.isTarget(x, file) && p.write(now, x, file, data) {
+			if p.isTarget(x, file) && !p.keepApart(now, x.copy, data) && p.write(now, x, file, data) {
 				p.noteProgress(x)
 			}
 		}
 	case copyStart:
-		p.discard(now, file)
-		file.replacing = p.isTarget(x, file)
-	case copyEnd:
-		// The request goes on, so that its connection is kept.
-		p.noteProgress(x)
-		p.complete(now, file, Result(content))
-	case copyVoid:
-		x.progress = x.progress && x.file != file // a set keeps its earlier files
-		p.discard(now, file)
+		p.startCopy(now, x, content)
+	case copyConfirmed:
+		p.confirmCopy(now, x, Result(content))
+	case copyRefuted:
+		p.refuteCopy(now, x)
 	}
 }
 
@@ -276,6 +292,7 @@ func (p *Procedure) complete(now time.Time, file *File, result Result) {
 		// What is left of the answer no longer concerns the file, whatever its verdict.
 		p.exchange.file, p.exchange.target = &File{}, nil
 	}
+	result.ContentType = file.contentType
 	file.phase, file.replacing = verifying, false
 	p.verifying[file] = struct{}{}
 	if p.hooks.Complete != nil {
@@ -296,7 +313,7 @@ func (p *Procedure) fail(now time.Time, file *File, cause error) {
 			p.hooks.Fail(now, file, cause)
 		}
 	case file.isFDT():
-		p.handOverFDT(now, file.fdtOrSet.FDT, nil, cause)
+		p.handOverFDT(now, file, nil, cause)
 	default:
 		p.endSet(now, file, cause)
 	}
@@ -311,11 +328,11 @@ func (p *Procedure) endSet(now time.Time, set *File, cause error) {
 	}
 }
 
-func (p *Procedure) handOverFDT(now time.Time, url string, document []byte, err error) {
+func (p *Procedure) handOverFDT(now time.Time, entry *File, document []byte, err error) {
 	if p.hooks.FDT != nil {
-		p.addAtOnce = true
-		p.hooks.FDT(now, url, document, err)
-		p.addAtOnce = false
+		p.fetchedFDT = entry
+		p.hooks.FDT(now, entry.fdtOrSet.FDT, document, err)
+		p.fetchedFDT = nil
 	}
 }
 

@@ -2,7 +2,9 @@ package repair
 
 import (
 	"errors"
+	"time"
 
+	"github.com/go-mbms/mbms/backoff"
 	"github.com/go-mbms/mbms/fdt"
 )
 
@@ -41,6 +43,7 @@ const (
 	waiting                // in a batch, until its back-off time
 	queued                 // due, and in the queue of the repair session
 	verifying              // complete, and awaiting its owner's Remove or Reject
+	watching               // failed, and waiting for a server to be reachable
 )
 
 // fdtOrSet is an FDT instance or a set of files to fetch. It backs off and queues
@@ -81,7 +84,33 @@ type history struct {
 	Broadcasts int     `json:"broadcasts,omitzero"`
 	Attempt    attempt `json:"attempt,omitzero"`
 
+	// savedFile saves the fields below, but for cause.
+
+	// ended is when the file's transmission ended.
+	ended time.Time
+	// timer is a copy of the back-off that last ran out for the file, if any has.
+	timer backoff.Timer
+	// late says that the file could not be repaired in its own back-off window.
+	late bool
+	// addedSinceSDP says that the file was first added after the latest broadcast repair
+	// session was offered, so that the same one may be offered for it.
+	addedSinceSDP bool
+	// unreachable lists the origins that gave no answer, or whose answer broke off.
+	unreachable []string
+	// retries counts the times that one of those was reached again.
+	retries int
+	// contentType is as in [Result].
+	contentType string
+
 	cause error // why the file left its last server
+}
+
+// carriedOver returns what still holds when a file is added again.
+func (h *history) carriedOver() history {
+	return history{
+		Suspect: h.Suspect, Broadcasts: h.Broadcasts,
+		addedSinceSDP: h.addedSinceSDP, retries: h.retries, contentType: h.contentType,
+	}
 }
 
 // attempt is what has passed between a file and its current server. The zero value
@@ -93,11 +122,18 @@ type attempt struct {
 	Whole   bool   `json:"whole,omitzero"`   // it cannot serve parts
 	TryGzip bool   `json:"tryGzip,omitzero"` // it has no decoded copy
 	ETag    string `json:"etag,omitzero"`    // the entity tag of its first answer
+	// Parts says that its whole copy could not be confirmed, so every part is named.
+	Parts bool `json:"parts,omitzero"`
+	// OutOfRange says that it answered 0003, so its file may not be ours (9.3.7.1).
+	OutOfRange bool `json:"outOfRange,omitzero"`
+	// Unstaged says that the [Stager] had no room for its copy.
+	Unstaged bool `json:"unstaged,omitzero"`
 	// Requests and Bytes are what the server has cost, against the file's budgets.
 	Requests int64 `json:"requests,omitzero"`
 	Bytes    int64 `json:"bytes,omitzero"`
 
-	firstGap int // every block before this one is complete
+	firstGap    int   // every block before this one is complete
+	longestCopy int64 // the most that has come of a copy that was kept apart
 }
 
 var errNamesNothing = errors.New("the request names nothing that can be fetched")
@@ -115,7 +151,14 @@ func (f *File) holdsNothing() bool { return f.Symbols == nil || f.Symbols.Empty(
 
 // needsWhole reports whether the next request has to be for the whole file.
 func (f *File) needsWhole() bool {
-	return f.Attempt.Whole || f.holdsNothing() || (f.Attempt.Ranges && !allowsRanges(f.Description))
+	return f.Attempt.Whole || f.Symbols == nil || (f.Symbols.Empty() && !f.Attempt.Parts) ||
+		(f.Attempt.Ranges && !allowsRanges(f.Description))
+}
+
+// canAskForParts reports whether naming every part would make another request of it.
+func (f *File) canAskForParts() bool {
+	a := &f.Attempt
+	return !a.Parts && !a.Whole && f.Symbols != nil && (!a.Ranges || allowsRanges(f.Description))
 }
 
 func (f *File) complete() bool { return f.Symbols != nil && f.Symbols.Complete() }

@@ -81,6 +81,7 @@ func TestHooksMayCallAnyMethodButPoll(t *testing.T) {
 		"Reject": func(d *device, f *file) { d.Reject(d.now, f.File, errDigest) },
 		"Resume": func(d *device, _ *file) { d.Resume(d.now) },
 		"Update": func(d *device, _ *file) { d.Update(d.now, repair.Settings{}); d.Update(d.now, d.settings) },
+		"Hold":   func(d *device, _ *file) { d.Hold(d.now, true); d.Hold(d.now, false) },
 		"SetUp":  func(d *device, _ *file) { d.link.SetUp(d.now, false) },
 	} {
 		for turn, made := 1, true; made; turn++ {

@@ -11,16 +11,19 @@ import (
 	"github.com/go-mbms/mbms/unicast"
 )
 
-// maxOverloads is how often one file may be told to ask later. Without it, a file
-// could go back and forth between two overloaded servers for ever.
-const maxOverloads = 16
-
-var errUselessBroadcast = errors.New("redirects to a broadcast repair session that cannot be used")
+var (
+	errUselessBroadcast     = errors.New("redirects to a broadcast repair session that cannot be used")
+	errRedirectToOverloaded = errors.New("redirects to a server that is overloaded")
+)
 
 // handleOutcome acts on the end of a request. The next one leaves from Poll.
 func (p *Procedure) handleOutcome(now time.Time, x *exchange, outcome *unicast.Outcome) {
-	if x.target != nil && x.target.replacing {
-		p.discard(now, x.target)
+	if x.brokeOff && x.copy.gotFurther() && x.file.isFile() {
+		x.progress = true
+	}
+	p.abandonCopy(now, x)
+	if errors.Is(outcome.Err, unicast.ErrDown) {
+		p.forgiveUnreachable()
 	}
 	if x.purpose == forData {
 		x.file.Attempt.Bytes += int64(len(outcome.Body))
@@ -28,10 +31,7 @@ func (p *Procedure) handleOutcome(now time.Time, x *exchange, outcome *unicast.O
 	switch {
 	case x.file.phase != queued:
 	case errors.Is(outcome.Err, unicast.ErrDown):
-		p.allowRefetch(x)
-		if x.purpose == forData || x.purpose == forRedirectSDP {
-			x.file.Attempt.Requests-- // no server is to blame
-		}
+		p.interrupted(x)
 	case outcome.Redirected() || (outcome.Status == http.StatusFound && carriesSDP(outcome)):
 		p.handleRedirect(now, x, outcome)
 	case x.purpose != forData:
@@ -39,11 +39,19 @@ func (p *Procedure) handleOutcome(now time.Time, x *exchange, outcome *unicast.O
 	case x.sdp != nil:
 		p.sentToBroadcast(now, x.file, x.sdp)
 	case outcome.Status == 0:
-		p.drop(now, x.file, serverStatus{Dropped: true}, outcome.Err) // 9.3.8, conditions 1 to 3
+		p.drop(now, x.file, serverStatus{Dropped: true, Unreachable: true}, outcome.Err) // 9.3.8, conditions 1 to 3
 	case outcome.Status >= 200 && outcome.Status <= 299:
 		p.handleSuccess(now, x, outcome.Err)
 	default:
 		p.handleErrorStatus(now, x, outcome)
+	}
+}
+
+// interrupted is for a request that the device itself ended. No server is to blame.
+func (p *Procedure) interrupted(x *exchange) {
+	p.allowRefetch(x)
+	if x.purpose == forData || x.purpose == forRedirectSDP {
+		x.file.Attempt.Requests--
 	}
 }
 
@@ -64,11 +72,13 @@ func (p *Procedure) handleSuccess(now time.Time, x *exchange, err error) {
 	switch {
 	case file.complete():
 	case !x.progress && errors.Is(err, unicast.ErrSilence):
-		p.drop(now, file, serverStatus{Dropped: true}, err)
+		p.drop(now, file, serverStatus{Dropped: true, Unreachable: true}, err)
 	case file.isMissedSet() || (x.hadMember && err == nil):
 		p.endSet(now, file, nil)
 	case !file.isFile() && !x.progress:
 		p.ruleOut(now, file, cmp.Or(err, ErrNoProgress))
+	case errors.Is(err, errDecodedCopy) && x.whole && file.canAskForParts():
+		file.Attempt.Parts = true
 	case errors.Is(err, errOtherTag):
 		p.setAsideForTag(now, file, err)
 	case errors.Is(err, ErrMismatch) || errors.Is(err, unicast.ErrLimit):
@@ -77,9 +87,9 @@ func (p *Procedure) handleSuccess(now time.Time, x *exchange, err error) {
 		// The rest is asked for again (9.3.7.1).
 	case p.airBroughtSome(x):
 	case err != nil:
-		p.countEmptyAnswer(now, file, fmt.Errorf("%w: %w", ErrNoProgress, err))
+		p.countEmptyAnswer(now, x, fmt.Errorf("%w: %w", ErrNoProgress, err))
 	default:
-		p.countEmptyAnswer(now, file, ErrNoProgress)
+		p.countEmptyAnswer(now, x, ErrNoProgress)
 	}
 }
 
@@ -87,7 +97,7 @@ func (p *Procedure) handleSuccess(now time.Time, x *exchange, err error) {
 // that a good answer may have held nothing new.
 func (p *Procedure) airBroughtSome(x *exchange) bool {
 	request, err := p.dataRequest(x.file, x.file.needsWhole())
-	return err == nil && askedBy(request) != x.asked
+	return err == nil && request.summary() != x.asked
 }
 
 // handleErrorStatus applies the remedy for an error status (9.3.7.1, 9.3.8).
@@ -95,8 +105,8 @@ func (p *Procedure) handleErrorStatus(now time.Time, x *exchange, outcome *unica
 	file, a := x.file, &x.file.Attempt
 	status, cause := outcome.Status, outcome.Failure()
 	switch {
-	case status == http.StatusServiceUnavailable:
-		p.overloaded(now, file, outcome)
+	case status == http.StatusServiceUnavailable || status == http.StatusTooManyRequests:
+		p.overloaded(now, x, outcome)
 	case status >= 500 && status <= 505 && status != http.StatusNotImplemented:
 		p.drop(now, file, serverStatus{Dropped: true}, cause)
 	case file.isMissedSet():
@@ -104,8 +114,8 @@ func (p *Procedure) handleErrorStatus(now time.Time, x *exchange, outcome *unica
 	case status == http.StatusNotImplemented && !x.whole:
 		a.Whole = true
 	case status == http.StatusBadRequest && !a.Ranges && !x.whole && errorCode(outcome.Body) == "0003":
-		a.Whole = true
-		p.discard(now, file)
+		// What is held is discarded once the whole copy has been confirmed.
+		a.Whole, a.OutOfRange = true, true
 	case status == http.StatusPreconditionFailed && a.Ranges:
 		p.setAsideForTag(now, file, cause)
 	case status == http.StatusNotFound && a.Ranges && !a.TryGzip &&
@@ -121,15 +131,6 @@ func errorCode(body []byte) string {
 	return text[:min(len(text), 4)]
 }
 
-func (p *Procedure) overloaded(now time.Time, file *File, outcome *unicast.Outcome) {
-	as := serverStatus{Overloaded: true, Dropped: true}
-	file.Overloads++
-	if wait, ok := outcome.RetryAfter(now); ok && file.Overloads <= maxOverloads {
-		as = serverStatus{Overloaded: true, From: now, Until: now.Add(max(wait, time.Second))}
-	}
-	p.drop(now, file, as, outcome.Failure())
-}
-
 // setAsideForTag sets aside a server whose copy has another entity tag than the FDT's.
 func (p *Procedure) setAsideForTag(now time.Time, file *File, cause error) {
 	if !file.Attempt.IfRange && entityTag(file.Description) != "" {
@@ -138,46 +139,9 @@ func (p *Procedure) setAsideForTag(now time.Time, file *File, cause error) {
 	p.ruleOut(now, file, cause)
 }
 
-func (p *Procedure) handleRedirect(now time.Time, x *exchange, outcome *unicast.Outcome) {
-	if x.purpose == forData && carriesSDP(outcome) {
-		p.sentToBroadcast(now, x.file, outcome.Body)
-		return
-	}
-	next, err := p.config.Link.Redirect(x.request, outcome)
-	if err == nil && x.purpose == forData {
-		// The Location as the server meant it, before our query was added.
-		bare := next.URL
-		location := strings.TrimSpace(outcome.Header.Get("Location"))
-		if !strings.Contains(location, "?") {
-			bare, _, _ = strings.Cut(bare, "?")
-		}
-		announced := bare == p.settings.broadcastURI() || location == p.settings.broadcastURI()
-		if announced && p.settings.BroadcastSDP != nil {
-			p.sentToBroadcast(now, x.file, p.settings.BroadcastSDP)
-			return
-		}
-		if announced || (namesSDP(bare) && !x.file.isSDP()) {
-			x.purpose = forRedirectSDP
-			next.URL = bare
-			next.Header, next.Decode = nil, nil
-			next.MaxBody = p.config.MaxDocumentSize
-		}
-	}
-	if err == nil {
-		err = p.send(x, next)
-	}
-	switch {
-	case err == nil:
-	case x.purpose == forData:
-		p.drop(now, x.file, serverStatus{Dropped: true}, err)
-	default:
-		p.handleDocument(now, x, nil, err)
-	}
-}
-
 func (p *Procedure) sentToBroadcast(now time.Time, file *File, sdp []byte) {
 	file.Broadcasts++
-	if file.Broadcasts > maxBroadcasts || !p.offer(now, sdp) {
+	if file.Broadcasts > maxBroadcasts || !p.offer(now, sdp, file) {
 		p.drop(now, file, serverStatus{Dropped: true}, errUselessBroadcast)
 	}
 }
@@ -187,7 +151,7 @@ func (p *Procedure) handleDocument(now time.Time, x *exchange, document []byte, 
 	switch {
 	case x.purpose == forFDT:
 		p.Remove(x.file)
-		p.handOverFDT(now, x.file.fdtOrSet.FDT, document, err)
+		p.handOverFDT(now, x.file, document, err)
 	case x.purpose == forRedirectSDP && err != nil:
 		p.drop(now, x.file, serverStatus{Dropped: true}, fmt.Errorf("%w: %w", errUselessBroadcast, err))
 	case x.purpose == forRedirectSDP:
@@ -195,7 +159,7 @@ func (p *Procedure) handleDocument(now time.Time, x *exchange, document []byte, 
 	case x.purpose == forAnnouncedSDP && err != nil:
 		p.warn(now, fmt.Errorf("fetching the SDP of bmFileRepair, %s: %w", p.settings.broadcastURI(), err))
 	case x.purpose == forAnnouncedSDP:
-		p.offer(now, document)
+		p.offer(now, document, p.files()...)
 	case err != nil:
 		p.warn(now, fmt.Errorf("fetching the ADPD, %s: %w", p.settings.ADPDURI, err))
 	case p.hooks.ADPD != nil:

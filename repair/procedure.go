@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms/adpd"
@@ -24,25 +25,33 @@ type Procedure struct {
 	due     deadline.Queue[*batch]
 	// latest is the batch that a file joins if its transmission ended at the same time.
 	latest *batch
-	// resumed has the rest of a repair session that was broken off. While it waits,
-	// what that session learnt about its servers is kept.
-	resumed     *batch
+	// overloadBatch is the batch that a file joins if it waits for the same Retry-After.
+	overloadBatch *batch
+	// brokenOff has the waiting files that are the rest of a repair session. Until they
+	// are due, what that session learnt about its servers is kept.
+	brokenOff   map[*File]struct{}
 	lastBatchID int64
 
 	// running is true from the Started hook to the Finished hook.
 	running bool
 	// connection is that of the repair session. It is zero after a restart.
 	connection int64
-	// queue has the files that are due. An entry whose phase is no longer queued is
-	// skipped, so that removing a file needs no search.
-	queue     []*File
-	verifying map[*File]struct{}
-	// pending counts the entries in any phase but idle.
+	queue      queue
+	verifying  map[*File]struct{}
+	// pending counts the entries that are waiting, queued or verifying.
 	pending int
 	// exchange is the request in flight, or nil.
 	exchange *exchange
-	// addAtOnce is true during the FDT hook, whose files need no back-off (9.3.9.3).
-	addAtOnce bool
+	// fetchedFDT is set during the FDT hook. The files that are added then need no
+	// back-off (9.3.9.3), and queue in its lane.
+	fetchedFDT *File
+	held       bool
+
+	// watching has the files in that phase, and says of each whether its wait is over.
+	// anyReached is false only if none is. watches has their servers, by origin.
+	watching   map[*File]bool
+	anyReached bool
+	watches    map[string]func() bool
 
 	servers   servers
 	broadcast broadcast
@@ -53,10 +62,14 @@ func New(config Config) *Procedure {
 	if config.Random == nil {
 		config.Random = backoff.NewRandom()
 	}
-	config.MaxRequestSize = cmp.Or(config.MaxRequestSize, 2048)
-	config.MaxFileSize = min(cmp.Or(config.MaxFileSize, 16<<30), maxBudget)
+	// A negative limit leaves room for nothing. Bounding it keeps sums from overflowing.
+	config.MaxRequestSize = max(cmp.Or(config.MaxRequestSize, 2048), -1)
+	config.MaxFileSize = min(max(cmp.Or(config.MaxFileSize, 16<<30), 0), maxBudget)
 	config.MaxDocumentSize = cmp.Or(config.MaxDocumentSize, 16<<20)
-	p := &Procedure{config: config, batches: make(map[*batch]struct{}), verifying: make(map[*File]struct{})}
+	p := &Procedure{
+		config: config, batches: make(map[*batch]struct{}), brokenOff: make(map[*File]struct{}),
+		verifying: make(map[*File]struct{}), watching: make(map[*File]bool), watches: make(map[string]func() bool),
+	}
 	p.hooks = &p.config.Hooks
 	return p
 }
@@ -76,7 +89,7 @@ func (p *Procedure) Update(now time.Time, settings Settings) {
 		return
 	}
 	for _, b := range p.sortedBatches() {
-		if b.timer.Update(now, settings.window(), settings.SessionEnd, p.config.Random) {
+		if !b.afterOverload && b.timer.Update(now, settings.window(), settings.SessionEnd, p.config.Random) {
 			p.due.Set(b, b.timer.Deadline())
 		}
 	}
@@ -116,9 +129,13 @@ func (p *Procedure) Add(ended time.Time, file *File) (due time.Time, err error) 
 		return due, err
 	}
 	p.Remove(file)
-	file.history = history{Suspect: file.Suspect, Broadcasts: file.Broadcasts}
+	isNew := file.ended.IsZero()
+	file.history = file.carriedOver()
+	file.addedSinceSDP = file.addedSinceSDP || isNew
+	file.ended = ended
 	p.pending++
-	if p.addAtOnce {
+	if p.fetchedFDT != nil {
+		file.late = p.fetchedFDT.late
 		p.enqueue(file)
 		return ended, nil
 	}
@@ -160,7 +177,12 @@ func (p *Procedure) Remove(file *File) {
 	switch file.phase {
 	case idle:
 		return
+	case watching:
+		delete(p.watching, file)
+		file.phase = idle
+		return
 	case waiting:
+		delete(p.brokenOff, file)
 		file.batch.live--
 		if file.batch.live == 0 {
 			p.dropBatch(file.batch)
@@ -180,6 +202,7 @@ func (p *Procedure) Reject(now time.Time, file *File, cause error) {
 	// The first wrong copy may have had bytes from the air. A later one had one source.
 	blame := file.phase == verifying && file.Suspect && file.Attempt.Server != ""
 	file.Suspect, file.cause = true, cause
+	file.contentType = ""
 	if file.phase == verifying {
 		file.Attempt.Requests, file.Attempt.Bytes = 0, 0
 		file.Attempt.ETag = ""
@@ -196,35 +219,6 @@ func (p *Procedure) Reject(now time.Time, file *File, cause error) {
 // Pending reports whether anything awaits or undergoes repair.
 func (p *Procedure) Pending() bool { return p.pending > 0 || p.running }
 
-// Resume is for when unicast returns, and for after [Restore]. Whatever was due
-// draws its back-off afresh, so that devices that return together do not ask
-// together.
-func (p *Procedure) Resume(now time.Time) {
-	if p.exchange != nil {
-		return
-	}
-	brokenOff := p.head() != nil || p.resumed != nil
-	p.takeDue(now)
-	var fresh *batch
-	for _, file := range p.queue {
-		if file.phase != queued {
-			continue
-		}
-		if file.isMissedSet() {
-			p.Remove(file) // made again when its members are due
-			continue
-		}
-		if fresh == nil {
-			fresh = p.newBatch(now)
-		}
-		fresh.add(file)
-	}
-	p.queue = nil
-	if brokenOff && p.resumed == nil {
-		p.resumed = fresh
-	}
-}
-
 // Shift says that the device's clock was set forward by step, or back if step is
 // negative. Every timer keeps the time that it had left. Shift the Link too.
 func (p *Procedure) Shift(step time.Duration) {
@@ -234,6 +228,10 @@ func (p *Procedure) Shift(step time.Duration) {
 		b.ended = b.ended.Add(step)
 		b.timer.Shift(step)
 		p.due.Set(b, b.timer.Deadline())
+	}
+	for _, file := range slices.Concat(p.files(), sortedByID(p.verifying), sortedByID(p.watching)) {
+		file.ended = shifted(file.ended, step)
+		file.timer.Shift(step)
 	}
 	for key, status := range p.servers.Statuses {
 		status.From, status.Until = shifted(status.From, step), shifted(status.Until, step)
@@ -253,19 +251,17 @@ func shifted(t time.Time, step time.Duration) time.Time {
 // The zero time means that no timer is running.
 func (p *Procedure) Poll(now time.Time) (next time.Time) {
 	if now.Before(p.polled) {
-		for _, b := range p.sortedBatches() {
-			b.timer.Rewind(now)
-			p.due.Set(b, b.timer.Deadline())
-		}
+		p.rewind(now)
 	}
 	p.polled = now
 	p.forgetServers(now)
+	p.retryReached(now)
 	p.offerAnnounced(now)
-	if p.canSend() {
-		p.takeDue(now)
+	for p.canSend() && deadline.Due(p.due.Next(), now) {
+		p.takeDue(now) // again if a Retry-After has passed, and the new back-off is zero
 	}
 	for p.exchange == nil && p.canSend() {
-		file := p.head()
+		file := p.queue.head(now)
 		if file == nil {
 			break
 		}
@@ -284,7 +280,22 @@ func (p *Procedure) Poll(now time.Time) (next time.Time) {
 	return p.due.Next()
 }
 
-func (p *Procedure) canSend() bool { return p.config.Link.Up() && !p.broadcast.Waiting }
+// rewind copes with a clock that was set back with no call to Shift. No timer is then
+// further off than it was.
+func (p *Procedure) rewind(now time.Time) {
+	for _, b := range p.sortedBatches() {
+		if b.ended.After(p.polled) && b.members()[0].late {
+			// The backlog keeps its spacing.
+			b.ended = b.ended.Add(now.Sub(p.polled))
+			b.timer.Shift(now.Sub(p.polled))
+		} else {
+			b.timer.Rewind(now)
+		}
+		p.due.Set(b, b.timer.Deadline())
+	}
+}
+
+func (p *Procedure) canSend() bool { return p.config.Link.Up() && !p.held && !p.broadcast.Waiting }
 
 func (p *Procedure) start(now time.Time) {
 	p.running, p.connection = true, p.config.Link.NewConnection()
@@ -304,7 +315,7 @@ func (p *Procedure) finish(now time.Time) {
 // forgetServers drops what a repair session learnt about its servers, once it is
 // over. One that an outage or a broadcast has only put off is not over.
 func (p *Procedure) forgetServers(now time.Time) {
-	if !p.running && p.head() == nil && p.resumed == nil {
-		p.servers.endSession(now)
+	if !p.running && p.queue.head(now) == nil && len(p.brokenOff) == 0 {
+		p.endSession(now)
 	}
 }

@@ -57,6 +57,7 @@ type scenario struct {
 	files           []mbmstest.File
 	rate            float64
 	byCount, hasSet bool
+	room            int // of the stager, if it is not negative
 	limit           int
 	good            string // a server with no faults, or none
 	events          []int  // one before each request
@@ -66,6 +67,7 @@ func drawScenario(t *rapid.T) scenario {
 	s := scenario{
 		seed: rapid.Uint64().Draw(t, "seed"), rate: rapid.SampledFrom([]float64{0.05, 0.3, 0.8, 1}).Draw(t, "loss"),
 		byCount: rapid.Bool().Draw(t, "by count"), hasSet: rapid.Bool().Draw(t, "sets"), limit: rapid.IntRange(256, 600).Draw(t, "limit"),
+		room: rapid.SampledFrom([]int{-1, 1 << 20}).Draw(t, "room"),
 		good: rapid.SampledFrom([]string{c, c, ""}).Draw(t, "good server"), events: rapid.SliceOfN(rapid.IntRange(0, 7), 0, 12).Draw(t, "events"),
 	}
 	for _, name := range "fgh"[:rapid.IntRange(1, 3).Draw(t, "files")] {
@@ -78,6 +80,9 @@ func (s scenario) play(t *rapid.T, script func(*mbmstest.BMSC)) *device {
 	d, _ := joining(t, true, a, b, c)
 	*d.random = mbmstest.Random{Seed: s.seed}
 	d.with(func(c *repair.Config) { c.ByCount, c.MaxRequestSize = s.byCount, s.limit })
+	if s.room >= 0 {
+		d.staging(s.room)
+	}
 	script(d.bmsc)
 	for _, f := range d.receive(mbmstest.BurstLoss(s.seed, s.rate, 3), s.files...) {
 		if s.hasSet {
@@ -97,6 +102,9 @@ func (s scenario) play(t *rapid.T, script func(*mbmstest.BMSC)) *device {
 			d.link.SetUp(d.now, false)
 			d.link.SetUp(d.now, true)
 			d.Resume(d.now)
+		case event == 3:
+			d.Hold(d.now, true)
+			d.Hold(d.now, false)
 		case request != nil:
 			if f := d.files[i%len(d.files)]; event == 2 && !f.done {
 				f.hear(mbmstest.RandomLoss(s.seed+uint64(i), 0.5))
@@ -130,6 +138,7 @@ func TestWhateverTheServersDoRepairEndsAndPublishesOnlyExactFiles(t *testing.T) 
 			}
 		})
 		for _, f := range d.files {
+			equal(t, "bytes left staged", len(f.staged), 0)
 			if f.done || s.good != "" {
 				d.repaired(f)
 			} else {

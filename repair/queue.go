@@ -18,43 +18,91 @@ type batch struct {
 	files []*File
 	// live counts the files that do point to it. A batch with none is dropped.
 	live int
+	// afterOverload says that the timer is no back-off, but runs until a Retry-After
+	// has passed, which is when ended is.
+	afterOverload bool
+}
+
+// queue has the files that are due, in three lanes: those that are on time, those
+// that were put off, and those that are past their Cache-Control expiry. So a new
+// segment never waits behind old ones. An entry whose phase is no longer queued is
+// skipped, so that removing a file needs no search.
+type queue struct{ onTime, late, expired []*File }
+
+func (q *queue) add(file *File) {
+	if file.late {
+		q.late = append(q.late, file)
+	} else {
+		q.onTime = append(q.onTime, file)
+	}
 }
 
 // head returns the file that is repaired next, or nil.
-func (p *Procedure) head() *File {
-	for len(p.queue) > 0 && p.queue[0].phase != queued {
-		p.queue[0] = nil
-		p.queue = p.queue[1:]
+func (q *queue) head(now time.Time) *File {
+	for _, lane := range []*[]*File{&q.onTime, &q.late, &q.expired} {
+		for len(*lane) > 0 {
+			file := (*lane)[0]
+			if file.phase == queued {
+				if lane == &q.expired || !file.expired(now) {
+					return file
+				}
+				q.expired = append(q.expired, file)
+			}
+			(*lane)[0] = nil
+			*lane = (*lane)[1:]
+		}
 	}
-	if len(p.queue) == 0 {
-		return nil
-	}
-	return p.queue[0]
+	return nil
+}
+
+func (q *queue) files() []*File {
+	return distinct(slices.Concat(q.onTime, q.late, q.expired), func(file *File) bool { return file.phase == queued })
 }
 
 func (p *Procedure) enqueue(file *File) {
 	file.phase, file.batch = queued, nil
-	p.queue = append(p.queue, file)
+	p.queue.add(file)
+}
+
+// popDue takes out the batches whose timers have run out.
+func (p *Procedure) popDue(now time.Time) (batches []*batch) {
+	for {
+		b, _, ok := p.due.Pop(now)
+		if !ok {
+			return batches
+		}
+		p.dropBatch(b)
+		for _, file := range b.members() {
+			if b.afterOverload {
+				file.timer.Stop()
+			} else {
+				file.timer = b.timer
+			}
+		}
+		batches = append(batches, b)
+	}
 }
 
 // takeDue moves the files whose back-off has run out to the queue.
 func (p *Procedure) takeDue(now time.Time) {
-	var files []*File
-	for {
-		b, _, ok := p.due.Pop(now)
-		if !ok {
-			break
+	var files, released []*File
+	for _, b := range p.popDue(now) {
+		if b.afterOverload {
+			released = append(released, b.members()...)
+		} else {
+			files = append(files, b.members()...)
 		}
-		p.dropBatch(b)
-		files = append(files, b.members()...)
 	}
 	for _, set := range p.missedSets(files) {
+		set.late = set.fdtOrSet.members[0].late
 		p.pending++
 		p.enqueue(set)
 	}
 	for _, file := range files {
+		delete(p.brokenOff, file)
 		p.enqueue(file)
 	}
+	p.putOff(now, released)
 }
 
 func (p *Procedure) newBatch(ended time.Time) *batch {
@@ -77,8 +125,8 @@ func (p *Procedure) dropBatch(b *batch) {
 	if p.latest == b {
 		p.latest = nil
 	}
-	if p.resumed == b {
-		p.resumed = nil
+	if p.overloadBatch == b {
+		p.overloadBatch = nil
 	}
 }
 
@@ -101,15 +149,11 @@ func (b *batch) members() []*File {
 
 // files returns everything that is queued or waiting.
 func (p *Procedure) files() []*File {
-	files := p.queued()
+	files := p.queue.files()
 	for _, b := range p.sortedBatches() {
 		files = append(files, b.members()...)
 	}
 	return files
-}
-
-func (p *Procedure) queued() []*File {
-	return distinct(p.queue, func(file *File) bool { return file.phase == queued })
 }
 
 // distinct filters a list in which a file that left and came back stands twice.

@@ -15,10 +15,10 @@ const stackHeaders = 64
 
 // rangeRequest asks a plain web server for as much of what is missing as fits
 // (9.3.6.2).
-func (p *Procedure) rangeRequest(file *File, whole bool) (unicast.Request, error) {
+func (p *Procedure) rangeRequest(file *File, whole bool) (dataRequest, error) {
 	address, err := url.Parse(file.Attempt.Server)
 	if err != nil {
-		return unicast.Request{}, fmt.Errorf("%w: %w", unicast.ErrURL, err)
+		return dataRequest{}, fmt.Errorf("%w: %w", unicast.ErrURL, err)
 	}
 	description, tag := file.Description, entityTag(file.Description)
 	if description.ContentEncoding == "gzip" && (tag != "" || file.Attempt.TryGzip) {
@@ -42,17 +42,20 @@ func (p *Procedure) rangeRequest(file *File, whole bool) (unicast.Request, error
 		room -= len(name) + len(": \r\n") + len(values[0])
 	}
 	if room < 0 {
-		return unicast.Request{}, p.tooLong()
+		return dataRequest{}, p.tooLong()
 	}
-	if !whole {
-		// If not even one range fits, this is the request for the whole file.
-		if ranges := missingRanges(file.Symbols, file.firstGap(), room-len("Range: bytes=\r\n")); len(ranges) > 0 {
-			header.Set("Range", "bytes="+string(ranges))
-		} else {
-			header.Del("If-Range")
-		}
+	request := dataRequest{Request: unicast.Request{URL: address.String(), Header: header}}
+	if whole {
+		return request, nil
 	}
-	return unicast.Request{URL: address.String(), Header: header}, nil
+	// If not even one range fits, this is the request for the whole file.
+	if text, spans := missingRanges(file.Symbols, file.firstGap(), room-len("Range: bytes=\r\n")); len(spans) > 0 {
+		header.Set("Range", "bytes="+string(text))
+		request.spans = spans
+	} else {
+		header.Del("If-Range")
+	}
+	return request, nil
 }
 
 // allowsRanges reports whether parts of a file can safely be fetched from a web
@@ -88,7 +91,7 @@ func opaqueTag(tag string) string {
 }
 
 // missingRanges writes byte ranges, with neighbours merged, within room.
-func missingRanges(symbols *fdt.Symbols, sbn, room int) (text []byte) {
+func missingRanges(symbols *fdt.Symbols, sbn, room int) (text []byte, spans []fdt.Span) {
 	var run fdt.Span
 	flush := func() bool {
 		start := len(text)
@@ -98,8 +101,10 @@ func missingRanges(symbols *fdt.Symbols, sbn, room int) (text []byte) {
 		text = strconv.AppendInt(append(strconv.AppendInt(text, run.Start, 10), '-'), run.End-1, 10)
 		if len(text) > room {
 			text = text[:start]
+			return false
 		}
-		return len(text) > start
+		spans = append(spans, run)
+		return true
 	}
 	for ; sbn < symbols.Layout().Blocks(); sbn++ {
 		for span := range symbols.NeededBytes(sbn) {
@@ -108,7 +113,7 @@ func missingRanges(symbols *fdt.Symbols, sbn, room int) (text []byte) {
 				continue
 			}
 			if run.Len() > 0 && !flush() {
-				return text
+				return text, spans
 			}
 			run = span
 		}
@@ -116,5 +121,5 @@ func missingRanges(symbols *fdt.Symbols, sbn, room int) (text []byte) {
 	if run.Len() > 0 {
 		flush()
 	}
-	return text
+	return text, spans
 }

@@ -261,7 +261,7 @@ func TestPartOfAnotherCompressionIsNotMixedIn(t *testing.T) {
 	d.bmsc.Script(webX, mbmstest.Status(404), mbmstest.Cut(1000))
 	f := d.miss(lose([3]int{0, 3, 5}), clip("f", at(webX), gzipped, noMD5))
 	d.repaired(f)
-	equal(t, "last request", d.trace()[2:], []string{"a f 200"})
+	equal(t, "last request", d.trace()[2:], []string{"a f SBN=0;ESI=3-5 200"})
 }
 
 func TestAGzipFileWhoseDigestIsOfItsDecodedForm(t *testing.T) {

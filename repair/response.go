@@ -17,13 +17,29 @@ const pieceSize = 32 << 10
 
 // What a body decodes to, besides []Data.
 type (
-	bodySize    int64                          // how many bytes were read
 	servedTag   string                         // the ETag of a byte-range server's copy
 	sdpBody     []byte                         // a broadcast repair session, in place of data
 	memberStart struct{ description fdt.File } // what follows is for this file of a set
-	copyStart   struct{}                       // a whole copy replaces what is held
-	copyEnd     Result                         // that copy is complete, and confirmed
-	copyVoid    struct{}                       // what was written has proved to be of another file
+
+	// copyStart says that the data which follow are a whole copy of the file. The
+	// copy is unconfirmed unless copyConfirmed ends it.
+	copyStart struct {
+		size int64 // that it must have, or -1
+		// credible says that it has the file's layout, and that its header gives the
+		// file's length, location or entity tag.
+		credible bool
+		// declared says that it gives the length, and certain that it gives the tag too.
+		declared, certain bool
+		contentType       string
+	}
+	copyConfirmed Result   // its length and digest are the file's
+	copyRefuted   struct{} // its length is not
+
+	// bodyEnd is the last content of every body.
+	bodyEnd struct {
+		size     int64 // how many bytes were read
+		brokeOff bool  // the connection failed
+	}
 )
 
 // errStopped ends decoding when the host has stopped reading.
@@ -31,16 +47,21 @@ var errStopped = errors.New("stopped")
 
 var errOtherTag = fmt.Errorf("%w: another entity tag", ErrMismatch)
 
+// errDecodedCopy is for a server that undid the Content-Encoding. Content-MD5 is of
+// the encoded file (7.2.9), so it does not fit such a copy.
+var errDecodedCopy = errors.New("the server sent it decoded")
+
 // expected is a copy of what is known about a file, since a body is decoded
 // apart from the procedure's state.
 type expected struct {
 	description fdt.File
 	layout      fdt.Layout
 	hasLayout   bool
+	holdsBytes  bool
 }
 
 func expect(file *File) expected {
-	e := expected{description: *file.Description}
+	e := expected{description: *file.Description, holdsBytes: !file.holdsNothing()}
 	if file.Symbols != nil {
 		e.layout, e.hasLayout = *file.Symbols.Layout(), true
 	}
@@ -57,6 +78,10 @@ type expectation struct {
 	anyVersion bool   // the request had If-Range
 	etag       string // what this server called its copy before
 	mayBeSDP   bool
+	spans      []fdt.Span // the byte ranges that were asked for, or nil for the whole file
+	// refuseSymbols says that the server may have another version, and that no digest
+	// would show it if its symbols were mixed with those held.
+	refuseSymbols bool
 
 	maxBytes    int64
 	maxFileSize int64
@@ -84,7 +109,7 @@ func (e *expectation) decode(response *http.Response, yield func(any) bool) erro
 			err = errors.New("the body goes on after its end")
 		}
 	}
-	yield(bodySize(body.read))
+	yield(bodyEnd{body.read, body.brokeOff})
 	return err
 }
 
@@ -98,7 +123,10 @@ func (d decoder) body(response *http.Response, body io.Reader) error {
 		}
 		return d.emit(sdpBody(sdp))
 	}
-	whole := wholeCopy{expected: d.file, length: response.ContentLength, encoding: header.Get("Content-Encoding")}
+	whole := wholeCopy{
+		expected: d.file, length: response.ContentLength,
+		encoding: header.Get("Content-Encoding"), contentType: header.Get("Content-Type"),
+	}
 	if whole.length == 0 && header.Get("Content-Length") == "" {
 		whole.length = -1 // a response that was built by hand
 	}
@@ -119,6 +147,7 @@ func (d decoder) body(response *http.Response, body io.Reader) error {
 type boundedReader struct {
 	reader      io.Reader
 	limit, read int64
+	brokeOff    bool
 }
 
 func (b *boundedReader) Read(p []byte) (int, error) {
@@ -127,6 +156,7 @@ func (b *boundedReader) Read(p []byte) (int, error) {
 	}
 	n, err := b.reader.Read(p[:min(int64(len(p)), b.limit-b.read)])
 	b.read += int64(n)
+	b.brokeOff = b.brokeOff || (err != nil && err != io.EOF)
 	return n, err
 }
 
@@ -144,17 +174,23 @@ func fill(r io.Reader, p []byte) (n int, err error) {
 	return n, err
 }
 
+// readPiece is fill, into new memory.
+func readPiece(r io.Reader, size int64) ([]byte, error) {
+	piece := make([]byte, size)
+	n, err := fill(r, piece)
+	return piece[:n], err
+}
+
 // stream yields up to a span's worth of bytes, and returns where it got to. A
 // clean end before the span's is no error.
 func (d decoder) stream(r io.Reader, span fdt.Span) (end int64, err error) {
 	for end = span.Start; end < span.End && err == nil; {
-		buffer := make([]byte, min(span.End-end, pieceSize))
-		var n int
-		n, err = fill(r, buffer)
-		if n > 0 && !d.yield([]Data{{Offset: end, Bytes: buffer[:n]}}) {
+		var piece []byte
+		piece, err = readPiece(r, min(span.End-end, pieceSize))
+		if len(piece) > 0 && !d.yield([]Data{{Offset: end, Bytes: piece}}) {
 			return end, errStopped
 		}
-		end += int64(n)
+		end += int64(len(piece))
 	}
 	if err == io.EOF {
 		err = nil

@@ -25,7 +25,8 @@ func (d decoder) fromWebServer(response *http.Response, body io.Reader, whole wh
 		return fmt.Errorf("%w: %q, not %q", errOtherTag, served, wanted)
 	}
 	if !partial {
-		whole.identified = !otherTag && (!d.anyVersion || (served != "" && served == wanted))
+		whole.sameTag = served != "" && served == wanted
+		whole.identified = !otherTag && (!d.anyVersion || whole.sameTag)
 		whole.replaces = !whole.identified || !allowsRanges(&d.file.description)
 		if !whole.replaces && served != "" {
 			d.yield(servedTag(served))
@@ -33,7 +34,7 @@ func (d decoder) fromWebServer(response *http.Response, body io.Reader, whole wh
 		return d.whole(body, whole)
 	}
 
-	if !d.file.hasLayout || !allowsRanges(&d.file.description) {
+	if !d.file.hasLayout || !allowsRanges(&d.file.description) || (d.spans == nil && d.file.holdsBytes) {
 		return fmt.Errorf("%w: a part came where the whole was asked for", ErrMismatch)
 	}
 	if isCompression(whole.encoding) && d.file.description.ContentEncoding == "" {
@@ -68,8 +69,33 @@ func (d decoder) byteRange(body io.Reader, contentRange string, length int64) er
 	if size := d.file.layout.Size(); span.End > size || (total >= 0 && total != size) {
 		return fmt.Errorf("%w: Content-Range %.100q, for a file of %d bytes", ErrMismatch, contentRange, size)
 	}
-	_, err := d.stream(body, span)
+	// A server may merge ranges. The bytes between them are held, and stay as they are.
+	at := span.Start
+	for _, part := range d.askedWithin(span) {
+		if _, err := io.CopyN(io.Discard, body, part.Start-at); err != nil {
+			return cutOff(err)
+		}
+		var err error
+		at, err = d.stream(body, part)
+		if err != nil || at < part.End {
+			return err
+		}
+	}
+	_, err := io.Copy(io.Discard, io.LimitReader(body, span.End-at))
 	return err
+}
+
+// askedWithin returns the parts of a span that the request named.
+func (d decoder) askedWithin(span fdt.Span) (parts []fdt.Span) {
+	if d.spans == nil {
+		return []fdt.Span{span}
+	}
+	for _, asked := range d.spans {
+		if part := (fdt.Span{Start: max(asked.Start, span.Start), End: min(asked.End, span.End)}); part.Len() > 0 {
+			parts = append(parts, part)
+		}
+	}
+	return parts
 }
 
 // parseContentRange also takes the forms in the examples of 9.3.6.2, with "=" and

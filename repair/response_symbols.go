@@ -15,6 +15,9 @@ func (d decoder) container(body io.Reader) error {
 	if !d.file.hasLayout {
 		return errors.New("symbols came for a file whose layout is unknown")
 	}
+	if d.refuseSymbols {
+		return fmt.Errorf("%w: symbols came after error 0003, where the whole was asked for", ErrMismatch)
+	}
 	var batch []Data
 	size := 0
 	err := readSymbols(body, &d.file.layout, func(symbol Data) error {

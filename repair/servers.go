@@ -1,14 +1,18 @@
 package repair
 
 import (
+	"cmp"
 	"fmt"
+	"iter"
 	"maps"
 	"net/url"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/go-mbms/mbms/backoff"
 	"github.com/go-mbms/mbms/internal/deadline"
+	"github.com/go-mbms/mbms/unicast"
 )
 
 // maxEmptyAnswers is how many files in a row a server may answer with nothing.
@@ -33,27 +37,31 @@ type serverStatus struct {
 	Dropped bool `json:"dropped,omitzero"`
 	// Overloaded tells the 503 of 9.3.7.1 from the "not responding" of 9.3.8.
 	Overloaded bool `json:"overloaded,omitzero"`
+	// Unreachable says that it was dropped for giving no answer at all.
+	Unreachable bool `json:"unreachable,omitzero"`
 	// EmptyAnswers counts the answers in a row that brought nothing new.
 	EmptyAnswers int `json:"strikes,omitzero"`
-	// From and Until are the span of a Retry-After.
+	// From and Until are a copy of a Retry-After, for saving. The Link decides
+	// whether it is in force.
 	From  time.Time `json:"from,omitzero"`
 	Until time.Time `json:"until,omitzero"`
 }
 
-func (s serverStatus) usable(now time.Time) bool {
-	return !s.Dropped && (now.Before(s.From) || !now.Before(s.Until))
+func (p *Procedure) usable(now time.Time, server string, ranges bool) bool {
+	return !p.servers.Statuses[serverKey(server, ranges)].Dropped && p.config.Link.Overloaded(now, server) == nil
 }
 
+// originPrefix starts the key of a byte-range server.
+const originPrefix = "origin "
+
 func serverKey(server string, ranges bool) string {
-	if !ranges {
-		return server
+	if ranges {
+		return originPrefix + originOf(server)
 	}
-	parsed, err := url.Parse(server)
-	if err != nil {
-		return server
-	}
-	return "origin " + parsed.Scheme + "://" + parsed.Host
+	return server
 }
+
+func urlOf(key string) string { return strings.TrimPrefix(key, originPrefix) }
 
 func (a *attempt) key() string { return serverKey(a.Server, a.Ranges) }
 
@@ -79,12 +87,15 @@ func (s *servers) lastChosen(list []string, ranges bool, excluded func(string) b
 }
 
 // endSession forgets all but the Retry-After times that are still to come.
-func (s *servers) endSession(now time.Time) {
-	maps.DeleteFunc(s.Statuses, func(_ string, v serverStatus) bool { return v.Dropped || v.usable(now) })
-	s.Chosen, s.ADPDFetched = nil, false
-	if len(s.Statuses) == 0 {
-		s.cause = nil
+func (p *Procedure) endSession(now time.Time) {
+	maps.DeleteFunc(p.servers.Statuses, func(key string, status serverStatus) bool {
+		return status.Until.IsZero() || p.config.Link.Overloaded(now, urlOf(key)) == nil
+	})
+	for key, status := range p.servers.Statuses {
+		status.Dropped = false
+		p.servers.Statuses[key] = status
 	}
+	p.servers = servers{Statuses: p.servers.Statuses}
 }
 
 // lists returns a file's servers in the priority of 9.3.5.2. The last list has
@@ -108,11 +119,47 @@ func (p *Procedure) lists(now time.Time, file *File) (lists [3][]string) {
 	return lists
 }
 
+// serversOf yields each of a file's servers, with its key.
+func (p *Procedure) serversOf(now time.Time, file *File) iter.Seq2[string, string] {
+	return func(yield func(server, key string) bool) {
+		for i, list := range p.lists(now, file) {
+			for _, server := range list {
+				if !yield(server, serverKey(server, i < 2)) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// failForWantOfServers names the last thing that went wrong.
+func (p *Procedure) failForWantOfServers(now time.Time, file *File) {
+	last := cmp.Or(file.cause, p.servers.cause)
+	if last == nil {
+		if overload := p.firstToRecover(now, file, func(*unicast.OverloadError) bool { return true }); overload != nil {
+			last = overload
+		}
+	}
+	cause := ErrNoServer
+	if last != nil {
+		cause = fmt.Errorf("%w: %w", ErrNoServer, last)
+	}
+	for server, key := range p.serversOf(now, file) {
+		if p.servers.Statuses[key].Unreachable && !file.RuledOut[server] {
+			file.noteUnreachable(server)
+		}
+	}
+	if len(file.unreachable) > 0 {
+		cause = unreachableError{cause}
+	}
+	p.fail(now, file, cause)
+}
+
 // chooseServer leaves a usable server in the file's attempt, if there is one.
 func (p *Procedure) chooseServer(now time.Time, file *File) bool {
 	lists := p.lists(now, file)
 	available := func(a *attempt) bool {
-		return a.Server != "" && p.servers.Statuses[a.key()].usable(now) &&
+		return a.Server != "" && p.usable(now, a.Server, a.Ranges) &&
 			slices.ContainsFunc(lists[:], func(list []string) bool { return slices.Contains(list, a.Server) })
 	}
 	if available(&file.Attempt) {
@@ -121,7 +168,7 @@ func (p *Procedure) chooseServer(now time.Time, file *File) bool {
 	for i, list := range lists {
 		ranges := i < 2
 		excluded := func(server string) bool {
-			return file.RuledOut[server] || !p.servers.Statuses[serverKey(server, ranges)].usable(now)
+			return file.RuledOut[server] || !p.usable(now, server, ranges)
 		}
 		server, ok := p.servers.lastChosen(list, ranges, excluded)
 		if !ok {
@@ -170,11 +217,15 @@ func (p *Procedure) drop(now time.Time, file *File, as serverStatus, cause error
 }
 
 // countEmptyAnswer counts an answer that brought nothing against the server.
-func (p *Procedure) countEmptyAnswer(now time.Time, file *File, cause error) {
+func (p *Procedure) countEmptyAnswer(now time.Time, x *exchange, cause error) {
+	file := x.file
+	if x.brokeOff {
+		file.noteUnreachable(file.Attempt.Server)
+	}
 	key := file.Attempt.key()
 	emptyAnswers := p.servers.Statuses[key].EmptyAnswers + 1
 	if emptyAnswers >= maxEmptyAnswers {
-		p.drop(now, file, serverStatus{Dropped: true}, cause)
+		p.drop(now, file, serverStatus{Dropped: true, Unreachable: x.brokeOff}, cause)
 		return
 	}
 	p.servers.set(key, serverStatus{EmptyAnswers: emptyAnswers})
@@ -196,11 +247,11 @@ func (p *Procedure) shouldFetchADPD(now time.Time) bool {
 	}
 	unresponsive := false
 	for _, server := range repair.ServiceURIs {
-		status := p.servers.Statuses[server]
-		if status.usable(now) {
+		if p.usable(now, server, false) {
 			return false
 		}
-		unresponsive = unresponsive || !status.Overloaded
+		status := p.servers.Statuses[server]
+		unresponsive = unresponsive || (status.Dropped && !status.Overloaded)
 	}
 	return unresponsive
 }

@@ -5,7 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
+	"iter"
 	"slices"
 	"time"
 
@@ -18,30 +18,50 @@ type savedProcedure struct {
 	Batches   []savedBatch `json:"batches,omitzero"`
 	Queue     []savedFile  `json:"queue,omitzero"`
 	Verifying []savedFile  `json:"judged,omitzero"`
+	Watching  []savedFile  `json:"watching,omitzero"`
+	Held      bool         `json:"held,omitzero"`
 	Servers   servers      `json:"servers,omitzero"`
 	Broadcast broadcast    `json:"broadcast,omitzero"`
 }
 
 type savedBatch struct {
-	Ended   time.Time     `json:"ended"`
-	Timer   backoff.Timer `json:"timer"`
-	Files   []savedFile   `json:"files"`
-	Resumed bool          `json:"resumed,omitzero"`
+	Ended         time.Time     `json:"ended"`
+	Timer         backoff.Timer `json:"timer"`
+	Files         []savedFile   `json:"files"`
+	AfterOverload bool          `json:"afterOverload,omitzero"`
+	// Resumed says that the batch has files of a repair session that was broken off.
+	Resumed bool `json:"resumed,omitzero"`
 }
 
 type savedFile struct {
 	ID       int64     `json:"id,omitzero"`
 	FDTOrSet *fdtOrSet `json:"errand,omitzero"`
 	History  history   `json:"history,omitzero"`
+
+	Ended         time.Time     `json:"ended,omitzero"`
+	Timer         backoff.Timer `json:"timer,omitzero"`
+	Late          bool          `json:"late,omitzero"`
+	AddedSinceSDP bool          `json:"addedSinceSDP,omitzero"`
+	Unreachable   []string      `json:"unreachable,omitzero"`
+	Retries       int           `json:"retries,omitzero"`
+	ContentType   string        `json:"contentType,omitzero"`
+	// Reached says that a file which waits for a server need wait no longer.
+	Reached bool `json:"reached,omitzero"`
 }
 
 // MarshalJSON saves timers as drawn, the servers chosen and dropped, and each
 // file's ID. The owner saves the files themselves, and the settings.
 func (p *Procedure) MarshalJSON() ([]byte, error) {
-	verifying := slices.SortedFunc(maps.Keys(p.verifying), func(a, b *File) int { return cmp.Compare(a.ID, b.ID) })
 	saved := savedProcedure{
-		Polled: p.polled, Running: p.running, Servers: p.servers, Broadcast: p.broadcast,
-		Queue: saveFiles(p.queued()), Verifying: saveFiles(verifying),
+		Polled: p.polled, Running: p.running, Held: p.held, Servers: p.servers, Broadcast: p.broadcast,
+		Queue: saveFiles(p.queue.files()), Verifying: saveFiles(sortedByID(p.verifying)),
+	}
+	p.noteReached()
+	for _, file := range sortedByID(p.watching) {
+		entry := saveFile(file)
+		// A restored link is up, so a restart during an outage is also its end.
+		entry.Reached = p.watching[file] || !p.config.Link.Up()
+		saved.Watching = append(saved.Watching, entry)
 	}
 	if x := p.exchange; x != nil { // it is sent again
 		saved.Servers.ADPDFetched = p.servers.ADPDFetched && x.purpose != forADPD
@@ -50,21 +70,54 @@ func (p *Procedure) MarshalJSON() ([]byte, error) {
 		}
 	}
 	for _, b := range p.sortedBatches() {
-		saved.Batches = append(saved.Batches, savedBatch{b.ended, b.timer, saveFiles(b.members()), b == p.resumed})
+		members := b.members()
+		saved.Batches = append(saved.Batches, savedBatch{
+			Ended: b.ended, Timer: b.timer, Files: saveFiles(members), AfterOverload: b.afterOverload,
+			Resumed: slices.ContainsFunc(members, p.isBrokenOff),
+		})
 	}
 	return json.Marshal(saved)
+}
+
+func (p *Procedure) isBrokenOff(file *File) bool {
+	_, ok := p.brokenOff[file]
+	return ok
 }
 
 func saveFiles(files []*File) (saved []savedFile) {
 	for _, file := range files {
 		if !file.isMissedSet() {
-			history := file.history
-			// A device that keeps being killed must not wear out its servers' budgets.
-			history.Attempt.Requests, history.Attempt.Bytes = 0, 0
-			saved = append(saved, savedFile{file.ID, file.fdtOrSet, history})
+			saved = append(saved, saveFile(file))
 		}
 	}
 	return saved
+}
+
+func saveFile(file *File) savedFile {
+	saved := savedFile{
+		ID: file.ID, FDTOrSet: file.fdtOrSet, History: file.history,
+		Ended: file.ended, Timer: file.timer, Late: file.late, AddedSinceSDP: file.addedSinceSDP,
+		Unreachable: file.unreachable, Retries: file.retries, ContentType: file.contentType,
+	}
+	// A device that keeps being killed must not wear out its servers' budgets.
+	saved.History.Attempt.Requests, saved.History.Attempt.Bytes = 0, 0
+	if file.phase == waiting {
+		// The batch has the timer, and nearly always the same end.
+		saved.Timer.Stop()
+		if file.ended.Equal(file.batch.ended) {
+			saved.Ended = time.Time{}
+		}
+	}
+	return saved
+}
+
+func (s *savedFile) history() history {
+	h := s.History
+	h.ended, h.timer, h.late = s.Ended, s.Timer, s.Late
+	h.unreachable, h.retries = s.Unreachable, s.Retries
+	h.addedSinceSDP = s.AddedSinceSDP
+	h.contentType = s.ContentType
+	return h
 }
 
 // Restore rebuilds a saved procedure. find returns the owner's file with an ID,
@@ -81,58 +134,97 @@ func Restore(config Config, settings Settings, data []byte, find func(id int64) 
 	p.servers = saved.Servers
 	p.broadcast = saved.Broadcast
 	p.running = saved.Running
+	p.held = saved.Held
 
-	var err error
-	var placed []*File
-	restore := func(files []savedFile, place func(*File)) {
-		for _, entry := range files {
-			file := &File{fdtOrSet: entry.FDTOrSet}
-			if entry.FDTOrSet == nil {
-				if file = find(entry.ID); file == nil {
-					continue
-				}
-			}
-			if err = cmp.Or(err, entry.check(file)); err != nil {
-				return
-			}
-			file.history = entry.History
-			placed = append(placed, file)
-			p.pending++
-			place(file)
-		}
-	}
+	r := restorer{find: find}
 	for _, entry := range saved.Batches {
-		if !entry.Timer.Running() {
-			err = errors.New("files wait without a timer")
-		}
-		b := &batch{ended: entry.Ended, timer: entry.Timer}
-		restore(entry.Files, b.add)
-		if b.live == 0 {
-			continue
-		}
-		p.insertBatch(b)
-		if entry.Resumed {
-			p.resumed = b
-		} else {
-			p.latest = b
-		}
+		p.restoreBatch(&r, entry)
 	}
-	restore(saved.Queue, p.enqueue)
-	restore(saved.Verifying, func(file *File) {
+	for file := range r.files(saved.Queue) {
+		p.pending++
+		p.enqueue(file)
+	}
+	for file := range r.files(saved.Verifying) {
+		p.pending++
 		file.phase = verifying
 		p.verifying[file] = struct{}{}
-	})
-	if slices.ContainsFunc(saved.Verifying, func(entry savedFile) bool { return entry.FDTOrSet != nil }) {
-		err = errors.New("something other than a file awaits a verdict")
 	}
-	if err != nil {
-		for _, file := range placed {
-			file.phase, file.batch = idle, nil
-			file.history = history{}
-		}
-		return nil, fmt.Errorf("repair state: %w", err)
+	for file, entry := range r.files(saved.Watching) {
+		p.watch(file, entry.Reached)
 	}
+	if slices.ContainsFunc(slices.Concat(saved.Verifying, saved.Watching), func(entry savedFile) bool { return entry.FDTOrSet != nil }) {
+		r.err = errors.New("something other than a file awaits a verdict or a server")
+	}
+	if r.err != nil {
+		r.undo()
+		return nil, fmt.Errorf("repair state: %w", r.err)
+	}
+	p.restoreRetryAfters()
 	return p, nil
+}
+
+// restorer finds the owner's files again. It stops at the first error.
+type restorer struct {
+	find  func(id int64) *File
+	found []*File
+	err   error
+}
+
+// files yields the files that the owner still has, each with its history.
+func (r *restorer) files(entries []savedFile) iter.Seq2[*File, savedFile] {
+	return func(yield func(*File, savedFile) bool) {
+		for _, entry := range entries {
+			file := &File{fdtOrSet: entry.FDTOrSet}
+			if entry.FDTOrSet == nil {
+				file = r.find(entry.ID)
+			}
+			if file == nil {
+				continue
+			}
+			r.err = cmp.Or(r.err, entry.check(file))
+			if r.err != nil {
+				return
+			}
+			file.history = entry.history()
+			r.found = append(r.found, file)
+			if !yield(file, entry) {
+				return
+			}
+		}
+	}
+}
+
+func (r *restorer) undo() {
+	for _, file := range r.found {
+		file.phase, file.batch = idle, nil
+		file.history = history{}
+	}
+}
+
+func (p *Procedure) restoreBatch(r *restorer, saved savedBatch) {
+	if !saved.Timer.Running() {
+		r.err = errors.New("files wait without a timer")
+	}
+	b := &batch{ended: saved.Ended, timer: saved.Timer, afterOverload: saved.AfterOverload}
+	onTime := !saved.Resumed && !saved.AfterOverload
+	for file := range r.files(saved.Files) {
+		p.pending++
+		b.add(file)
+		if file.ended.IsZero() {
+			file.ended = b.ended
+		}
+		if saved.Resumed {
+			p.brokenOff[file] = struct{}{}
+		}
+		onTime = onTime && !file.late
+	}
+	if b.live == 0 {
+		return
+	}
+	p.insertBatch(b)
+	if onTime {
+		p.latest = b
+	}
 }
 
 func (s *savedFile) check(file *File) error {
@@ -140,7 +232,7 @@ func (s *savedFile) check(file *File) error {
 	switch {
 	case file.phase != idle:
 		return fmt.Errorf("file %d is listed twice", s.ID)
-	case min(h.Overloads, h.Broadcasts) < 0 || min(h.Attempt.Requests, h.Attempt.Bytes) < 0:
+	case min(h.Overloads, h.Broadcasts, s.Retries) < 0 || min(h.Attempt.Requests, h.Attempt.Bytes) < 0:
 		return fmt.Errorf("file %d has a negative count", s.ID)
 	case s.FDTOrSet != nil && (h.Attempt.Ranges || h.Stale != nil):
 		return errNamesNothing

@@ -15,27 +15,28 @@ import (
 func identity() http.Header { return http.Header{"Accept-Encoding": {"identity"}} }
 
 // symbolRequest asks for as much of what is missing as fits (9.3.6.1).
-func (p *Procedure) symbolRequest(file *File, whole bool) (unicast.Request, error) {
+func (p *Procedure) symbolRequest(file *File, whole bool) (dataRequest, error) {
 	var query Query
 	if !file.isFile() {
 		query = Query{ServiceID: p.settings.ServiceID, Set: *file.fdtOrSet.Set}
 	} else {
 		query = Query{FileURI: file.Description.URI, MD5: file.Description.MD5}
 	}
-	address := urlquery.Join(file.Attempt.Server, query.String())
-	parsed, err := url.Parse(address)
+	text := query.String()
+	parsed, err := url.Parse(urlquery.Join(file.Attempt.Server, text))
 	if err != nil {
-		return unicast.Request{}, fmt.Errorf("%w: %w", unicast.ErrURL, err)
+		return dataRequest{}, fmt.Errorf("%w: %w", unicast.ErrURL, err)
 	}
 	room := p.config.MaxRequestSize - len(parsed.RequestURI())
 	if room < 0 {
-		return unicast.Request{}, p.tooLong()
+		return dataRequest{}, p.tooLong()
 	}
 	if !whole {
 		// If not even one symbol fits, this is the request for the whole file.
-		address += string(missingArguments(file.Symbols, file.firstGap(), room, p.config.ByCount))
+		text += string(missingArguments(file.Symbols, file.firstGap(), room, p.config.ByCount))
 	}
-	return unicast.Request{URL: address, Header: identity()}, nil
+	request := unicast.Request{URL: urlquery.Join(file.Attempt.Server, text), Header: identity()}
+	return dataRequest{Request: request, query: text}, nil
 }
 
 func (p *Procedure) tooLong() error {

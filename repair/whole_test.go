@@ -110,7 +110,7 @@ func TestADeflatedFileIsKnownFromItsDecodedForm(t *testing.T) {
 		f := d.describe(&fdt.File{URI: "f", ContentEncoding: "deflate", ContentLength: 500, TransferLength: int64(packed.Len())})
 		d.add(f)
 		d.run()
-		equal(t, "result", f.result, repair.Result{Size: int64(len(body)), Decoded: decoded})
+		equal(t, "result", f.result, repair.Result{Size: int64(len(body)), Decoded: decoded, ContentType: "text/plain"})
 	}
 }
 
@@ -158,7 +158,7 @@ func TestACopyOfTheWrongLengthLeavesNothingBehind(t *testing.T) {
 		other := otherVersion(t, clip("f", large, holding(make([]byte, size))))
 		d.bmsc.Always(a, mbmstest.Chain(mbmstest.Stale(other), mbmstest.WholeFile))
 		d.repaired(d.miss(few, clip("f", large, noMD5)))
-		d.expect("a f "+fewSymbols+" 200", "b f 200")
+		d.expect("a f "+fewSymbols+" 200", "b f "+fewSymbols+" 200")
 	}
 }
 

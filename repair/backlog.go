@@ -1,0 +1,186 @@
+package repair
+
+import (
+	"slices"
+	"time"
+
+	"github.com/go-mbms/mbms/backoff"
+	"github.com/go-mbms/mbms/internal/deadline"
+)
+
+// Resume is for when unicast returns, and for after [Restore]. Whatever was due
+// backs off again, so that devices that return together do not ask together.
+func (p *Procedure) Resume(now time.Time) {
+	if p.exchange != nil {
+		return
+	}
+	var overdue []*File
+	for _, b := range p.popDue(now) {
+		overdue = append(overdue, b.members()...)
+	}
+	p.breakOff(now, p.keepInOpenWindows(now, overdue))
+}
+
+// Hold stops repair, as on a metered network, or lets it go on. While it is held
+// no request leaves, and the one in flight is cancelled with no blame to its
+// server. Files can still be added. On release they all draw a new back-off.
+func (p *Procedure) Hold(now time.Time, held bool) {
+	if held == p.held {
+		return
+	}
+	p.held = held
+	switch x := p.exchange; {
+	case !held:
+		p.restartBackOff(now)
+	case x != nil:
+		p.config.Link.Cancel(x.request.ID)
+		p.exchange = nil
+		p.interrupted(x)
+		p.abandonCopy(now, x)
+	}
+}
+
+// Held reports whether [Procedure.Hold] is in force.
+func (p *Procedure) Held() bool { return p.held }
+
+// Due returns when a file's back-off runs out, or ran out if the file is in the
+// queue. It returns the zero time for a file that awaits no request. A hold, an
+// outage or a broadcast repair session can put the time off.
+func (p *Procedure) Due(file *File) time.Time {
+	switch file.phase {
+	case waiting:
+		return file.batch.timer.Deadline()
+	case queued:
+		if file.timer.Running() {
+			return file.timer.Deadline()
+		}
+		return p.polled // it needed no back-off
+	}
+	return time.Time{}
+}
+
+// restartBackOff gives every file a new back-off, whether or not its own has run out.
+func (p *Procedure) restartBackOff(now time.Time) {
+	if p.exchange != nil {
+		return
+	}
+	var files []*File
+	for _, b := range p.sortedBatches() {
+		if !b.afterOverload {
+			p.dropBatch(b)
+			files = append(files, b.members()...)
+		}
+	}
+	p.breakOff(now, files)
+}
+
+// breakOff empties the queue, and puts off its files together with the others given.
+func (p *Procedure) breakOff(now time.Time, others []*File) {
+	var rest []*File
+	for _, file := range p.queue.files() {
+		if file.isMissedSet() {
+			p.Remove(file) // made again when its members are due
+		} else {
+			rest = append(rest, file)
+		}
+	}
+	p.queue = queue{}
+	for _, file := range rest {
+		p.brokenOff[file] = struct{}{}
+	}
+	p.putOff(now, append(rest, others...))
+}
+
+// keepInOpenWindows resumes the timers of the files whose back-off window is still
+// open, and returns the other files. Devices that had no trouble are still asking in
+// such a window, and [backoff.Timer.Resume] keeps out of their way.
+func (p *Procedure) keepInOpenWindows(now time.Time, files []*File) (rest []*File) {
+	window := p.settings.window()
+	resumed := make(map[backoff.Timer]*batch)
+	for _, file := range files {
+		if file.late || !file.timer.Running() || now.Sub(file.ended) >= window.Period {
+			rest = append(rest, file)
+			continue
+		}
+		b := resumed[file.timer]
+		if b == nil {
+			b = &batch{ended: file.ended, timer: file.timer}
+			b.timer.Update(now, window, p.settings.SessionEnd, p.config.Random)
+			b.timer.Resume(now, p.config.Random)
+			p.insertBatch(b)
+			resumed[file.timer] = b
+		}
+		b.add(file)
+	}
+	return rest
+}
+
+// putOff gives a new back-off to files that could not be repaired in their own. With
+// those that were put off before, they are the backlog.
+//
+// The backlog shares one draw, but does not leave at once, which would put the
+// requests of a whole outage into one window. Files stay as far apart as their
+// transmissions were, up to one random time period. Expired files go last.
+func (p *Procedure) putOff(now time.Time, files []*File) {
+	if len(files) == 0 {
+		return
+	}
+	files = append(p.takeBacklog(), files...)
+	sortBacklog(now, files)
+	b := p.newBatch(now)
+	for i, file := range files {
+		if i > 0 && !(file.isFDT() && files[i-1].isFDT()) {
+			b = p.batchAfter(b, min(file.ended.Sub(files[i-1].ended).Abs(), p.settings.window().Period))
+		}
+		file.late = true
+		b.add(file)
+	}
+}
+
+// sortBacklog orders files by the end of their transmission, with expired ones last.
+// Every FDT instance goes with the first, so that each version of a file is known
+// before any is fetched.
+func sortBacklog(now time.Time, files []*File) {
+	slices.SortStableFunc(files, func(a, b *File) int { return a.ended.Compare(b.ended) })
+	var early, fdts, rest, expired []*File
+	for _, file := range files {
+		switch {
+		case file.isFDT():
+			fdts = append(fdts, file)
+		case file.expired(now):
+			expired = append(expired, file)
+		case fdts == nil:
+			early = append(early, file)
+		default:
+			rest = append(rest, file)
+		}
+	}
+	copy(files, slices.Concat(early, fdts, rest, expired))
+}
+
+// takeBacklog takes the files that were put off out of their batches.
+func (p *Procedure) takeBacklog() (files []*File) {
+	for _, b := range p.sortedBatches() {
+		if members := b.members(); !b.afterOverload && members[0].late {
+			p.dropBatch(b)
+			files = append(files, members...)
+		}
+	}
+	return files
+}
+
+// batchAfter returns a batch that is due a given time after another.
+func (p *Procedure) batchAfter(b *batch, gap time.Duration) *batch {
+	if gap <= 0 {
+		return b
+	}
+	next := &batch{ended: b.ended.Add(gap), timer: b.timer}
+	next.timer.Shift(gap)
+	p.insertBatch(next)
+	return next
+}
+
+// expired reports whether a file is past its Cache-Control expiry (7.2.13).
+func (f *File) expired(now time.Time) bool {
+	return f.Description != nil && deadline.Due(f.Description.Cache.Expires, now)
+}
