@@ -44,12 +44,20 @@ type update struct {
 	// sdpChanged is true if an SDP has changed. That may show in no field, but
 	// only in what Current or BroadcastRepairSDP returns.
 	sdpChanged bool
+	// inBand has the keys of ADPDs that have just come into force in band.
+	inBand map[string]bool
+	// redelivered has the keys of ADPDs that are to be applied although their
+	// bytes are as before; see overruledSince.
+	redelivered map[string]bool
 	// announcedADPDs caches the URIs for namedByAUSD. It is nil until first used.
 	announcedADPDs map[string]bool
 }
 
 func newUpdate(s *Service, now time.Time) *update {
-	u := &update{Service: s, now: now, before: s.history, faulty: make(map[string]bool)}
+	u := &update{
+		Service: s, now: now, before: s.history,
+		faulty: make(map[string]bool), inBand: make(map[string]bool), redelivered: make(map[string]bool),
+	}
 	s.history.Documents = make(map[string]document, len(u.before.Documents))
 	maps.Copy(s.history.Documents, u.before.Documents)
 	s.Channels = slices.Clone(s.Channels)
@@ -62,11 +70,7 @@ func newUpdate(s *Service, now time.Time) *update {
 
 func (u *update) fail(key string, err error) {
 	u.faulty[key] = true
-	uri := key
-	if slices.ContainsFunc([]kind{kindADPD, kindSDP, kindSchedule, kindUSD}, func(k kind) bool { return key == keyWithoutURI(k) }) {
-		uri = ""
-	}
-	u.problems = append(u.problems, &FragmentError{URI: uri, ServiceID: u.ID, Err: err})
+	u.problems = append(u.problems, &FragmentError{URI: uriOf(key), ServiceID: u.ID, Err: err})
 }
 
 // receive takes USDs first, since they say what the other fragments must be.
@@ -94,22 +98,43 @@ func (u *update) receive(all []*arrival) {
 }
 
 func (u *update) record(a *arrival, k kind) {
-	old := u.history.Documents[a.key()]
+	key := a.key()
+	old := u.history.Documents[key]
 	d := old
-	e, err := a.read(k, u.ID)
+	v, err := a.read(k, u.ID)
 	if err == nil {
-		err = d.receive(e)
+		err = d.receive(v)
 	}
 	if err != nil {
-		u.fail(a.key(), err)
+		u.fail(key, err)
 		return
 	}
+	if key == u.history.USDKey && v.Content != nil {
+		d.reread(v.Content)
+	}
 	d.advance(u.now)
-	if !reflect.DeepEqual(d, old) {
+	if v.Content != nil && v.isInBandADPD() && v.Content.sameBytes(d.inForce()) {
+		u.inBand[key] = true
+		u.redelivered[key] = u.overruledSince(old)
+	}
+	if u.redelivered[key] || !reflect.DeepEqual(d, old) {
 		u.history.Serial++
 		d.Serial = u.history.Serial
-		u.history.Documents[a.key()] = d
+		u.history.Documents[key] = d
 	}
+}
+
+// overruledSince reports whether an ADPD at another URI has been applied to the
+// same fields since d last changed. Two ADPDs that the service names never
+// overrule each other, since each has its own delivery methods.
+func (u *update) overruledSince(d document) bool {
+	for _, other := range u.history.Documents {
+		c := other.latest()
+		if other.Serial > d.Serial && c != nil && c.Kind == kindADPD && (other.UsedUnnamed || d.UsedUnnamed) {
+			return true
+		}
+	}
+	return false
 }
 
 // findUSD points USDKey at the newest USD that describes the service, whatever
@@ -140,10 +165,11 @@ func (u *update) finish() {
 		inUse := named[key] != "" || d.UsedUnnamed
 		old, c := earlier.inForce(), d.inForce()
 		if inUse && d.Expired && c == nil && (old != nil || d.Current.Content != earlier.Current.Content) {
-			u.fail(key, fmt.Errorf("%w at %s", ErrExpired, d.Current.ValidUntil.Format(time.RFC3339)))
+			u.fail(key, expiredAt(d.Current.ValidUntil))
 		}
+		unchanged := old == c || c != nil && c.sameBytes(old)
 		switch {
-		case old == c, old != nil && c != nil && old.Digest == c.Digest:
+		case unchanged && !u.redelivered[key]:
 		case named[key] != "":
 			u.applyNamed(key, named[key])
 			rebuild = rebuild || named[key] == kindSDP
@@ -192,7 +218,7 @@ func (u *update) applyNamed(uri string, k kind) {
 	case kindSDP:
 		u.sdpChanged = true
 		if c.Channel == nil {
-			u.Channels = deleteChannels(u.Channels, func(ch Channel) bool { return ch.SDPURI == uri })
+			u.Channels = without(u.Channels, func(ch Channel) bool { return ch.SDPURI == uri })
 		}
 		for i, ch := range u.Channels {
 			if ch.SDPURI == uri {
@@ -202,15 +228,15 @@ func (u *update) applyNamed(uri string, k kind) {
 	}
 }
 
-// deleteChannels is slices.DeleteFunc, but returns nil if no channel is left, so
-// that the result equals the Channels of a new Service.
-func deleteChannels(channels []Channel, drop func(Channel) bool) []Channel {
-	return append([]Channel(nil), slices.DeleteFunc(channels, drop)...)
+// without is slices.DeleteFunc, but returns nil if nothing is left. The result
+// then equals what comes back from JSON.
+func without[T any](list []T, drop func(T) bool) []T {
+	return append([]T(nil), slices.DeleteFunc(list, drop)...)
 }
 
 func (u *update) reportMissing(service *userService) {
 	if service == nil && u.history.inForce(u.history.USDKey).Kind == kindUSD {
-		u.fail(u.history.USDKey, fmt.Errorf("the service's own userServiceDescription is %w", ErrMissing))
+		u.fail(u.history.USDKey, errLeftOut)
 	}
 	for _, r := range service.references() {
 		isKind := func(c *content) bool { return c.Kind == r.kind }

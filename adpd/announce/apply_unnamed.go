@@ -19,7 +19,9 @@ func (u *update) applyUnnamed(key string, named map[string]kind) {
 	}
 	switch cmp.Or(c.Kind, old.Kind) {
 	case kindADPD:
-		if !d.UsedUnnamed && (d.Unenveloped == nil && u.namesAnADPD() || u.namedByAUSD(key) || u.isRepeat(key, c.Digest, named)) {
+		forAnother := d.Unenveloped == nil && u.namesAnADPD() || u.namedByAUSD(key)
+		repeat := !u.inBand[key] && u.isRepeat(key, c.Digest, named)
+		if !d.UsedUnnamed && (forAnother || repeat) {
 			return
 		}
 		u.replaceProcedures(old.ADPD, c.ADPD)

@@ -15,12 +15,18 @@ func (u *update) applyUSD(was, is *userService) {
 	if is == nil {
 		// Sessions that are under way keep their ADPD and schedule, which have
 		// lifetimes of their own. There is only nothing more to join.
-		u.Channels = deleteChannels(u.Channels, was.delivers)
+		u.Channels = without(u.Channels, was.delivers)
 		u.UnicastURIs = nil
 		return
 	}
 	u.Names = is.Names
+	u.Languages = is.Languages
 	u.Class = is.Class
+	u.RequiredCapabilities = is.RequiredCapabilities
+	u.MPDURI = is.MPDURI
+	u.AppServices = is.AppServices
+	u.BroadcastPatterns, u.UnicastPatterns = is.basePatterns()
+	u.history.AccessPointName = is.accessPointName()
 	u.MooD = is.MooD
 	u.ServiceAreas = is.ServiceAreas
 	u.Frequencies = is.Frequencies
@@ -56,7 +62,7 @@ func (u *update) applyUSD(was, is *userService) {
 		}
 	}
 	announced := func(ch Channel) bool { return was.delivers(ch) || is.delivers(ch) }
-	u.Channels = append(u.Channels, deleteChannels(old.Channels, announced)...)
+	u.Channels = append(u.Channels, without(old.Channels, announced)...)
 }
 
 // delivers reports whether the channel is one of the service's delivery methods.
@@ -83,5 +89,5 @@ func (u *update) listChannels(service *userService) {
 		ch.ADPDURI, ch.Delivery = m.ADPDURI, m.Delivery
 		listed = append(listed, ch)
 	}
-	u.Channels = append(listed, deleteChannels(u.Channels, service.delivers)...)
+	u.Channels = append(listed, without(u.Channels, service.delivers)...)
 }

@@ -47,6 +47,16 @@ func (a *arrival) key() string {
 
 func keyWithoutURI(k kind) string { return "<" + string(k) + ">" }
 
+// uriOf undoes [arrival.key].
+func uriOf(key string) string {
+	for _, k := range []kind{kindADPD, kindSDP, kindSchedule, kindUSD} {
+		if key == keyWithoutURI(k) {
+			return ""
+		}
+	}
+	return key
+}
+
 func (a *arrival) parse(k kind) *parsed {
 	if p := a.parsed[k]; p != nil {
 		return p
@@ -73,7 +83,7 @@ func (a *arrival) parse(k kind) *parsed {
 
 // read returns the fragment as a document of this kind, for one service.
 func (a *arrival) read(k kind, serviceID string) (fragmentVersion, error) {
-	e := fragmentVersion{Version: a.Version, ValidFrom: a.ValidFrom.UTC(), ValidUntil: a.ValidUntil.UTC()}
+	e := a.envelope()
 	if len(a.Data) == 0 {
 		return e, nil
 	}
@@ -86,7 +96,7 @@ func (a *arrival) read(k kind, serviceID string) (fragmentVersion, error) {
 	case k == kindUSD:
 		c.USD = p.services.byID[serviceID]
 		c.ADPDURIs = p.services.adpdURIs
-		err = p.services.faults[serviceID]
+		err = p.services.faultOf(serviceID)
 	}
 	e.Content = &c
 	return e, err

@@ -67,7 +67,7 @@ type Media struct {
 
 // Delivery is what a USD says about where and how to use a channel (11.2.1).
 type Delivery struct {
-	// AccessPointName, if given, is the APN for repair and reception reports.
+	// AccessPointName, if given, is the APN for the channel's requests.
 	AccessPointName string `json:"accessPointName,omitzero"`
 	// InBandMetadata marks the one session that carries updates.
 	InBandMetadata bool `json:"inBandMetadata,omitzero"`
@@ -78,6 +78,14 @@ type Delivery struct {
 	ServiceAreas []uint16 `json:"serviceAreas,omitzero"`
 	// UnicastURIs serve the same content over unicast, by HTTP or RTSP.
 	UnicastURIs []string `json:"unicastURIs,omitzero"`
+	// BroadcastPatterns are the base patterns of the media that this channel
+	// carries, and UnicastPatterns of those that can be fetched instead. A segment
+	// belongs to a pattern if its URL starts with it (7.6.2.3).
+	BroadcastPatterns []string `json:"broadcastPatterns,omitzero"`
+	UnicastPatterns   []string `json:"unicastPatterns,omitzero"`
+	// ProtectionURI is the protectionDescriptionURI. If it is set, the content
+	// needs MBMS security (TS 33.246), which is the host's to provide.
+	ProtectionURI string `json:"protectionURI,omitzero"`
 }
 
 // TMGI is a Temporary Mobile Group Identity: the 24 bits of the MBMS service

@@ -2,7 +2,6 @@ package announce
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"time"
 
@@ -31,7 +30,16 @@ type content struct {
 	Named bool `json:"named,omitzero"`
 	// ADPDURIs are those that a USD names for any service, sorted.
 	ADPDURIs []string `json:"adpdURIs,omitzero"`
+
+	// ContentType and Data are the fragment as it came, and are set for kindCached
+	// only. IsADPD is true for an ADPD that came in band.
+	ContentType string `json:"contentType,omitzero"`
+	Data        []byte `json:"data,omitzero"`
+	IsADPD      bool   `json:"isADPD,omitzero"`
 }
+
+// sameBytes reports whether other, which may be nil, is the same document.
+func (c *content) sameBytes(other *content) bool { return other != nil && c.Digest == other.Digest }
 
 // fragmentVersion is one item of a metadata envelope (11.1.3), with its content
 // once that has arrived.
@@ -43,10 +51,36 @@ type fragmentVersion struct {
 	// Paired is true if the content arrived apart from its envelope. Only the
 	// order of arrival ties the two, so other content may still replace it.
 	Paired bool `json:"paired,omitzero"`
+	// InBand is that of the Fragment.
+	InBand bool `json:"inBand,omitzero"`
 }
 
-func (e fragmentVersion) hasEnvelope() bool {
-	return e.Version > 0 || !e.ValidFrom.IsZero() || !e.ValidUntil.IsZero()
+func (f *Fragment) envelope() fragmentVersion {
+	return fragmentVersion{Version: f.Version, ValidFrom: f.ValidFrom.UTC(), ValidUntil: f.ValidUntil.UTC(), InBand: f.InBand}
+}
+
+func (v fragmentVersion) hasEnvelope() bool {
+	return v.Version > 0 || !v.ValidFrom.IsZero() || !v.ValidUntil.IsZero()
+}
+
+func (v fragmentVersion) isInBandADPD() bool {
+	return v.InBand && (v.Content.Kind == kindADPD || v.Content.IsADPD)
+}
+
+// due returns when the version replaces those before it, or zero for at once. That
+// is its validFrom, unless a withdrawal has put its validUntil before that (L.2.4).
+func (v fragmentVersion) due() time.Time {
+	if v.ValidFrom.IsZero() {
+		return time.Time{}
+	}
+	return deadline.Earliest(v.ValidFrom, v.ValidUntil)
+}
+
+func (v fragmentVersion) expired(now time.Time) bool { return deadline.Due(v.ValidUntil, now) }
+
+// endsBefore reports whether v's validity is over by the time that of later begins.
+func (v fragmentVersion) endsBefore(later fragmentVersion) bool {
+	return later.ValidFrom.After(v.ValidFrom) && v.expired(later.ValidFrom)
 }
 
 // seenContent records that some bytes have arrived, so that a carousel's repeat
@@ -60,13 +94,16 @@ type seenContent struct {
 // in force (11.1.2). Copies of a document share its slices, so a slice is
 // replaced and never written to.
 type document struct {
-	// Current is the highest version whose validFrom has come. It stays after it
-	// has expired, since a later envelope may extend its validity.
+	// Current is the version that came into force last. It stays after it has
+	// expired, since a later envelope may extend its validity.
 	Current fragmentVersion `json:"current,omitzero"`
 	// Expired is true if Current's validUntil had passed at the last advance.
 	Expired bool `json:"expired,omitzero"`
-	// NotYetValid has the versions whose validFrom is still to come, lowest
-	// first. Each has its content.
+	// OutOfBandVersion is, while Current is one that came in band, the highest
+	// version that has come out of band. Otherwise it is zero.
+	OutOfBandVersion uint64 `json:"outOfBandVersion,omitzero"`
+	// NotYetValid has the versions that are not yet due, lowest first. Each has its
+	// content, and a number of its own.
 	NotYetValid []fragmentVersion `json:"held,omitzero"`
 	// Unenveloped is content that came with no envelope. It overrules Current
 	// until another version comes into force.
@@ -102,6 +139,14 @@ func (d document) contents() []*content {
 	return slices.DeleteFunc(all, func(c *content) bool { return c == nil })
 }
 
+// size returns the bytes in all its contents.
+func (d document) size() (size int64) {
+	for _, c := range d.contents() {
+		size += int64(c.Size)
+	}
+	return size
+}
+
 func (d document) hasSeen(digest string) bool {
 	return slices.ContainsFunc(d.Seen, func(s seenContent) bool { return s.Digest == digest })
 }
@@ -112,72 +157,10 @@ func (d *document) remember(s seenContent) {
 	}
 }
 
-// receive takes an envelope, content, or both.
-func (d *document) receive(e fragmentVersion) error {
-	switch {
-	case !e.hasEnvelope() && e.Content == nil:
-		return nil
-	case !e.hasEnvelope():
-		return d.receiveUnenveloped(e.Content)
-	case e.Content == nil:
-		return d.receiveLoneEnvelope(e)
-	}
-	if e.Version >= d.LoneEnvelope.Version {
-		d.LoneEnvelope = fragmentVersion{}
-	}
-	return d.receiveEnveloped(e)
-}
-
-func (d *document) receiveUnenveloped(c *content) error {
-	if !d.LoneEnvelope.hasEnvelope() {
-		if !d.hasSeen(c.Digest) {
-			d.Unenveloped = c
-			d.remember(seenContent{Digest: c.Digest})
-		}
-		return nil
-	}
-	e := d.LoneEnvelope
-	e.Content, e.Paired = c, true
-	// Bytes that are already here may be the new version, or the carousel's last
-	// repeat of the old one. So they are paired with the envelope for now, and
-	// the envelope is kept in case other bytes follow.
-	repeat := slices.ContainsFunc(d.contents(), func(kept *content) bool { return kept.Digest == c.Digest })
-	if !repeat {
-		d.LoneEnvelope = fragmentVersion{}
-	} else if e.Version < d.Current.Version || d.latest() == nil || d.latest().Digest != c.Digest {
-		return nil
-	}
-	return d.receiveEnveloped(e)
-}
-
-func (d *document) receiveLoneEnvelope(e fragmentVersion) error {
-	if e.Version == d.LoneEnvelope.Version && d.LoneEnvelope.hasEnvelope() {
-		d.LoneEnvelope = e
-	}
-	switch kept := d.find(e.Version); {
-	case kept != nil:
-		kept.ValidFrom, kept.ValidUntil = e.ValidFrom, e.ValidUntil
-	case e.Version > 0 && slices.ContainsFunc(d.Seen, func(s seenContent) bool { return s.Version == e.Version }):
-		// This version has already been replaced.
-	case d.Unenveloped != nil && e.Version >= d.LoneEnvelope.Version:
-		e.Content, e.Paired = d.Unenveloped, true
-		d.LoneEnvelope = fragmentVersion{}
-		// If the envelope says that the content is not valid yet, the version that
-		// the content overruled comes back until then.
-		if d.Current.Content != nil {
-			d.Unenveloped = nil
-		}
-		return d.receiveEnveloped(e)
-	case e.Version >= d.LoneEnvelope.Version:
-		d.LoneEnvelope = e
-	}
-	return nil
-}
-
 // find returns the stored version with this number, or nil. The caller may
 // change it.
 func (d *document) find(version uint64) *fragmentVersion {
-	if i := slices.IndexFunc(d.NotYetValid, func(e fragmentVersion) bool { return e.Version == version }); i >= 0 {
+	if i := slices.IndexFunc(d.NotYetValid, func(v fragmentVersion) bool { return v.Version == version }); i >= 0 {
 		d.NotYetValid = slices.Clone(d.NotYetValid)
 		return &d.NotYetValid[i]
 	}
@@ -187,47 +170,43 @@ func (d *document) find(version uint64) *fragmentVersion {
 	return nil
 }
 
-// receiveEnveloped takes an envelope with its content.
-func (d *document) receiveEnveloped(e fragmentVersion) error {
-	kept := d.find(e.Version)
-	// Without a version, new bytes are all that can show an update.
-	unversioned := e.Version == 0 && !d.hasSeen(e.Content.Digest)
-	if unversioned && kept == &d.Current {
-		kept = nil
-	}
-	switch {
-	case kept == nil && e.Version < d.Current.Version:
-	case kept == nil && len(d.NotYetValid) >= maxListed:
-		return fmt.Errorf("more than %d versions wait for their time: %w", maxListed, ErrLimit)
-	case kept == nil:
-		d.NotYetValid = append(slices.Clone(d.NotYetValid), e)
-		slices.SortFunc(d.NotYetValid, func(a, b fragmentVersion) int { return cmp.Compare(a.Version, b.Version) })
-	case kept.Content.Digest == e.Content.Digest:
-		kept.ValidFrom, kept.ValidUntil = e.ValidFrom, e.ValidUntil
-		kept.Paired = kept.Paired && e.Paired
-	case kept.Paired || unversioned:
-		*kept = e
-	case !d.hasSeen(e.Content.Digest):
-		return fmt.Errorf("version %d has arrived before, with other content", e.Version)
-	}
-	d.remember(seenContent{e.Content.Digest, e.Version})
-	return nil
+// dropNotYetValid removes the versions for which drop is true.
+func (d *document) dropNotYetValid(drop func(fragmentVersion) bool) {
+	d.NotYetValid = without(slices.Clone(d.NotYetValid), drop)
 }
 
-// advance puts into force the highest version whose validFrom has come, and
-// drops every lower one.
+// advance puts into force each version whose time has come, in order of time, so
+// that the result does not depend on how often it is called.
 func (d *document) advance(now time.Time) {
-	for i, e := range slices.Backward(d.NotYetValid) {
-		if !now.Before(e.ValidFrom) || e.ValidFrom.IsZero() {
-			d.Current, d.Unenveloped = e, nil
-			d.NotYetValid = append([]fragmentVersion(nil), d.NotYetValid[i+1:]...)
+	for len(d.NotYetValid) > 0 {
+		next := slices.MinFunc(d.NotYetValid, func(a, b fragmentVersion) int { return a.due().Compare(b.due()) })
+		if now.Before(next.due()) && !next.due().IsZero() {
 			break
 		}
+		d.dropNotYetValid(func(v fragmentVersion) bool { return v.Version == next.Version })
+		expired := d.Current.expired(now)
+		if next.Version < d.Current.Version && !expired && !next.isInBandADPD() {
+			continue // it waited for Current to expire, and Current has been extended
+		}
+		d.OutOfBandVersion = d.outOfBandVersion()
+		if expired || !next.InBand {
+			d.OutOfBandVersion = 0
+		}
+		d.Current, d.Unenveloped = next, nil
+		d.dropNotYetValid(func(v fragmentVersion) bool { return v.Version < next.Version && !next.endsBefore(v) })
 	}
-	d.Expired = deadline.Due(d.Current.ValidUntil, now)
+	d.Expired = d.Current.expired(now)
 	if d.Expired && d.LoneEnvelope.Version == d.Current.Version {
 		d.LoneEnvelope = fragmentVersion{}
 	}
+}
+
+// outOfBandVersion returns the version below which an in-band ADPD is stale.
+func (d document) outOfBandVersion() uint64 {
+	if d.Current.InBand {
+		return d.OutOfBandVersion
+	}
+	return d.Current.Version
 }
 
 // expectNoEnvelope files unenveloped content as version zero, so that a later
@@ -242,8 +221,8 @@ func (d document) nextChange() (next time.Time) {
 	if !d.Expired && d.Unenveloped == nil {
 		next = d.Current.ValidUntil
 	}
-	for _, e := range d.NotYetValid {
-		next = deadline.Earliest(next, e.ValidFrom)
+	for _, v := range d.NotYetValid {
+		next = deadline.Earliest(next, v.due())
 	}
 	return next
 }

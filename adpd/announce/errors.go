@@ -3,6 +3,7 @@ package announce
 import (
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/internal/limit"
@@ -16,7 +17,13 @@ var (
 	ErrMissing = errors.New("missing")
 	// ErrExpired means that a fragment has passed its validUntil.
 	ErrExpired = errors.New("expired")
+
+	errLeftOut = fmt.Errorf("the service's own userServiceDescription is %w", ErrMissing)
 )
+
+func expiredAt(validUntil time.Time) error {
+	return fmt.Errorf("%w at %s", ErrExpired, validUntil.Format(time.RFC3339))
+}
 
 // FragmentError names a fragment that is missing, broken or expired. For a bad
 // value in any XML fragment, Err wraps an [*adpd.ValueError].

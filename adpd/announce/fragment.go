@@ -48,6 +48,10 @@ type Fragment struct {
 	ValidUntil time.Time `json:"validUntil,omitzero"`
 	// Data is empty if only the envelope has arrived.
 	Data []byte `json:"data,omitzero"`
+	// InBand marks a fragment of a transport object that is new to the device, and
+	// came in one of the service's own sessions. The caller sets it, and does not
+	// set it for a carousel's repeat of an object.
+	InBand bool `json:"inBand,omitzero"`
 	// Limits are those within which Data will be read.
 	Limits Limits `json:"limits,omitzero"`
 }
@@ -193,7 +197,8 @@ func (u *unpacker) envelope(uri string, data []byte) {
 			Data:        embedded(r.Only(item, "metadataFragment")),
 			Limits:      u.limits,
 		}
-		f.ValidFrom, f.ValidUntil = span(r.Attr(item, "validFrom"), r.Attr(item, "validUntil"))
+		// validUntil may be before validFrom, since any past time withdraws a service (L.2.4).
+		f.ValidFrom, f.ValidUntil = r.Attr(item, "validFrom").Time(), r.Attr(item, "validUntil").Time()
 		if err := r.takeFault("envelope"); err != nil {
 			u.fail(cmp.Or(f.URI, uri), err)
 			// Without its item, the fragment would overrule every version.

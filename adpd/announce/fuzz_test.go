@@ -112,6 +112,7 @@ func FuzzApply(f *testing.F) {
 			}
 			from := time.Duration(code[3] & 15)
 			arrival := valid(fragment(uri, uint64(code[1]%6), text), from, time.Duration(code[3]>>4)*2)
+			arrival.InBand = code[1] >= 128
 			before := s
 			changed, _ := apply(t, &s, now, arrival)
 			if !changed {

@@ -17,6 +17,8 @@ type history struct {
 	// USDKey is the key of the service's own USD. It is empty if none has ever
 	// described the service.
 	USDKey string `json:"usdKey,omitzero"`
+	// AccessPointName is the first in the last USD that described the service.
+	AccessPointName string `json:"accessPointName,omitzero"`
 	// Serial is the highest Serial of any document so far.
 	Serial uint64 `json:"serial,omitzero"`
 }
@@ -55,10 +57,7 @@ func (h history) dropUnreferenced(named map[string]kind) {
 			if !kept || named[key] != "" || d.UsedUnnamed != inUse {
 				continue
 			}
-			need := int64(0)
-			for _, c := range d.contents() {
-				need += int64(c.Size)
-			}
+			need := d.size()
 			// The newest in use stays whatever its size: a schedule may be large.
 			if count >= maxUnreferenced || size+need > maxUnreferencedBytes && !(inUse && count == 0) {
 				delete(h.Documents, key)
@@ -70,21 +69,22 @@ func (h history) dropUnreferenced(named map[string]kind) {
 	}
 }
 
-func (h history) validate() error {
+// validate checks saved documents, whose contents must be of these kinds.
+func (h history) validate(kinds ...kind) error {
 	for _, key := range h.oldestFirst() {
-		if err := h.Documents[key].validate(); err != nil {
+		if err := h.Documents[key].validate(kinds); err != nil {
 			return fmt.Errorf("saved fragment %.200q: %w", key, err)
 		}
 	}
 	return nil
 }
 
-func (d document) validate() error {
+func (d document) validate(kinds []kind) error {
 	if slices.ContainsFunc(d.NotYetValid, func(e fragmentVersion) bool { return e.Content == nil }) {
 		return errors.New("a held version has no content")
 	}
 	for _, c := range d.contents() {
-		if !slices.Contains([]kind{kindADPD, kindSDP, kindSchedule, kindUSD}, c.Kind) {
+		if !slices.Contains(kinds, c.Kind) {
 			return fmt.Errorf("%.40q is no kind of fragment", c.Kind)
 		}
 		if (c.Kind == kindADPD) != (c.ADPD != nil) || (c.Kind == kindSDP) != (c.Channel != nil) {
@@ -113,7 +113,7 @@ func (s *Service) UnmarshalJSON(data []byte) error {
 	if err := json.Unmarshal(data, &saved); err != nil {
 		return err
 	}
-	if err := saved.History.validate(); err != nil {
+	if err := saved.History.validate(kindADPD, kindSDP, kindSchedule, kindUSD); err != nil {
 		return err
 	}
 	*s = Service(saved.serviceFields)

@@ -20,6 +20,8 @@ const (
 	kindUSD       kind = "USD"
 	kindEnvelope  kind = "envelope"
 	kindMultipart kind = "multipart"
+	// kindCached is any fragment in a Cache, which keeps it without reading it.
+	kindCached kind = "cached"
 )
 
 // IsMetadata reports whether a file with this Content-Type, arriving in a

@@ -48,6 +48,14 @@ func TestAnnouncementsOfOtherImplementationsAreRead(t *testing.T) {
 			if ch.Group != netip.MustParseAddrPort(c.group) || !ch.HasTSI || ch.TSI != 0 || ch.TMGI != 0x1009f165 || !ch.MBSFN {
 				t.Errorf("channel %+v", ch)
 			}
+			var cache announce.Cache
+			if _, err := cache.Add(now, b.Fragments); err != nil || len(cache.URIs(now)) != c.fragments {
+				t.Errorf("cached %v: %v", cache.URIs(now), err)
+			}
+			entry, _ := cache.Get(now, s.AppServices[0].URI)
+			if !strings.HasPrefix(s.AppServices[0].MIMEType, entry.ContentType) || len(entry.Data) == 0 || len(s.BroadcastPatterns) != 1 {
+				t.Errorf("%+v gives %q; broadcast patterns %v", s.AppServices, entry.Data, s.BroadcastPatterns)
+			}
 			var metrics []string
 			for _, line := range ch.QoE {
 				specs, err := qoe.ParseSpecs(line)

@@ -20,8 +20,22 @@ import (
 type Service struct {
 	ID    string `json:"id,omitzero"`
 	Names []Name `json:"names,omitzero"`
+	// Languages are those in which the content is offered.
+	Languages []string `json:"languages,omitzero"`
 	// Class is the serviceClass, by which a device picks the application.
 	Class string `json:"class,omitzero"`
+	// RequiredCapabilities are the features of 11.9 that a device needs in order to
+	// use the service. The library does not check them; a host that lacks one declines.
+	RequiredCapabilities []uint32 `json:"requiredCapabilities,omitzero"`
+
+	// AppServices are the entry points for a player. If it can play none of them,
+	// it takes the MPD at MPDURI, which has the broadcast media only (11.2.1.2).
+	// The announcement usually carries these documents; see [Cache].
+	AppServices []AppService `json:"appServices,omitzero"`
+	MPDURI      string       `json:"mpdURI,omitzero"`
+	// BroadcastPatterns and UnicastPatterns are those of every [Delivery], sorted.
+	BroadcastPatterns []string `json:"broadcastPatterns,omitzero"`
+	UnicastPatterns   []string `json:"unicastPatterns,omitzero"`
 
 	// ADPD is for repair and reception reports. In an announced service it is
 	// the one that all delivery methods name, and nil if they differ.
@@ -30,6 +44,10 @@ type Service struct {
 	// Consumption is the separate ADPD for consumption reports.
 	Consumption    *adpd.Description `json:"consumption,omitzero"`
 	ConsumptionURI string            `json:"consumptionURI,omitzero"`
+	// RegistrationADPD is the answer to a registration (7.4.2). Until it is set to
+	// nil again, each procedure that it holds overrules that of every other ADPD in
+	// [Service.ADPDFor] and [Service.ConsumptionReport]. No fragment changes it.
+	RegistrationADPD *adpd.Description `json:"registrationADPD,omitzero"`
 
 	// Channels has each delivery method whose SDP is in force.
 	Channels    []Channel `json:"channels,omitzero"`
@@ -59,7 +77,7 @@ type Name struct {
 // an ADPD's own element does.
 func (s Service) ConsumptionReport() *adpd.ConsumptionReport {
 	if s.Consumption != nil {
-		return s.Consumption.ConsumptionReport
+		return s.withRegistration(s.Consumption).ConsumptionReport
 	}
 	if s.history.announced() && s.ConsumptionURI == "" {
 		return nil
@@ -74,6 +92,19 @@ func (s Service) ConsumptionReport() *adpd.ConsumptionReport {
 // might be had: the channel's own, or else the service's. A channel with no
 // SDPURI, in a service with no ADPD for all, takes the first delivery method's.
 func (s Service) ADPDFor(ch Channel) (d *adpd.Description, uri string) {
+	d, uri = s.announcedADPDFor(ch)
+	return s.withRegistration(d), uri
+}
+
+// withRegistration lays RegistrationADPD over d. The result is nil only if d is.
+func (s Service) withRegistration(d *adpd.Description) *adpd.Description {
+	if s.RegistrationADPD == nil {
+		return d
+	}
+	return cmp.Or(overlaid(d, nil, s.RegistrationADPD), d)
+}
+
+func (s Service) announcedADPDFor(ch Channel) (d *adpd.Description, uri string) {
 	ch = s.Current(ch)
 	switch {
 	case ch.ADPDURI != "":
@@ -145,12 +176,12 @@ func (s Service) channelIndex(sdpURI, adpdURI string) int {
 	return slices.IndexFunc(s.Channels, func(c Channel) bool { return c.SDPURI == sdpURI })
 }
 
-// SetADPD puts an ADPD in force for the service and all its Channels, such as
-// the answer to a registration (7.4.2). It lasts until a fragment with new
-// content arrives. A separate Consumption is replaced only if d has that
-// procedure.
+// SetADPD puts an ADPD in force for the service and all its Channels, in place of
+// those that they have. It lasts until a fragment with new content arrives. A
+// separate Consumption is replaced only if d has that procedure.
 //
-// To replace only the ADPD that has a certain URI, use [Service.Apply].
+// To replace only the ADPD that has a certain URI, use [Service.Apply]. To replace
+// only some procedures for a while, set RegistrationADPD.
 func (s *Service) SetADPD(d *adpd.Description) {
 	if s.ConsumptionURI != "" && s.ConsumptionURI == s.ADPDURI || s.Consumption != nil && d != nil && d.ConsumptionReport != nil {
 		s.Consumption = d
@@ -168,6 +199,40 @@ func (s *Service) SetADPD(d *adpd.Description) {
 // bmFileRepair names (9.3.7.3), or nil if none is in force.
 func (s Service) BroadcastRepairSDP(uri string) []byte {
 	return bytes.Clone(s.history.inForce(uri).SDP)
+}
+
+// AccessPointName returns the APN for requests that belong to no one channel,
+// such as a registration (11.2.1.1). It is that of the first delivery method that
+// has one, even if its SDP is missing or the service is withdrawn.
+func (s Service) AccessPointName() string {
+	for _, ch := range s.Channels {
+		if ch.Delivery.AccessPointName != "" {
+			return ch.Delivery.AccessPointName
+		}
+	}
+	return s.history.AccessPointName
+}
+
+// USDURI returns the URI of the USD that describes the service, or did until it
+// was withdrawn. It is empty if there is no USD, or if the USD came with no URI.
+func (s Service) USDURI() string { return uriOf(s.history.USDKey) }
+
+// Withdrawal returns why the service is no longer announced (L.2.4), or nil if it
+// is, or never was. The error is a [*FragmentError] that wraps [ErrExpired] if the
+// USD has passed its validUntil, and [ErrMissing] if a newer version leaves the
+// service out. A later USD can bring the service back.
+func (s Service) Withdrawal() error {
+	usd := s.history.Documents[s.history.USDKey]
+	var cause error
+	switch c := usd.inForce(); {
+	case usd.latest() == nil || c != nil && c.USD != nil:
+		return nil
+	case c == nil:
+		cause = expiredAt(usd.Current.ValidUntil)
+	default:
+		cause = errLeftOut
+	}
+	return &FragmentError{URI: s.USDURI(), ServiceID: s.ID, Err: cause}
 }
 
 // NextChange returns when a fragment next comes into force or expires, which is

@@ -1,9 +1,11 @@
 package announce
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -22,7 +24,14 @@ type userService struct {
 	ServiceAreas   []uint16         `json:"serviceAreas,omitzero"`
 	Frequencies    []uint32         `json:"frequencies,omitzero"`
 	MooD           bool             `json:"mood,omitzero"`
+
+	Languages            []string     `json:"languages,omitzero"`
+	RequiredCapabilities []uint32     `json:"requiredCapabilities,omitzero"`
+	MPDURI               string       `json:"mpdURI,omitzero"`
+	AppServices          []AppService `json:"appServices,omitzero"`
 }
+
+func (u *userService) equal(other *userService) bool { return reflect.DeepEqual(u, other) }
 
 type deliveryMethod struct {
 	SDPURI   string   `json:"sdpURI"`
@@ -56,6 +65,14 @@ func (u *userService) sharedADPDURI() string {
 	return u.Methods[0].ADPDURI
 }
 
+// accessPointName returns that of the first delivery method that has one.
+func (u *userService) accessPointName() (name string) {
+	for _, m := range u.Methods {
+		name = cmp.Or(name, m.Delivery.AccessPointName)
+	}
+	return name
+}
+
 // registrationURIs leaves out RTSP, which is for streaming over unicast (8.5).
 func (u *userService) registrationURIs() (uris []string) {
 	listed := make(map[string]bool)
@@ -79,6 +96,15 @@ type userServices struct {
 	// withoutID has an error for each service whose ID is missing or repeated.
 	withoutID []error
 	adpdURIs  []string // of all the services, sorted
+}
+
+// faultOf returns what makes the USD unusable for a service, or nil. A service that
+// is not found may be one whose ID could not be read, and so is not known to be left out.
+func (d *userServices) faultOf(id string) error {
+	if d.byID[id] == nil && len(d.withoutID) > 0 {
+		return d.withoutID[0]
+	}
+	return d.faults[id]
 }
 
 func (l Limits) parseUSD(data []byte) (*userServices, error) {
@@ -127,6 +153,18 @@ func (r *reader) userService(e *etree.Element) *userService {
 	for _, name := range xmldoc.Children(e, "name") {
 		u.Names = append(u.Names, Name{Language: r.Attr(name, "lang").Text, Text: xmldoc.Text(name)})
 	}
+	for _, language := range r.Children(e, "serviceLanguage") {
+		u.Languages = append(u.Languages, language.Text)
+	}
+	for _, list := range xmldoc.Children(e, "requiredCapabilities") {
+		for _, feature := range r.Children(list, "feature") {
+			u.RequiredCapabilities = append(u.RequiredCapabilities, uint32(feature.Uint(math.MaxUint32)))
+		}
+	}
+	u.MPDURI = r.Child(xmldoc.Child(e, "mediaPresentationDescription"), "mpdURI").URI()
+	for _, app := range xmldoc.Children(e, "appService") {
+		u.AppServices = append(u.AppServices, r.appService(app))
+	}
 	if reporting := r.Only(e, "consumptionReporting"); reporting != nil {
 		u.ConsumptionURI = r.Attr(reporting, "consumptionReportingURI").Required().URI()
 	}
@@ -158,6 +196,7 @@ func (r *reader) deliveryMethod(e *etree.Element) deliveryMethod {
 			InBandMetadata:  r.Attr(e, "inbandMetadata").Bool(),
 			Alternatives:    r.Attr(e, "group").Text,
 			PLMN:            r.Attr(e, "PLMN").Text,
+			ProtectionURI:   r.Attr(e, "protectionDescriptionURI").URI(),
 		},
 	}
 	areas := append(r.Attr(e, "p-serviceArea").Fields(), r.Children(e, "serviceArea")...)
@@ -165,6 +204,8 @@ func (r *reader) deliveryMethod(e *etree.Element) deliveryMethod {
 		areas = append(areas, r.Children(content, "serviceArea")...)
 	}
 	m.Delivery.ServiceAreas = sortedSet(serviceAreas(areas))
+	m.Delivery.BroadcastPatterns = slices.Concat(r.basePatterns(e, "broadcastAppService")...)
+	m.Delivery.UnicastPatterns = slices.Concat(r.basePatterns(e, "unicastAppService")...)
 
 	// The Release 7 element is only for devices that do not know the later one.
 	uris := r.Children(r.Only(e, "alternativeAccessDelivery"), "unicastAccessURI")

@@ -168,12 +168,14 @@ func TestHeldVersionsAreBounded(t *testing.T) {
 }
 
 // Whatever the order and however often they repeat, the outcome is that of
-// 11.1.2: the highest version whose time has come, unless it has expired.
+// 11.1.2: the highest version whose time has come, unless it has expired. No
+// version here begins before a lower one, so the numbers never start again.
 func TestOrderOfArrivalDoesNotMatter(t *testing.T) {
 	rapid.Check(t, func(r *rapid.T) {
 		var versions []announce.Fragment
+		var from time.Duration
 		for v := 1; v <= 5; v++ {
-			from := time.Duration(rapid.IntRange(0, 10).Draw(r, "from"))
+			from += time.Duration(rapid.IntRange(0, 3).Draw(r, "later"))
 			versions = append(versions, valid(whole(uint64(v), v), from, from+time.Duration(rapid.IntRange(1, 20).Draw(r, "lasts"))))
 		}
 		s := announce.Service{ADPDURI: "adpd"}
