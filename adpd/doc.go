@@ -4,9 +4,9 @@
 // which servers.
 //
 // [Parse] takes whatever has one clear meaning: any encoding, any prefix or no
-// namespace, elements in any order, names of report types in any case, and the
-// stray quotes of the Release 6 example. [Description.Marshal] writes only what
-// the schema allows.
+// namespace, elements in any order, names in any case and with any separators,
+// and the stray quotes of the Release 6 example. [Description.Marshal] writes only
+// what the schema allows.
 //
 // Each schema version adds to the one before, so one reader serves them all. A
 // document of a later version is read as version 2, and its new elements are

@@ -9,10 +9,10 @@ import (
 	"strconv"
 	"strings"
 	"time"
-	"unicode"
 
 	"github.com/beevik/etree"
 
+	"github.com/go-mbms/mbms/internal/spelling"
 	"github.com/go-mbms/mbms/internal/xmldoc"
 )
 
@@ -21,7 +21,7 @@ const rootName = "associatedProcedureDescription"
 // Limits bound a document. A zero field has its default.
 type Limits struct {
 	MaxBytes int // 16 MiB
-	MaxDepth int // 64
+	MaxDepth int // 64; more than 10,000 counts as that
 }
 
 // Parse reads an ADPD within the default limits. The error for a bad or missing
@@ -142,11 +142,7 @@ func (r *reader) requiredServers(e *etree.Element) []string {
 // lookUp finds a name whatever its case, spaces and hyphens. An unknown one counts
 // as the first, which is the default (9.4.3, 9.4A.2).
 func lookUp(text string, names []string) int {
-	plain := func(s string) string {
-		return strings.Join(strings.FieldsFunc(s, func(r rune) bool { return unicode.In(r, unicode.White_Space, unicode.Dash, unicode.Pc) }), "")
-	}
-	text = plain(text)
-	return max(0, slices.IndexFunc(names, func(name string) bool { return strings.EqualFold(plain(name), text) }))
+	return max(0, slices.IndexFunc(names, func(name string) bool { return spelling.Equal(text, name) }))
 }
 
 var decimal = regexp.MustCompile(`^\+?(\d+\.?\d*|\.\d+)$`)

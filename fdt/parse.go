@@ -24,7 +24,7 @@ var ErrLimit = limit.Err
 // Limits bound a document. A zero field has its default.
 type Limits struct {
 	MaxBytes int // 16 MiB
-	MaxDepth int // 64
+	MaxDepth int // 64; more than 10,000 counts as that
 }
 
 // Parse reads an FDT instance within the default limits. It needs the time to

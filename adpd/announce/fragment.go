@@ -30,7 +30,8 @@ const (
 type Limits struct {
 	// MaxBytes holds both before and after gunzipping. The default is 16 MiB.
 	MaxBytes int `json:"maxBytes,omitzero"`
-	// MaxDepth holds for XML and for bundles within bundles. The default is 64.
+	// MaxDepth holds for XML and for bundles within bundles. The default is 64,
+	// and more than 10,000 counts as that.
 	MaxDepth int `json:"maxDepth,omitzero"`
 }
 

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/go-mbms/mbms/adpd"
+	"github.com/go-mbms/mbms/internal/spelling"
 	"github.com/go-mbms/mbms/internal/xmldoc"
 )
 
@@ -28,7 +29,7 @@ const (
 // session, is one for [Fragments]: an ADPD, SDP, schedule, USD, envelope, or a
 // bundle of them (L.2.8).
 func IsMetadata(contentType string) bool {
-	if mediaType(contentType) == "multipart/related" {
+	if spelling.Equal(mediaType(contentType), "multipart/related") {
 		// A web page with its pictures is multipart/related too.
 		_, parameters, _ := mime.ParseMediaType(contentType)
 		return parameters["type"] == "" || declaredKind(parameters["type"]) != ""
@@ -39,26 +40,30 @@ func IsMetadata(contentType string) bool {
 
 func mediaType(contentType string) string {
 	name, _, _ := strings.Cut(contentType, ";")
-	// The standard prints some types with a non-breaking hyphen.
-	return strings.ReplaceAll(strings.ToLower(strings.TrimSpace(name)), "\u2011", "-")
+	return name
 }
 
+// declaredKind returns the kind that a Content-Type names. It allows for slips,
+// since the standard itself prints some types with a non-breaking hyphen.
 func declaredKind(contentType string) kind {
 	name := mediaType(contentType)
-	switch strings.TrimSuffix(name, "+xml") + "+xml" {
-	case adpd.MediaType:
-		return kindADPD
-	case "application/mbms-schedule+xml":
-		return kindSchedule
-	case "application/mbms-user-service-description+xml":
-		return kindUSD
-	case "application/mbms-envelope+xml":
-		return kindEnvelope
+	isXML := func(base string) bool {
+		suffix, ok := spelling.CutPrefix(name, base)
+		return ok && (strings.TrimSpace(suffix) == "" || spelling.Equal(suffix, "+xml"))
 	}
-	if name == "application/sdp" {
+	switch {
+	case isXML(strings.TrimSuffix(adpd.MediaType, "+xml")):
+		return kindADPD
+	case isXML("application/mbms-schedule"):
+		return kindSchedule
+	case isXML("application/mbms-user-service-description"):
+		return kindUSD
+	case isXML("application/mbms-envelope"):
+		return kindEnvelope
+	case spelling.Equal(name, "application/sdp"):
 		return kindSDP
 	}
-	if strings.HasPrefix(name, "multipart/") {
+	if _, ok := spelling.CutPrefix(name, "multipart"); ok {
 		return kindMultipart
 	}
 	return ""
@@ -68,17 +73,17 @@ func declaredKind(contentType string) kind {
 // disk often has wrong. A broken document is still known by its label.
 func kindOf(contentType string, data []byte) kind {
 	text, _ := xmldoc.Decode(data)
-	switch xmldoc.RootName(text) {
-	case "associatedProcedureDescription":
+	switch root := xmldoc.RootName(text); {
+	case spelling.Equal(root, "associatedProcedureDescription"):
 		return kindADPD
-	case "scheduleDescription":
+	case spelling.Equal(root, "scheduleDescription"):
 		return kindSchedule
-	case "bundleDescription", "userServiceDescription":
+	case spelling.Equal(root, "bundleDescription"), spelling.Equal(root, "userServiceDescription"):
 		return kindUSD
-	case "metadataEnvelope":
+	case spelling.Equal(root, "metadataEnvelope"):
 		return kindEnvelope
 	}
-	if bytes.HasPrefix(bytes.TrimSpace(text), []byte("v=0")) {
+	if opening := bytes.TrimSpace(text); bytes.EqualFold(opening[:min(len(opening), 3)], []byte("v=0")) {
 		return kindSDP
 	}
 	return declaredKind(contentType)

@@ -9,7 +9,9 @@ import (
 	"mime/quotedprintable"
 	"regexp"
 	"strings"
+	"unicode/utf8"
 
+	"github.com/go-mbms/mbms/internal/spelling"
 	"github.com/go-mbms/mbms/internal/xmldoc"
 )
 
@@ -19,17 +21,38 @@ import (
 
 // entity is a MIME message, or one part of it.
 type entity struct {
-	header map[string]string // by lower-case name
+	header map[string]string // by the names that knownHeader returns
 	body   string
 }
 
 var (
-	headerLine        = regexp.MustCompile(`^([A-Za-z][\w-]*)[ \t]*:`)
+	// otherHeader takes an indented line only if space follows the colon. Without
+	// that it is a folded value, such as a URL.
+	otherHeader       = regexp.MustCompile(`^[A-Za-z][\w\p{Pd}]*[ \t]*:|^[ \t]+[A-Za-z][\w-]*:[ \t]`)
 	boundaryParameter = regexp.MustCompile(`(?i);\s*boundary\s*=\s*(?:"([^"]+)"|([^\s;]+))`)
 )
 
+// knownHeader recognizes, despite a slip, a header that bundles have.
+func knownHeader(line string) (name, value string, ok bool) {
+	line = strings.TrimSpace(line)
+	if first, _ := utf8.DecodeRuneInString(line); spelling.IsSeparator(first) {
+		return "", "", false // such as the start of an XML body
+	}
+	for _, name := range [...]string{
+		"content-type", "content-location", "content-id", "content-transfer-encoding", "content-description", "mime-version",
+	} {
+		if value, ok := spelling.CutField(line, name); ok {
+			return name, value, true
+		}
+	}
+	return "", "", false
+}
+
 // readEntity ends the header at a blank line, or at a line that is no header.
 func readEntity(text string) entity {
+	if startsWithHeader(text) {
+		text = strings.TrimLeft(text, " \t\r\n")
+	}
 	fields := make(map[string][]string)
 	name, length := "", 0
 	for line := range lines(text) {
@@ -38,9 +61,12 @@ func readEntity(text string) entity {
 			length += len(line)
 			break
 		}
-		if m := headerLine.FindStringSubmatch(line); m != nil {
-			name = strings.ToLower(m[1])
-			fields[name] = []string{strings.TrimSpace(trimmed[len(m[0]):])}
+		if known, value, ok := knownHeader(line); ok {
+			name = known
+			fields[name] = []string{value}
+		} else if otherHeader.MatchString(line) {
+			name = "other"
+			fields[name] = nil
 		} else if name != "" && (line[0] == ' ' || line[0] == '\t') {
 			fields[name] = append(fields[name], trimmed)
 		} else {
@@ -65,10 +91,10 @@ func (e entity) location() string {
 
 func (e entity) decode() (data []byte, err error) {
 	encoding := e.header["content-transfer-encoding"]
-	switch strings.ToLower(encoding) {
-	case "base64":
+	switch {
+	case spelling.Equal(encoding, "base64"):
 		data, err = decodeBase64(e.body)
-	case "quoted-printable":
+	case spelling.Equal(encoding, "quoted-printable"):
 		data, err = io.ReadAll(quotedprintable.NewReader(strings.NewReader(e.body)))
 	default:
 		data = []byte(e.body)
@@ -87,7 +113,7 @@ func decodeBase64(text string) ([]byte, error) {
 // whatever its label. With no label, anything but XML may be a preamble.
 func mayBeMultipart(contentType string, data []byte) bool {
 	opening := bytes.TrimLeft(xmldoc.Narrow(data[:min(len(data), 1024)]), padding)
-	return bytes.HasPrefix(opening, []byte("--")) || headerLine.Match(opening) ||
+	return bytes.HasPrefix(opening, []byte("--")) || otherHeader.Match(opening) || startsWithHeader(string(opening)) ||
 		contentType == "" && !bytes.HasPrefix(opening, []byte("<"))
 }
 
@@ -95,7 +121,7 @@ func mayBeMultipart(contentType string, data []byte) bool {
 // boundary is the one in the text's own header, or in contentType, or else the
 // first line that looks like one.
 func splitMultipart(contentType, text string) []string {
-	text = strings.TrimLeft(text, " \t\r\n")
+	text = strings.TrimLeft(undoTextDamage(text), " \t\r\n")
 	message := readEntity(text)
 	if m := boundaryParameter.FindStringSubmatch(cmp.Or(message.header["content-type"], contentType)); m != nil {
 		if parts := splitAt("--"+strings.TrimSpace(m[1]+m[2]), message.body); len(parts) > 0 {
@@ -118,7 +144,7 @@ func splitAt(delimiter, text string) (parts []string) {
 		}
 	}
 	for line := range lines(text) {
-		rest, isDelimiter := strings.CutPrefix(line, delimiter)
+		rest, isDelimiter := strings.CutPrefix(strings.TrimLeft(line, " \t"), delimiter)
 		rest = strings.Trim(rest, padding)
 		if isDelimiter && (rest == "" || rest == "--") {
 			// The line break before a delimiter belongs to the delimiter.

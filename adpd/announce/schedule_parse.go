@@ -191,7 +191,11 @@ func (r *reader) scheduledFile(e *etree.Element) ScheduledFile {
 		UnicastOnly: r.Attr(e, "unicastOnly").Bool(),
 	}
 	for _, info := range xmldoc.Children(e, "deliveryInfo") {
-		start, end := span(r.Attr(info, "start"), r.Attr(info, "end"))
+		last := r.Attr(info, "end")
+		if last.Text == "" {
+			last = r.Attr(info, "stop") // as L.2.6 calls it
+		}
+		start, end := span(r.Attr(info, "start"), last)
 		f.Windows = append(f.Windows, Window{start, end})
 	}
 	slices.SortStableFunc(f.Windows, func(a, b Window) int { return a.Start.Compare(b.Start) })

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms/internal/deadline"
+	"github.com/go-mbms/mbms/internal/spelling"
 	"github.com/go-mbms/mbms/internal/xmldoc"
 )
 
@@ -46,10 +47,10 @@ func (l Limits) parseSDP(data []byte) (c Channel, err error) {
 		return c, err
 	}
 	session := sections[0]
-	media := withProtocol(sections[1:], "FLUTE/", "ALC/")
+	media := withProtocol(sections[1:], "FLUTE", "ALC")
 	if len(media) == 0 {
 		c.Streaming = true
-		media = withProtocol(sections[1:], "RTP/")
+		media = withProtocol(sections[1:], "RTP")
 	}
 	if len(media) == 0 {
 		return c, sections[1]["m="][0].errorf("not a media type, a port, and FLUTE/UDP or an RTP profile")
@@ -122,7 +123,7 @@ func lastAddress(value string) (netip.Addr, error) {
 func (r *sdpReader) source(filters []sdpLine) netip.Addr {
 	for _, line := range filters {
 		fields := strings.Fields(line.value)
-		if len(fields) > 0 && strings.EqualFold(fields[0], "excl") {
+		if _, excludes := spelling.CutPrefix(line.value, "excl"); excludes {
 			continue
 		}
 		source, err := lastAddress(strings.Join(fields[:min(len(fields), 5)], " "))
@@ -185,13 +186,18 @@ func (r *sdpReader) time(line sdpLine, text string) time.Time {
 	return xmldoc.Unix(int64(min(seconds, max48))-ntpToUnix, 0)
 }
 
+// bearer reads a=mbms-mode (7.3.2.7). Only the broadcast modes have a TMGI.
 func (r *sdpReader) bearer(media, session section) (tmgi TMGI, mbsfn bool) {
 	line, _ := firstLine("a=mbms-mode", media, session)
-	fields := strings.Fields(strings.ToLower(line.value))
-	if len(fields) < 2 || !strings.HasPrefix(fields[0], "broadcast") {
+	rest, mbsfn := spelling.CutPrefix(line.value, "broadcast-mbsfn")
+	if !mbsfn {
+		rest, _ = spelling.CutPrefix(line.value, "broadcast")
+	}
+	fields := strings.Fields(strings.TrimLeftFunc(rest, spelling.IsSeparator))
+	if len(fields) == 0 {
 		return 0, false
 	}
-	return TMGI(r.number(line, "TMGI", fields[1], max48)), fields[0] == "broadcast-mbsfn"
+	return TMGI(r.number(line, "TMGI", fields[0], max48)), mbsfn
 }
 
 // media reads a section whose m= line has at least three fields.

@@ -50,8 +50,8 @@ const maxLineLength = 1 << 16
 
 var (
 	typedLine = regexp.MustCompile(`^[A-Za-z]\s*=`)
-	// damagedLine would be lost without a word if it were taken as wrapped text.
-	damagedLine = regexp.MustCompile(`(?i)^(\pC|(flute-tsi|source-filter|mbms-mode|3GPP-QoE-Metrics):)`)
+	// qoeParameter is a one-letter parameter of a QoE line, such as N=200 (8.3.2.1).
+	qoeParameter = regexp.MustCompile(`^[A-Z]\s*=\s*[\w.+-]+\s*([;,]|$)`)
 )
 
 // unfold yields the lines of an SDP with their numbers. Text with no type
@@ -63,12 +63,12 @@ func unfold(text string) iter.Seq2[int, string] {
 		number, first := 0, 0
 		for line := range lines(text) {
 			number++
-			line = strings.Trim(strings.TrimSpace(line), "\x00\uFEFF")
+			line = strings.Trim(strings.TrimSpace(line), "\x00")
 			if line == "" || line[0] == '#' {
 				continue
 			}
-			parameter := len(parts) > 0 && strings.HasSuffix(parts[len(parts)-1], ";") && line[0] < 'a'
-			if len(parts) > 0 && (typedLine.MatchString(line) && !parameter || damagedLine.MatchString(line)) {
+			parameter := len(parts) > 0 && strings.HasSuffix(parts[len(parts)-1], ";") && qoeParameter.MatchString(line)
+			if len(parts) > 0 && !parameter && (typedLine.MatchString(line) || isDamaged(line)) {
 				if !yield(first, strings.Join(parts, " ")) {
 					return
 				}
@@ -88,7 +88,7 @@ func unfold(text string) iter.Seq2[int, string] {
 // splitSDP returns the session level, and then each media.
 func splitSDP(text string) ([]section, error) {
 	sections := []section{{}}
-	for number, text := range unfold(text) {
+	for number, text := range unfold(plainMarks(text)) {
 		if len(text) > maxLineLength {
 			return nil, fmt.Errorf("line %d is longer than %d bytes: %w", number, maxLineLength, ErrLimit)
 		}
@@ -99,8 +99,8 @@ func splitSDP(text string) ([]section, error) {
 		line := sdpLine{number, strings.ToLower(head[:1]) + "=", strings.TrimSpace(text[len(head):])}
 		switch line.key {
 		case "a=":
-			name, value, _ := strings.Cut(line.value, ":")
-			line.key, line.value = "a="+strings.ToLower(strings.TrimSpace(name)), strings.TrimSpace(value)
+			name, value := splitAttribute(line.value)
+			line.key, line.value = "a="+name, value
 		case "m=":
 			if len(sections) > maxListed {
 				return nil, fmt.Errorf("more than %d media: %w", maxListed, ErrLimit)

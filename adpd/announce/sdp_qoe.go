@@ -1,9 +1,9 @@
 package announce
 
 import (
-	"slices"
 	"strings"
 
+	"github.com/go-mbms/mbms/internal/spelling"
 	"github.com/go-mbms/mbms/report/qoe"
 )
 
@@ -44,9 +44,14 @@ func (m *Media) readCodec(s, session section) {
 	}
 	m.Codec = attribute("a=rtpmap")
 	m.ImageSize = strings.Replace(attribute("a=framesize"), "-", "x", 1)
-	parameters := slices.DeleteFunc(strings.Split(attribute("a=fmtp"), ";"), func(parameter string) bool {
-		name, _, _ := strings.Cut(strings.ToLower(parameter), "=")
-		return !slices.Contains([]string{"profile-level-id", "profile", "level", "profile-id", "tier-flag", "level-id"}, name)
-	})
+	var parameters []string
+	for parameter := range strings.SplitSeq(attribute("a=fmtp"), ";") {
+		name, value, _ := strings.Cut(strings.Replace(parameter, ":", "=", 1), "=")
+		for _, known := range [...]string{"profile-level-id", "profile", "level", "profile-id", "tier-flag", "level-id"} {
+			if spelling.Equal(name, known) {
+				parameters = append(parameters, known+"="+value)
+			}
+		}
+	}
 	m.ProfileLevel = strings.Join(parameters, ";")
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/beevik/etree"
 
+	"github.com/go-mbms/mbms/internal/spelling"
 	"github.com/go-mbms/mbms/internal/xmldoc"
 )
 
@@ -113,7 +114,7 @@ func (l Limits) parseUSD(data []byte) (*userServices, error) {
 		return nil, fmt.Errorf("USD: %w", err)
 	}
 	elements := xmldoc.Children(root, "userServiceDescription")
-	if root.Tag == "userServiceDescription" {
+	if spelling.Equal(root.Tag, "userServiceDescription") {
 		elements = []*etree.Element{root}
 	}
 	if len(elements) == 0 {

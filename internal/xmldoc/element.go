@@ -9,8 +9,11 @@ import (
 )
 
 // Attr returns the value of the attribute with this local name, trimmed of
-// space. One with no prefix wins over an extension that has the same name.
-// Like Child, Children and Text, it finds nothing in a nil element.
+// space. One with no prefix wins over an extension that has the same name, and
+// both win over a slip.
+//
+// Like Child and Children, it takes a name with the wrong case or separators for
+// the right one. Like them and Text, it finds nothing in a nil element.
 func Attr(e *etree.Element, name string) (value string, ok bool) {
 	if e == nil {
 		return "", false
@@ -27,6 +30,12 @@ func Attr(e *etree.Element, name string) (value string, ok bool) {
 			value, ok = strings.TrimSpace(a.Value), true
 		}
 	}
+	for i := 0; i < len(e.Attr) && !ok; i++ {
+		a := &e.Attr[i]
+		if a.Space != "xmlns" && isSlip(e, a.Space, a.Key, name) && (a.Space == "" || !isForeign(e, a.Space, e)) {
+			value, ok = strings.TrimSpace(a.Value), true
+		}
+	}
 	return value, ok
 }
 
@@ -36,7 +45,7 @@ func Child(e *etree.Element, name string) *etree.Element {
 		return nil
 	}
 	for _, token := range e.Child {
-		if child, ok := token.(*etree.Element); ok && child.Tag == name {
+		if child, ok := token.(*etree.Element); ok && isNamed(child, name) {
 			return child
 		}
 	}
@@ -50,7 +59,7 @@ func Children(e *etree.Element, name string) []*etree.Element {
 	}
 	var children []*etree.Element
 	for _, token := range e.Child {
-		if child, ok := token.(*etree.Element); ok && child.Tag == name {
+		if child, ok := token.(*etree.Element); ok && isNamed(child, name) {
 			children = append(children, child)
 		}
 	}

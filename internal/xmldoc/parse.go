@@ -21,6 +21,10 @@ const (
 	DefaultMaxDepth = 64
 )
 
+// deepest caps MaxDepth, so that no limit lets a document overflow the stack of
+// code that walks it.
+const deepest = 10_000
+
 // Limits bounds a document. A field that is not positive takes its default.
 type Limits struct {
 	MaxBytes int
@@ -35,6 +39,7 @@ func (l Limits) WithDefaults() Limits {
 	if l.MaxDepth <= 0 {
 		l.MaxDepth = DefaultMaxDepth
 	}
+	l.MaxDepth = min(l.MaxDepth, deepest)
 	return l
 }
 
@@ -65,13 +70,23 @@ func Parse(data []byte, rootLocalName string, limits Limits) (*etree.Element, er
 			return tree.finish()
 		}
 		if err != nil {
-			return nil, err
+			return nil, fmt.Errorf("%w, at %q", err, excerpt(text, decoder))
 		}
 		if err := tree.add(token); err != nil {
 			line, _ := decoder.InputPos()
 			return nil, fmt.Errorf("XML line %d: %w", line, err)
 		}
 	}
+}
+
+// excerpt returns the text around the decoder's position. An error of encoding/xml
+// gives only the line, and a whole document is often one line.
+func excerpt(text []byte, decoder *xml.Decoder) []byte {
+	const before, after = 48, 32
+	head := declaration.Find(text)
+	hidden := len(head) - bytes.Count(head, []byte("\n")) // by newDecoder
+	at := min(int(decoder.InputOffset())+hidden, len(text))
+	return text[max(at-before, 0):min(at+after, len(text))]
 }
 
 // RootName returns the local name of the first element of a text from Decode,
@@ -129,7 +144,7 @@ func (b *builder) start(token xml.StartElement) error {
 		b.open[len(b.open)-1].AddChild(e)
 	case b.root != nil:
 		return fmt.Errorf("<%.80s> follows the root element", e.Tag)
-	case b.rootName != "" && e.Tag != b.rootName:
+	case b.rootName != "" && !isNamed(e, b.rootName):
 		return fmt.Errorf("the root element is <%.80s>, not <%s>", e.Tag, b.rootName)
 	default:
 		b.root = e
