@@ -6,7 +6,8 @@
 //   - A [BMSC] serves repairs and documents, and records requests and reports. It
 //     is an [net/http.Handler] and, in process, an [net/http.RoundTripper] for any
 //     host name. A [Fault] makes one of its servers misbehave.
-//   - A [Random] scripts a device's draws.
+//   - A [Random] scripts a device's draws, for all procedures or for each.
+//   - A [Device] runs a Client on a simulated clock, and a [Driver] one procedure alone.
 //
 // The sender has its own block layout and packet code, written from the RFCs, so
 // that it checks the receiver and does not merely agree with it.

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms/backoff"
+	"github.com/go-mbms/mbms/unicast"
 )
 
 // Random is a [backoff.Random] with a script for each kind of draw. A draw takes
@@ -13,6 +14,9 @@ import (
 type Random struct {
 	// Delays are random times, without the offset.
 	Delays []time.Duration
+	// In a Client, each procedure takes from its own delays first, and then from
+	// Delays. So a test need not know in which order the procedures draw.
+	RepairDelays, ReceptionDelays, ConsumptionDelays []time.Duration
 	// Samples are from 0 to 100. A device reports if its sample is below the
 	// samplePercentage.
 	Samples []float64
@@ -26,6 +30,24 @@ type Random struct {
 // Delay implements [backoff.Random].
 func (r *Random) Delay(period time.Duration) time.Duration {
 	return max(min(next(&r.Delays, r.rest().Delay(period)), period), 0)
+}
+
+// DelayFor returns the next of a procedure's own delays, or false if it has none
+// left. A Client calls it; see [mbms.Config].
+func (r *Random) DelayFor(procedure unicast.Procedure, period time.Duration) (time.Duration, bool) {
+	var script *[]time.Duration
+	switch procedure {
+	case unicast.Repair:
+		script = &r.RepairDelays
+	case unicast.Reception:
+		script = &r.ReceptionDelays
+	case unicast.Consumption:
+		script = &r.ConsumptionDelays
+	}
+	if script == nil || len(*script) == 0 {
+		return 0, false
+	}
+	return max(min(next(script, r.rest().Delay(period)), period), 0), true
 }
 
 // Sample implements [backoff.Random].

@@ -27,13 +27,8 @@ type Device struct {
 	// Observe, if set, gets each event in place of Events, and may call the Client.
 	Observe func(mbms.Event)
 
-	config mbms.Config
-	// next is the Client's next deadline as of the last poll, or zero.
-	next time.Time
-	// queue has the requests that are not yet sent, oldest first.
-	queue []*unicast.Request
-	// reading is the request whose answer is being read. A cancellation zeroes it.
-	reading  unicast.ID
+	config   mbms.Config
+	loop     loop
 	datagram []byte // a buffer that every packet reuses
 }
 
@@ -44,7 +39,7 @@ func NewDevice(config mbms.Config) *Device {
 		config.Random = backoff.Seeded(1)
 	}
 	return &Device{
-		Client: mbms.NewClient(config), Now: time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC),
+		Client: mbms.NewClient(config), Now: simulatedStart(),
 		BMSC: new(BMSC), Sender: new(Sender), config: config,
 	}
 }
@@ -116,19 +111,18 @@ func (d *Device) Run(span time.Duration) { d.RunUntil(d.Now.Add(span)) }
 // RunUntil moves the clock forward to a time, and does all that is due up to and
 // at that time.
 func (d *Device) RunUntil(until time.Time) {
-	for d.runDue(); d.Now.Before(until); d.runDue() {
-		d.Now = until
-		if !d.next.IsZero() && d.next.Before(until) {
-			d.Now = d.next
-		}
+	d.runDue()
+	for d.loop.advance(&d.Now, until) {
+		d.runDue()
 	}
 }
 
 // Finish runs until no timer is left. A service with a report interval or an
 // endless schedule must be closed first, or that time never comes.
 func (d *Device) Finish() {
-	for d.runDue(); !d.next.IsZero(); d.runDue() {
-		d.Now = d.next
+	d.runDue()
+	for d.loop.advance(&d.Now, d.loop.next) {
+		d.runDue()
 	}
 }
 
@@ -158,21 +152,9 @@ func (d *Device) Outcome(uri string) mbms.FileDone {
 	return mbms.FileDone{}
 }
 
-// runDue does all that needs no time to pass.
-func (d *Device) runDue() {
-	for d.poll(); len(d.queue) > 0; d.poll() {
-		request := d.queue[0]
-		d.queue = slices.Delete(d.queue, 0, 1)
-		d.reading = request.ID
-		for piece := range d.BMSC.Answer(d.Now, request) {
-			d.Client.Deliver(d.Now, piece)
-			d.poll()
-			if d.reading == 0 {
-				break
-			}
-		}
-	}
-}
+func (d *Device) runDue() { d.loop.runDue(d, d.BMSC, &d.Now) }
+
+func (d *Device) deliver(piece unicast.Piece) { d.Client.Deliver(d.Now, piece) }
 
 func (d *Device) poll() {
 	for again := true; again; {
@@ -180,14 +162,7 @@ func (d *Device) poll() {
 		for _, event := range out.Events {
 			d.record(event)
 		}
-		for _, id := range out.Cancel {
-			d.queue = slices.DeleteFunc(d.queue, func(r *unicast.Request) bool { return r.ID == id })
-			if id == d.reading {
-				d.reading = 0
-			}
-		}
-		d.queue = append(d.queue, out.Requests...)
-		d.next = out.Next
+		d.loop.take(out.Requests, out.Cancel, out.Next)
 		// Observe may have called the Client, which makes out.Next stale.
 		again = (len(out.Events) > 0 && d.Observe != nil) || (!out.Next.IsZero() && !out.Next.After(d.Now))
 	}
