@@ -48,7 +48,7 @@ func NewClient(config Config) *Client {
 
 func (c *Client) reportConfig() report.Config {
 	return report.Config{
-		Link: c.link, Random: c.config.Random, ClientID: c.config.ClientID, DeviceID: c.config.DeviceID,
+		Link: c.link, Random: c.config.randomFor(unicast.Reception), ClientID: c.config.ClientID, DeviceID: c.config.DeviceID,
 		MaxPending: c.config.Limits.MaxReports,
 		Notify:     c.receptionReported,
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/repair"
+	"github.com/go-mbms/mbms/unicast"
 )
 
 // Retry has a file that failed repaired once more, after a new back-off and with
@@ -92,7 +93,7 @@ func (s *Session) repairConfig() repair.Config {
 	hooks.SetDone = func(now time.Time, set repair.Set, err error) { s.client.emit(SetFetched{s.origin(now), set, err}) }
 	config := &s.client.config
 	return repair.Config{
-		Link: s.client.link, Random: config.Random, Hooks: hooks, ByCount: config.RepairByCount,
+		Link: s.client.link, Random: config.randomFor(unicast.Repair), Hooks: hooks, ByCount: config.RepairByCount,
 		MaxRequestSize: config.Limits.MaxRequestSize, MaxFileSize: config.Limits.MaxFileSize,
 		MaxDocumentSize: config.Limits.MaxDocumentSize,
 	}

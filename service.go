@@ -11,6 +11,7 @@ import (
 	"github.com/go-mbms/mbms/internal/download"
 	"github.com/go-mbms/mbms/internal/registration"
 	"github.com/go-mbms/mbms/internal/timetable"
+	"github.com/go-mbms/mbms/unicast"
 )
 
 // Service is one MBMS user service of a [Client].
@@ -50,7 +51,7 @@ func (c *Client) newService(key int64, id string, registered registration.Saved)
 func (s *Service) consumptionConfig() consumption.Config {
 	c := s.client
 	return consumption.Config{
-		Link: c.link, Random: c.config.Random, ClientID: c.config.ClientID, MaxPending: c.config.Limits.MaxReports,
+		Link: c.link, Random: c.config.randomFor(unicast.Consumption), ClientID: c.config.ClientID, MaxPending: c.config.Limits.MaxReports,
 		Notify: func(now time.Time, result consumption.Result) {
 			c.emit(ConsumptionReported{s.origin(now), result.Type, result.Server, result.Err})
 		},
