@@ -40,7 +40,11 @@ type Config struct {
 	// Allow is the URL policy. It sees every http and https URL before a request
 	// goes there, redirects included. Nil allows all of them.
 	Allow func(*url.URL) bool
-	// Random is the source of every draw. The default is [backoff.NewRandom].
+	// Random is the source of every draw. The default is [backoff.NewRandom]. To
+	// script one procedure's delays, a test gives it this method too, as package
+	// mbmstest does. Where that reports false, Delay is used.
+	//
+	//	DelayFor(procedure unicast.Procedure, period time.Duration) (time.Duration, bool)
 	Random backoff.Random
 	// Logger, if set, gets each event and request, without the identities above.
 	Logger *slog.Logger
@@ -52,7 +56,8 @@ type Config struct {
 // has its default. What goes past a limit is refused with [ErrLimit], and spares
 // everything else.
 type Limits struct {
-	// MaxDocumentSize is for an XML document, an SDP or a bundle: 16 MiB.
+	// MaxDocumentSize is for an XML document, an SDP or a bundle: 16 MiB, and at
+	// most 1 GiB.
 	MaxDocumentSize int
 	// MaxDepth is for the nesting of XML: 64.
 	MaxDepth int
@@ -87,8 +92,9 @@ func (c Config) withDefaults() Config {
 		c.Random = backoff.NewRandom()
 	}
 	l := &c.Limits
-	l.MaxDocumentSize = cmp.Or(l.MaxDocumentSize, 16<<20)
-	l.MaxFileSize = cmp.Or(l.MaxFileSize, 16<<30)
+	// Sizes stay well inside their types, since code adds a little to them.
+	l.MaxDocumentSize = min(cmp.Or(max(l.MaxDocumentSize, 0), 16<<20), 1<<30)
+	l.MaxFileSize = min(cmp.Or(l.MaxFileSize, 16<<30), 1<<60)
 	l.MaxFiles = cmp.Or(l.MaxFiles, 100_000)
 	l.MaxBacklog = cmp.Or(l.MaxBacklog, 16<<20)
 	l.BroadcastSilence = cmp.Or(l.BroadcastSilence, 10*time.Minute)
