@@ -59,6 +59,23 @@ func (c *clock) at(elapsed time.Duration) time.Time {
 	return c.Start
 }
 
+// Shift says that the host's clock was set forward by step, or back if step is
+// negative. No time has passed by that, and the start and stop times that are still
+// to be taken are on the new clock. A range by the clock stays where it is.
+func (m *Meter) Shift(step time.Duration) {
+	m.Clock.Start = wallTime(m.Clock.Start.Add(step))
+	m.Clock.Latest = wallTime(m.Clock.Latest.Add(step))
+	if m.Stopped {
+		return
+	}
+	for _, s := range m.all {
+		if s.spec.measureRange.kind == byClock && !s.Begun {
+			s.Done = false // it may have been over only by the old clock
+		}
+	}
+	m.applyKnownFacts()
+}
+
 // advance lets the time up to now go by.
 func (m *Meter) advance(now time.Time) {
 	now = wallTime(now)
@@ -138,9 +155,9 @@ func (m *Meter) accrue(t *track, s *series, since, d time.Duration) bool {
 	case rebuffering:
 		return p.Begun && p.Stalled
 	case framerate, framerateDeviation:
-		return !p.Paused
+		return !p.Paused && !p.Interrupted
 	case codecBitrate:
-		return p.Begun && p.moving() && !t.Playout.Timed
+		return p.Begun && p.moving() && !p.Interrupted && !t.Playout.Timed
 	case corruption:
 		return p.moving() && t.Corruption.accrue(s, since, d)
 	case syncLoss:

@@ -41,7 +41,10 @@
 // # Time
 //
 // A Meter reads no clock, and its time never runs back: a time earlier than
-// the latest counts as the latest. A step forward of more than a year, or an
-// observation more than a minute back, means that the clock was set. The meter
-// goes on by the new clock, and the step itself is not measured.
+// the latest counts as the latest. Tell it with [Meter.Shift] when the clock is
+// set, and with [DeviceOff] when the device was off, and neither is measured.
+//
+// A meter that is not told takes a step forward of more than a year, or an
+// observation more than a minute back, to mean that the clock was set. It goes on
+// by the new clock, and does not measure the step, but keeps its start time.
 package qoe

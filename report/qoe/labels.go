@@ -36,6 +36,11 @@ func (o CodecChanged) apply(m *Meter) error {
 	if err != nil {
 		return err
 	}
+	if t.SizeFromSDP && codec.ImageSize != "" {
+		// 8.4.2.10 asks for the size actually used, and not the one negotiated.
+		t.SizeFromSDP = false
+		t.Series.get(codecImageSize).replaceLabels(codec.ImageSize)
+	}
 	t.Codec = codec.or(t.Codec)
 	t.labelCodec(m.Clock.Elapsed)
 	return nil

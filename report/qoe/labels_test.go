@@ -55,3 +55,29 @@ func TestCodecInformation(t *testing.T) {
 		"codecImageSize":    "176x144 352x288 = =",
 	})
 }
+
+// 8.4.2.10: the size "actually used", of which the SDP has only an upper bound.
+func TestThePlayersImageSizeWinsOverTheSDPs(t *testing.T) {
+	config := func(size string) qoe.Config {
+		return qoe.Config{Media: []qoe.Media{{
+			Type: "video", Codec: qoe.Codec{ImageSize: size}, Specs: specs(t, "metrics={Codec_ImageSize};resolution=10"),
+		}}}
+	}
+	size := func(now int, size string) event {
+		return event{now, qoe.CodecChanged{Codec: qoe.Codec{ImageSize: size}}}
+	}
+	for want, events := range map[string][]event{
+		"1280x720 = =":       nil,
+		"640x360 = 320x180":  {size(12_000, "640x360"), size(22_000, "320x180")},
+		"1280x720 640x360 =": {size(0, "1280x720"), size(12_000, "640x360")},
+	} {
+		m := restored(t, qoe.NewMeter(start, config("1280x720")))
+		feed(t, m, events...)
+		same(t, flatten(finish(t, m, 30_000)), values{"codecImageSize": want})
+	}
+
+	m := qoe.NewMeter(start, config("1280x720"))
+	same(t, flatten(finish(t, m.Successor(start, config("1920x1080")), 1_000)), values{"codecImageSize": "1920x1080"})
+	feed(t, m, size(0, "640x360"))
+	same(t, flatten(finish(t, m.Successor(start, config("1920x1080")), 1_000)), values{"codecImageSize": "640x360"})
+}

@@ -7,12 +7,15 @@ import (
 
 // track is the state of one media.
 type track struct {
-	Series     level           `json:"series,omitempty"`
-	Codec      Codec           `json:"codec,omitzero"`
-	Sequence   sequence        `json:"sequence,omitzero"`
-	Corruption corruptionState `json:"corruption,omitzero"`
-	Playout    playout         `json:"playout,omitzero"`
-	Sync       syncStatus      `json:"sync,omitzero"`
+	Series level `json:"series,omitempty"`
+	Codec  Codec `json:"codec,omitzero"`
+	// SizeFromSDP is set while Codec has the configured image size, and none from the
+	// player.
+	SizeFromSDP bool            `json:"sizeFromSdp,omitempty"`
+	Sequence    sequence        `json:"sequence,omitzero"`
+	Corruption  corruptionState `json:"corruption,omitzero"`
+	Playout     playout         `json:"playout,omitzero"`
+	Sync        syncStatus      `json:"sync,omitzero"`
 }
 
 // level is the metrics of the session or of one media, in the order of metric.
@@ -88,11 +91,15 @@ func mediaLevel(media Media, session []Spec, described measureRange) (l level) {
 	return l
 }
 
+func newTrack(media Media) track {
+	return track{Codec: media.Codec, SizeFromSDP: media.Codec.ImageSize != ""}
+}
+
 // makeTracks is put off until a track is needed, since most sessions measure
 // no media.
 func (m *Meter) makeTracks() {
 	for _, media := range m.config.Media[len(m.Tracks):] {
-		m.Tracks = append(m.Tracks, track{Codec: media.Codec})
+		m.Tracks = append(m.Tracks, newTrack(media))
 	}
 }
 
@@ -102,14 +109,6 @@ func (m *Meter) track(media int) (*track, error) {
 	}
 	m.makeTracks()
 	return &m.Tracks[media], nil
-}
-
-// codec returns the codec that a media has now.
-func (m *Meter) codec(media int) Codec {
-	if len(m.Tracks) == 0 {
-		return m.config.Media[media].Codec
-	}
-	return m.Tracks[media].Codec
 }
 
 // all yields each series with its track, which is nil for the session's.

@@ -54,7 +54,13 @@ func (m *Meter) applyKnownFacts() {
 	now := m.Clock.Elapsed
 	m.Session.get(networkResource).setLabel(now, m.Cell)
 	for i := range m.Tracks {
-		m.Tracks[i].labelCodec(now)
+		t := &m.Tracks[i]
+		t.labelCodec(now)
+		for _, s := range t.Series {
+			if s.metric == corruption && t.Corruption.Counted || s.metric == syncLoss && t.Sync.Counted {
+				s.HasData = true // the event goes on
+			}
+		}
 	}
 	for _, s := range m.Session {
 		if m.config.Download && (s.metric == objectLoss || s.metric == symbolUnderrun) ||
@@ -101,33 +107,4 @@ func (m *Meter) Stop(now time.Time) {
 	for _, s := range m.all {
 		s.end(m.Clock.Elapsed)
 	}
-}
-
-// Successor returns a new meter for the same session under another
-// configuration, and leaves m as it is. The new one knows the cell, the state
-// of playback, and the codec of each media that keeps its SessionID and Type,
-// unless the configuration changes that codec. Initial buffering and access
-// time are not measured a second time.
-func (m *Meter) Successor(start time.Time, config Config) *Meter {
-	next := newLayout(config)
-	next.Clock = newClock(start)
-	next.Cell = m.Cell
-	next.Playback = m.Playback.forSuccessor(m.Clock.Elapsed, m.Clock.step(start))
-	matched := make([]bool, len(m.config.Media))
-	for i, media := range next.config.Media {
-		for j, old := range m.config.Media {
-			if matched[j] || old.SessionID != media.SessionID || old.Type != media.Type {
-				continue
-			}
-			matched[j] = true
-			if media.Codec == old.Codec || media.Codec == (Codec{}) {
-				next.makeTracks()
-				next.Tracks[i].Codec = m.codec(j)
-			}
-			break
-		}
-	}
-	next.elapse(0)
-	next.applyKnownFacts()
-	return next
 }

@@ -139,6 +139,7 @@ func TestABadObservationIsNamedAndChangesNothing(t *testing.T) {
 		{qoe.FrameDecoded{NPT: -time.Second}, "NPT -1s"},
 		{qoe.ContentRequested{Ago: -time.Second}, "-1s ago"},
 		{qoe.CellChanged{ID: "001 01 000000B"}, "001 01 000000B"},
+		{qoe.DeviceOff{For: -time.Second}, "off for -1s"},
 		{qoe.CellChanged{ID: "00101"}, "neither a CGI nor an ECGI"},
 		{qoe.CodecChanged{Codec: qoe.Codec{Info: "H264/90000", ImageSize: "="}}, "Codec_ImageSize"},
 		{qoe.CodecChanged{Codec: qoe.Codec{ProfileLevel: "\x01"}}, "Codec_ProfileLevel"},

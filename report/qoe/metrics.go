@@ -34,6 +34,20 @@ type Attribute struct {
 	Value string `json:"value"`
 }
 
+// Shift moves the start and stop times, and their attributes, to a clock that was set
+// forward by step, or back if step is negative.
+func (m *Metrics) Shift(step time.Duration) {
+	m.Start, m.Stop = wallTime(m.Start.Add(step)), wallTime(m.Stop.Add(step))
+	for i, attribute := range m.Attributes {
+		switch attribute.Name {
+		case "sessionStartTime":
+			m.Attributes[i].Value = ntpSeconds(m.Start)
+		case "sessionStopTime":
+			m.Attributes[i].Value = ntpSeconds(m.Stop)
+		}
+	}
+}
+
 // Take returns what has been completely gathered and not yet taken, and frees
 // it. With rate=Periodic that is each finished period; with rate=End there is
 // nothing until [Meter.Stop] (9.4.3). The first call after Stop always returns

@@ -56,8 +56,10 @@ type FirstPacket struct{}
 // RTPPacket is a media packet that arrived or that FEC recovered, in the order
 // of arrival, duplicates included. FEC packets are left out (8.4.2.4).
 //
-// A packet may be up to 3,000 late. Sequence numbers cannot tell an outage of
-// more than 32,767 packets from a sender's restart, so it counts as no loss.
+// A packet may be up to 3,000 late. A jump of more than that is an outage if the
+// sender could have sent so many packets in the time that has passed, at twice its
+// recent rate. Otherwise the sender has started again, and nothing was lost. The
+// time also tells how often the 16 bits have wrapped in a long outage.
 type RTPPacket struct {
 	Media    int
 	Sequence uint16
@@ -78,6 +80,16 @@ type Stalled struct{}
 // Paused says that the user interrupted playback, to pause or to seek. Until
 // [Playing], time, packets and frames are left out of the metrics (8.4.2).
 type Paused struct{}
+
+// DeviceOff says that the device, or the host's process, is off from now on. That
+// time is left out of every metric, and the packets sent in it are not lost.
+// Playback counts as interrupted until [Playing] or [FramePlayed], so the buffering
+// after the restart is no stall. Packets and frames count again at once, unless the
+// user had paused.
+type DeviceOff struct {
+	// For is how long it stays off.
+	For time.Duration
+}
 
 // FramePlayed says that a frame was shown or heard just now. It gives frame
 // rate, jitter, sync loss and codec bitrate.
@@ -119,7 +131,9 @@ type FrameReceived struct {
 }
 
 // CodecChanged gives the codec in use from now on (8.4.2.10). An empty field
-// of Codec keeps its value.
+// of Codec keeps its value. The first image size also replaces that of
+// [Media.Codec] in the periods not yet taken, since an SDP gives only the largest
+// size allowed.
 type CodecChanged struct {
 	Media int
 	Codec Codec

@@ -12,6 +12,11 @@ type playback struct {
 	// Stalled and Paused are never both set.
 	Stalled bool `json:"stalled,omitempty"`
 	Paused  bool `json:"paused,omitempty"`
+	// Interrupted is set from when the device went off until the host next says that
+	// it plays or is paused. Stalled is never set meanwhile.
+	Interrupted bool `json:"interrupted,omitempty"`
+	// OffLeft is how much longer the device is off.
+	OffLeft time.Duration `json:"offLeft,omitempty"`
 
 	// Position is the NPT now, for ranges. It runs with the clock between
 	// frames, and from zero until one has Located it.
@@ -41,8 +46,13 @@ func (p *playback) elapse(d time.Duration) {
 	if p.moving() {
 		p.Position = min(p.Position+d, maxElapsed)
 	}
+	off := min(d, p.OffLeft)
+	p.OffLeft -= off
+	if p.Requested.Known && !p.FirstPacket.Known {
+		p.Requested.At += off // the access time leaves it out
+	}
 	if p.FirstPacket.Known && !p.Begun && !p.Paused {
-		p.Buffered = min(p.Buffered+d, maxElapsed)
+		p.Buffered = min(p.Buffered+d-off, maxElapsed)
 	}
 }
 
@@ -55,6 +65,13 @@ func (p playback) forSuccessor(now, gap time.Duration) playback {
 		}
 	}
 	return p
+}
+
+// HasPlayer reports whether the host has told of a request for the content, of a
+// packet, or of the state of playback.
+func (m *Meter) HasPlayer() bool {
+	p := &m.Playback
+	return p.Requested.Known || p.FirstPacket.Known || p.Begun || !p.moving()
 }
 
 // setOnce gives a metric its one value (8.4.2.3, 8.4.2.7).
@@ -107,7 +124,7 @@ func (m *Meter) play() {
 		m.setOnce(initialBuffering, p.Buffered)
 	}
 	p.Begun = true
-	p.Stalled, p.Paused = false, false
+	p.Stalled, p.Paused, p.Interrupted = false, false, false
 	if s := m.Session.get(rebuffering); s != nil {
 		s.HasData = true
 	}
@@ -115,7 +132,7 @@ func (m *Meter) play() {
 
 func (Stalled) apply(m *Meter) error {
 	p := &m.Playback
-	if !p.moving() {
+	if !p.moving() || p.Interrupted {
 		return nil
 	}
 	p.Stalled = true
@@ -130,14 +147,37 @@ func (Stalled) apply(m *Meter) error {
 
 func (Paused) apply(m *Meter) error {
 	m.Playback.Paused, m.Playback.Stalled = true, false
-	// A broadcast runs on meanwhile, so nothing after the pause can be compared
-	// with what came before.
+	m.Playback.Interrupted = false
+	m.forgetLastFrames()
+	return nil
+}
+
+func (o DeviceOff) apply(m *Meter) error {
+	if o.For < 0 {
+		return fmt.Errorf("the device cannot be off for %v", o.For)
+	}
+	p := &m.Playback
+	p.OffLeft = min(o.For, maxElapsed)
+	p.Interrupted = true
+	p.Stalled = false
+	m.forgetLastFrames()
+	// The decoder starts afresh, so a corruption or a sync loss ends here.
+	for i := range m.Tracks {
+		t := &m.Tracks[i]
+		t.Corruption.Corrupt, t.Corruption.Counted = false, false
+		t.Sync = syncStatus{}
+	}
+	return nil
+}
+
+// forgetLastFrames begins a break in playback. A broadcast runs on meanwhile, so no
+// packet or frame after the break can be compared with one before it.
+func (m *Meter) forgetLastFrames() {
 	for i := range m.Tracks {
 		t := &m.Tracks[i]
 		t.Playout.Known, t.Corruption.Known = false, false
 		t.Sequence = sequence{}
 	}
-	return nil
 }
 
 // trackOfFrame returns the track of a frame, or nil if the frame is left out.

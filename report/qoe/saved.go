@@ -83,7 +83,7 @@ func within[T ~int64](low, high T, values ...T) bool {
 func (m *Meter) check() error {
 	now, p := m.Clock.Elapsed, m.Playback
 	m.Clock.Start, m.Clock.Latest = wallTime(m.Clock.Start), wallTime(m.Clock.Latest)
-	if !within(0, maxElapsed, now, p.Position, p.Buffered) || !within(-maxElapsed, now, p.Requested.At, p.FirstPacket.At) {
+	if !within(0, maxElapsed, now, p.Position, p.Buffered, p.OffLeft) || !within(-maxElapsed, now, p.Requested.At, p.FirstPacket.At) {
 		return errors.New("a time is out of range")
 	}
 	if m.Closed && !m.Stopped {
@@ -109,13 +109,14 @@ func (t *track) valid(now time.Duration) bool {
 	const farthest = 1 << 60
 	q, d := t.Sequence, t.Corruption
 	for _, g := range q.Gaps {
-		if !within(1, 1<<15, g.Count) || !within(-farthest, farthest, g.First) || !within(0, now, g.Due) ||
+		if !within(1, longestGap, g.Count) || !within(-farthest, farthest, g.First) || !within(0, now, g.Due) ||
 			!within(0, (now-g.Due)/time.Duration(g.Count), g.Step) {
 			return false
 		}
 	}
 	return isEntry(t.Codec.Info) && isEntry(t.Codec.ProfileLevel) && isEntry(t.Codec.ImageSize) &&
-		within(0, now, q.At) && within(-farthest, q.Highest, q.Lowest) && q.Highest <= farthest &&
+		within(0, longestGap, q.Rate.Packets) && within(0, rateMemory, q.Rate.Time) &&
+		within(-maxElapsed, now, q.At) && within(-farthest, q.Highest, q.Lowest) && q.Highest <= farthest &&
 		within(0, maxElapsed, d.Reached, d.Ahead, d.LastIncomplete) &&
 		within(-maxElapsed, now, t.Playout.Lag)
 }

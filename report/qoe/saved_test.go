@@ -39,7 +39,7 @@ func randomSession(seed uint64, length int) (events []event) {
 				qoe.Stalled{}, qoe.Paused{}, qoe.FirstPacket{}, qoe.ObjectReceived{}, short(1, -r.IntN(12)),
 				qoe.FrameDecoded{NPT: npt, Corrupt: r.IntN(2) == 0},
 				qoe.RTPPacket{Media: media, Sequence: sequence[media] + uint16(r.IntN(3))*20_000, SSRC: uint32(r.IntN(2))},
-				qoe.ContentRequested{Ago: time.Duration(now) * ms},
+				qoe.ContentRequested{Ago: time.Duration(now) * ms}, qoe.DeviceOff{For: 300 * ms},
 				qoe.CellChanged{ID: []string{cellA, cellB}[media]},
 				qoe.CodecChanged{Media: media, Codec: qoe.Codec{ProfileLevel: "level=" + strconv.Itoa(r.IntN(2)), ImageSize: "176x144"}},
 			}

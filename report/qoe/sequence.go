@@ -12,6 +12,10 @@ const (
 	// maxMisorder is how far behind a packet may be and still fill its gap. It
 	// is generous because FEC hands over a block's lost packets at its end.
 	maxMisorder = 3000
+	// numberingCycle is how many sequence numbers there are.
+	numberingCycle = 1 << 16
+	// longestGap bounds a run of lost packets, so that sums cannot overflow.
+	longestGap = 1 << 40
 )
 
 // sequence finds runs of lost RTP packets (8.4.2.4). A run is counted as soon
@@ -22,13 +26,67 @@ type sequence struct {
 	SSRC    uint32        `json:"ssrc,omitempty"`
 	Lowest  int64         `json:"lowest,omitempty"`
 	Highest int64         `json:"highest,omitempty"`
-	At      time.Duration `json:"at,omitempty"` // when Highest arrived
+	At      time.Duration `json:"at,omitempty"` // when Highest arrived; negative if before the start
+	Rate    packetRate    `json:"rate,omitzero"`
 	// Gaps are the runs that a late packet could still fill, in order.
 	Gaps []gap `json:"gaps,omitempty"`
 	// Unconfirmed is the number of the last packet, if HasUnconfirmed. It was so far
 	// from the others that it counts only if the next packet follows it (RFC 3550, A.1).
 	HasUnconfirmed bool   `json:"hasStray,omitempty"`
 	Unconfirmed    uint16 `json:"stray,omitempty"`
+}
+
+// packetRate is how fast the sequence number has lately advanced: by Packets in Time.
+type packetRate struct {
+	Packets int64         `json:"packets"`
+	Time    time.Duration `json:"time"`
+}
+
+const (
+	// rateMemory is about how far back a packetRate looks.
+	rateMemory = 2 * time.Minute
+	// steadyRate is how long it takes for the bursts of single frames to even out.
+	steadyRate = time.Second
+)
+
+func (r *packetRate) add(packets int64, d time.Duration) {
+	r.Packets = min(r.Packets+packets, longestGap)
+	r.Time += d
+	for r.Time > rateMemory {
+		r.Packets = (r.Packets + 1) / 2
+		r.Time /= 2
+	}
+}
+
+// expected returns how many packets the sender sends in a time, or -1 if that is not
+// known.
+func (r packetRate) expected(d time.Duration) int64 {
+	if r.Time == 0 {
+		return -1
+	}
+	return int64(min(float64(r.Packets)*(float64(d)/float64(r.Time)), longestGap/2))
+}
+
+// mayHaveWrapped reports whether so long has passed since the last packet that 16
+// bits no longer tell how far the numbering has advanced.
+func (q *sequence) mayHaveWrapped(now time.Duration) bool {
+	return q.Rate.Time >= steadyRate && q.Rate.expected(now-q.At) >= numberingCycle/2
+}
+
+// outage returns how far the numbering advanced in an outage that ended with the
+// given number. It reports false if the sender must have started again, because it
+// could not have sent so many packets in the time, even at twice its rate.
+func (q *sequence) outage(now time.Duration, number uint16) (advance int64, ok bool) {
+	advance = int64(number - uint16(q.Highest))
+	expected := q.Rate.expected(now - q.At)
+	if expected < 0 {
+		return advance, advance < numberingCycle/2
+	}
+	if q.mayHaveWrapped(now) {
+		// Of the advances that end with this number, take the one nearest to expected.
+		advance += (expected - advance + numberingCycle/2) / numberingCycle * numberingCycle
+	}
+	return advance, advance > 0 && advance <= 2*expected
 }
 
 // gap is a run of lost packets, taken to have been due at even steps so that a
@@ -64,15 +122,17 @@ func (q *sequence) receive(s *series, now time.Duration, p RTPPacket) {
 	switch {
 	case !q.Known || p.SSRC != q.SSRC:
 		q.restart(s, now, p.SSRC, p.Sequence)
-	case ahead > maxDropout || ahead < -maxMisorder:
+	case ahead == 1: // however long it took, the sender was only silent
+		q.extend(s, now, number)
+	case ahead > maxDropout || ahead < -maxMisorder || q.mayHaveWrapped(now):
 		if !confirms {
 			q.HasUnconfirmed = true
 			q.Unconfirmed = p.Sequence
 			return
 		}
 		// Two packets agree: there was an outage, or the sender started again.
-		if jump := int64(int16(q.Unconfirmed - uint16(q.Highest))); jump > 0 {
-			q.extend(s, now, q.Highest+jump)
+		if advance, ok := q.outage(now, q.Unconfirmed); ok {
+			q.extend(s, now, q.Highest+advance)
 		} else {
 			q.restart(s, now, p.SSRC, q.Unconfirmed)
 		}
@@ -93,12 +153,29 @@ func (q *sequence) restart(s *series, now time.Duration, ssrc uint32, number uin
 	s.record(now, tally{Count: 1})
 }
 
+// forSuccessor returns the state for a meter that starts at now. The runs so far are
+// the earlier meter's, and are kept only to tell a late packet from a duplicate.
+func (q sequence) forSuccessor(now time.Duration) sequence {
+	if !q.Known {
+		return sequence{}
+	}
+	q.At = max(q.At-now, -maxElapsed)
+	q.Gaps = slices.Clone(q.Gaps)
+	for i, g := range q.Gaps {
+		q.Gaps[i] = gap{First: g.First, Count: g.Count, Reported: true}
+	}
+	return q
+}
+
 // extend takes a packet beyond all the others.
 func (q *sequence) extend(s *series, now time.Duration, number int64) {
 	s.record(now, tally{Count: 1})
 	since := min(max(q.At, s.startOf(s.Taken)), now)
 	step := (now - since) / time.Duration(number-q.Highest)
 	q.insert(s, len(q.Gaps), gap{First: q.Highest + 1, Count: number - q.Highest - 1, Due: since + step, Step: step})
+	if !q.mayHaveWrapped(now) { // a long silence says nothing of the rate
+		q.Rate.add(number-q.Highest, now-q.At)
+	}
 	q.Highest = number
 	q.At = now
 	for len(q.Gaps) > 0 && q.Gaps[0].First+q.Gaps[0].Count <= number-maxMisorder {

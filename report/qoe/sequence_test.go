@@ -35,8 +35,8 @@ func TestSuccessiveLoss(t *testing.T) {
 		{"3,000 late", []int{0, 2, 3001, 1}, losses("2998", "1", "4")},
 		{"3,001 late", []int{0, 2, 3002, 1}, losses("3000", "2", "3")},
 		{"one stray packet", []int{1, 2, 20000, 20000, 3}, losses("0", "0", "3")},
-		{"a long outage", []int{1, 20002, 20003}, losses("20000", "1", "3")},
-		{"the longest outage", []int{1, 32768, 32769}, losses("32766", "1", "3")},
+		{"a jump before the rate is known", []int{1, 20002, 20003}, losses("20000", "1", "3")},
+		{"the longest such jump", []int{1, 32768, 32769}, losses("32766", "1", "3")},
 		{"a longer one looks like a restart", []int{1, 32769, 32770}, losses("0", "0", "3")},
 		{"the sender starts again", []int{20000, 20001, 5, 6, 8}, losses("1", "1", "5")},
 	} {
@@ -64,6 +64,42 @@ func TestSuccessiveLossInTime(t *testing.T) {
 		{name: "packets outside the range are not lost", spec: lossSpec + ";range:npt=1-", stop: 4_000, want: losses("0", "0", "10"),
 			events: merge(frames(0, 2_000, 4_000, 100, 0, 0), packets(0, 100, span(0, 39)...))},
 	})
+}
+
+// 8.4.2.4, for a sender of 500 packets a second, heard for 10 s and then again.
+func TestElapsedTimeTellsAnOutageFromARestart(t *testing.T) {
+	for _, c := range []struct {
+		name         string
+		silence      int // in milliseconds
+		jump         int // of the numbering, beyond the next number
+		lost, events string
+	}{
+		{"40 s of outage", 40_000, 20_000, "20000", "1"},
+		{"80 s of outage", 80_000, 40_000, "40000", "1"},
+		{"an outage that ends just behind the old number", 130_000, 65_000, "65000", "1"},
+		{"an outage that ends just ahead of it", 132_000, 66_000, "66000", "1"},
+		{"an hour of outage", 3_600_000, 1_800_000, "1800000", "1"},
+		{"an outage in which the rate fell by a third", 120_000, 40_000, "40000", "1"},
+		{"an outage in which it rose by a third", 60_000, 40_000, "40000", "1"},
+		{"a restart further on", 0, 20_000, "0", "0"},
+		{"a restart further back", 0, 40_000, "0", "0"},
+		{"a restart after a short silence", 5_000, 40_000, "0", "0"},
+		{"a sender that was only silent", 600_000, 0, "0", "0"},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			m := stream(t, "video", lossSpec)
+			feed(t, m, packets(0, 2, span(0, 4_999)...)...)
+			feed(t, m, packets(10_000+c.silence, 2, span(5_000+c.jump, 5_009+c.jump)...)...)
+			same(t, flatten(finish(t, restored(t, m), 11_000+c.silence)), losses(c.lost, c.events, "5010"))
+		})
+	}
+}
+
+// The packets of one frame come in a burst, which must not be taken for the rate.
+func TestABurstGivesNoRateForCountingWraps(t *testing.T) {
+	m := stream(t, "video", lossSpec)
+	feed(t, m, merge(packets(0, 1, 1, 2, 3), packets(100_000, 1, 6, 7))...)
+	same(t, flatten(finish(t, m, 101_000)), losses("2", "1", "5"))
 }
 
 func TestALossThatWasReportedStands(t *testing.T) {

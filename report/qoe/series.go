@@ -152,6 +152,13 @@ func (s *series) setLabel(now time.Duration, text string) {
 	}
 }
 
+// replaceLabels gives every period that has a text, and is not yet taken, another.
+func (s *series) replaceLabels(text string) {
+	if s != nil && len(s.Labels) > 0 {
+		s.Labels = []label{{Period: s.Labels[0].Period, Text: text}}
+	}
+}
+
 func (s *series) end(at time.Duration) {
 	if !s.Ended {
 		s.Ended = true
