@@ -2,6 +2,7 @@ package consumption
 
 import (
 	"cmp"
+	"errors"
 	"time"
 
 	"github.com/go-mbms/mbms/backoff"
@@ -21,8 +22,10 @@ type Config struct {
 	ClientID string
 	// MaxPending limits the reports that wait to be sent. The default is 1,000.
 	MaxPending int
-	// MaxRetries is how often a report that failed is tried again, after waits
-	// that double from a minute. The default is 4, and a negative value means never.
+	// MaxRetries is how often a report that failed is tried again, and a negative
+	// value means never. By default a report that the server rejects is tried four
+	// more times, and one that meets an outage waits for its end. In any case, tries
+	// end two hours after consumption has stopped, or a day after the reported event.
 	MaxRetries int
 	// Notify is told once of the fate of each report. It must not call the Reporter.
 	Notify func(now time.Time, result Result)
@@ -39,8 +42,16 @@ func (c Config) withDefaults() Config {
 		c.Notify = func(time.Time, Result) {}
 	}
 	c.MaxPending = cmp.Or(c.MaxPending, post.DefaultMaxPending)
-	c.MaxRetries = cmp.Or(c.MaxRetries, post.DefaultMaxRetries)
 	return c
+}
+
+// allowsRetry reports whether a report is tried again after so many retries, of which
+// the last had this outcome.
+func (c Config) allowsRetry(retries int, failure post.Outcome) bool {
+	if c.MaxRetries == 0 {
+		return !failure.Rejected() || retries < post.DefaultMaxRetries
+	}
+	return retries < c.MaxRetries
 }
 
 // Service is what the user service description says about the service.
@@ -52,6 +63,9 @@ type Service struct {
 	// MooD says that r12:mooDConfiguration is present, so that consumption over
 	// unicast is not reported.
 	MooD bool
+	// APN is the accessPointName that the reports go through (11.2.1.1), or empty for
+	// the default access point.
+	APN string
 }
 
 // Result is the fate of one report.
@@ -72,6 +86,9 @@ var (
 	ErrCancelled = post.ErrCancelled
 	// ErrNoServer means that every attempt failed. The last failure is wrapped too.
 	ErrNoServer = post.ErrNoServer
+	// ErrSuperseded means that a report of ongoing consumption could not leave in
+	// time, and a newer one has taken its place.
+	ErrSuperseded = errors.New("a newer report of ongoing consumption has taken its place")
 	// ErrText means that XML cannot carry an identity. The message names it.
 	ErrText = post.ErrText
 	// ErrLimit means that [Config.MaxPending] reports were waiting already.

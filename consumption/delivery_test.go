@@ -2,6 +2,7 @@ package consumption_test
 
 import (
 	"errors"
+	"math"
 	"net/url"
 	"slices"
 	"strings"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms/adpd"
+	"github.com/go-mbms/mbms/backoff"
 	"github.com/go-mbms/mbms/consumption"
 	"github.com/go-mbms/mbms/unicast"
 )
@@ -120,7 +122,7 @@ func TestAnUpdateThatDropsTheServer(t *testing.T) {
 		d := watching(t, consumption.Config{}, window(0, 0))
 		d.script(status(500))
 		d.until(10).update(adpd.ConsumptionReport{ServiceURIs: []string{serverB}, OffsetTime: time.Second}, news)
-		d.until(99).sent("1@0 1@60(0)>b")
+		d.until(99).sent("1@0 1@20(0)>b")
 	})
 }
 
@@ -144,11 +146,11 @@ func TestRemovingTheDescriptionCancelsEverything(t *testing.T) {
 func TestAFailedReportIsRetriedAtItsServerAndThenGivenUp(t *testing.T) {
 	description := adpd.ConsumptionReport{ServiceURIs: []string{serverA, serverB}}
 	d := watching(t, choices(0, 1, 1, 1, 1, 1), description)
-	d.script(status(500), &unicast.Outcome{Err: unicast.ErrSilence}, status(404), status(304), status(503))
+	d.script(status(500), &unicast.Outcome{Err: unicast.ErrSilence}, status(503), status(304), status(404))
 	d.until(10).consume(none)
-	d.until(9_999).sent("1@0 1@60(0) 1@180(0) 1@420(0) 1@900(0) 3@900(10)")
+	d.until(9_999).sent("1@0 1@60(0) 1@180(0) 1@420(0) 1@900(0) 3@1860(10)")
 	d.fates(consumption.ErrNoServer, nil)
-	if last, ok := errors.AsType[*unicast.StatusError](d.results[0].Err); !ok || last.Status != 503 || d.results[0].Server != "" {
+	if last, ok := errors.AsType[*unicast.StatusError](d.results[0].Err); !ok || last.Status != 404 || d.results[0].Server != "" {
 		t.Errorf("result %+v", d.results[0])
 	}
 }
@@ -164,8 +166,8 @@ func TestRetries(t *testing.T) {
 		{"never", consumption.Config{MaxRetries: -1}, 0, status(500), "1@0"},
 		{"once", consumption.Config{MaxRetries: 1}, 0, status(500), "1@0 1@60(0)"},
 		{"after Retry-After", consumption.Config{MaxRetries: 1}, 0, status(503, "Retry-After", "500"), "1@0 1@500(0)"},
-		{"spread as widely as the first attempt", consumption.Config{MaxRetries: 1, Random: &draws{delays: []int{0, 50}}}, 1_000,
-			status(500), "1@0 1@560(0)"},
+		{"a whole period later, and spread as widely", consumption.Config{MaxRetries: 1, Random: &draws{delays: []int{0, 50}}}, 1_000,
+			status(500), "1@0 1@1500(0)"},
 		{"ErrDown on a link that is up", consumption.Config{MaxRetries: 1}, 0, &unicast.Outcome{Err: unicast.ErrDown}, "1@0 1@60(0)"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -201,9 +203,10 @@ func TestReportsWaitWhileUnicastIsDown(t *testing.T) {
 	d.until(10).consume(onUnicast)
 	d.until(990).consume(none)
 	same(t, d.poll(), time.Time{})
-	// The two that are overdue draw afresh, and the third keeps its time.
+	// The first draws afresh. The second takes the time of the third, which then waits
+	// for a period.
 	d.until(1_000).setUp(true)
-	d.until(2_000).sent("1@0 1@1030(0) 4@1050(10) 8@1080(990)")
+	d.until(2_000).sent("1@0 1@1030(0) 4@1080(10) 8@1180(990)")
 	d.fates(nil, nil, nil)
 }
 
@@ -211,26 +214,30 @@ func TestMaxPending(t *testing.T) {
 	for configured, limit := range map[int]int{0: 1_000, 3: 3} {
 		d := watching(t, consumption.Config{MaxPending: configured}, listing(serverA))
 		d.setUp(false)
-		d.until((limit - 1) * 60).fates()
-		d.until(limit * 60).fates(consumption.ErrLimit)
+		for i := range limit - 1 {
+			d.consume([]consumption.Bearer{onUnicast, broadcast}[i%2])
+		}
+		d.fates()
+		d.until(60).fates(consumption.ErrLimit)
 		if refused := d.results[0]; refused.Time != d.now || !strings.Contains(refused.Err.Error(), "MaxPending") {
 			t.Errorf("result %+v", refused)
 		}
+		d.update(window(0, 0), news)
 		d.setUp(true)
 		d.poll()
 		d.consume(none) // there is room again
-		d.poll()
+		d.until(99_999)
 		d.fates(append([]error{consumption.ErrLimit}, slices.Repeat([]error{nil}, limit+1)...)...)
 	}
 }
 
 func TestResumeLeavesAReportInFlightAlone(t *testing.T) {
-	d := watching(t, delays(0, 0, 40), window(0, 100))
+	d := watching(t, delays(0, 40, 90), window(0, 100))
 	d.script(nil)
 	d.consume(none)
 	d.until(10).Resume(d.now)
 	d.answer(status(200))
-	d.until(999).sent("1@0 3@100(0)")
+	d.until(999).sent("1@0 3@40(0)")
 }
 
 func TestOnlyTheLinkIsNeeded(t *testing.T) {
@@ -239,4 +246,29 @@ func TestOnlyTheLinkIsNeeded(t *testing.T) {
 	d.update(listing(serverA), news)
 	d.consume(broadcast)
 	d.until(60).sent("1@0 5@60")
+}
+
+// 11.2.1.1.
+func TestReportsGoThroughTheAccessPoint(t *testing.T) {
+	d := newDevice(t, consumption.Config{})
+	d.update(listing(serverA), consumption.Service{ID: news.ID, APN: "mbms.example"})
+	d.consume(broadcast)
+	d.restore()
+	d.script(status(307, "Location", serverB))
+	d.until(10).update(listing(serverA), news)
+	d.until(60).sent("1@0 1@0>b 5@60>b")
+	same(t, []string{d.posts[0].request.APN, d.posts[1].request.APN, d.posts[2].request.APN}, []string{"mbms.example", "mbms.example", ""})
+}
+
+func TestNoValueOfALimitCausesAPanic(t *testing.T) {
+	extremes := []int{math.MinInt, -1, 1, math.MaxInt}
+	for _, pending := range extremes {
+		for _, retries := range extremes {
+			d := newDevice(t, consumption.Config{Random: backoff.Seeded(1), MaxPending: pending, MaxRetries: retries})
+			d.wander(1, 60, d.restore)
+			d.consume(none)
+			d.setUp(true)
+			same(t, d.until(999_999).Idle(), true)
+		}
+	}
 }

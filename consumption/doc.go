@@ -12,6 +12,18 @@
 //   - Send the requests that appear on the [unicast.Link], and deliver their
 //     answers to it.
 //   - Call [Reporter.Resume] when unicast returns, and after [Restore].
+//   - Call [Reporter.Shift] when the clock is set.
+//
+// # After trouble
+//
+// Reports leave in the order of their events. When the first cannot leave at its
+// time, because unicast is down or its server fails, those that wait are a backlog.
+// It keeps every start, stop, transition and change of location, but only the newest
+// report of ongoing consumption. One report of the backlog leaves each time that a
+// healthy device would have sent one. If no report interval runs, one also leaves
+// after each pause of at least a randomTimePeriod.
+//
+// # Time
 //
 // An event may carry a time a little before that of the last Poll. Only Poll and
 // Resume take an earlier time to mean that the clock has stepped back.

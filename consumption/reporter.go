@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -19,6 +20,8 @@ type Reporter struct {
 	state  state
 	// exchange only ever carries the first report of the queue.
 	exchange post.Exchange
+	// lastFailure is why the latest POST failed, or nil. It is not saved.
+	lastFailure error
 	// restored is set from Restore until the first call that gives the time.
 	restored bool
 }
@@ -31,6 +34,9 @@ func New(config Config) *Reporter { return &Reporter{config: config.withDefaults
 // arrives while the service is being consumed causes a start report. A new
 // back-off window resets the running timers (9.3.4.4), and a new report interval
 // counts from now.
+//
+// A new samplePercentage is compared with the number drawn at the start. A device
+// that enters the sample sends a start report, and one that leaves it falls silent.
 func (r *Reporter) Update(now time.Time, description *adpd.ConsumptionReport, service Service) {
 	s := &r.state
 	r.expireInterval(now)
@@ -43,23 +49,67 @@ func (r *Reporter) Update(now time.Time, description *adpd.ConsumptionReport, se
 	s.ServiceID = service.ID
 	s.Areas = sortedSet(service.Areas)
 	s.MooD = service.MooD
+	s.APN = service.APN
 
 	if s.Rules != nil && old != nil {
 		r.updateTimers(now)
 		if !slices.Contains(s.Rules.Servers, s.Server.Listed) && !slices.Contains(s.Rules.Servers, s.Server.URL) {
 			s.Server = server{} // 9.4A.3
+			s.Backlog.forgetServer()
 		}
 	}
 	switch after := s.reportedBearer(); {
 	case after == None:
-		// Consumption goes on, so a stop report would be untrue.
-		s.Sampled = false
-		s.Interval = post.Interval{}
+		r.fallSilent()
 	case before == None:
 		r.changeBearer(now, None, after)
-	case s.Rules.Interval != old.Interval:
+	default:
+		if s.Rules.Percentage.Value() != old.Percentage.Value() {
+			r.resample(now, old.Percentage)
+		}
+		if s.Rules.Interval != old.Interval {
+			r.resetInterval(now)
+		}
+	}
+}
+
+// fallSilent makes no more reports. Consumption goes on, so a stop report would be
+// untrue.
+func (r *Reporter) fallSilent() {
+	r.state.Sampled = false
+	r.state.Interval = post.Interval{}
+}
+
+// resample applies a samplePercentage that has replaced old in the middle of a span.
+func (r *Reporter) resample(now time.Time, old adpd.Percentage) {
+	s := &r.state
+	if !s.Draw.Made {
+		s.Draw = inferDraw(s.Sampled, old, r.config.Random)
+	}
+	switch sampled := s.Draw.Within(s.Rules.Percentage); {
+	case !sampled:
+		r.fallSilent()
+	case !s.Sampled:
+		s.Sampled = true
+		s.LastCell = cell{}
+		r.enqueue(now, transition(None, s.Bearer), s.Bearer)
 		r.resetInterval(now)
 	}
+}
+
+// inferDraw stands in for a number that was not saved. It draws among those that give
+// the saved decision, so that a fleet's numbers are uniform again. If none gives it,
+// the decision came from an earlier percentage, and any number will do.
+func inferDraw(sampled bool, share adpd.Percentage, random backoff.Random) post.Draw {
+	low, high := share.Value(), 100.0
+	if sampled {
+		low, high = 0, share.Value()
+	}
+	if low >= high {
+		low, high = 0, 100
+	}
+	number := low + (high-low)*random.Sample()/100
+	return post.Draw{Made: true, Number: min(number, math.Nextafter(high, 0))}
 }
 
 // Consume says how the service is consumed from now on. Start, stop and
@@ -104,6 +154,22 @@ func (r *Reporter) Locate(now time.Time, location Location) error {
 	return nil
 }
 
+// Shift says that the device's clock was set forward by step, or back if step is
+// negative. Call it before any call with a time of the new clock. Every timer keeps
+// the time that it had left, and the reports that wait give the times of their events
+// by the new clock. The link has a Shift of its own.
+func (r *Reporter) Shift(step time.Duration) {
+	s := &r.state
+	s.Interval.Shift(step)
+	s.Backlog.OwnTurn.Shift(step)
+	post.Shift(step, &s.Latest, &s.Backlog.LastTurn, &s.Backlog.PausedUntil)
+	for i := range s.Queue {
+		queued := &s.Queue[i]
+		queued.Timer.Shift(step)
+		post.Shift(step, &queued.Time, &queued.LastTry)
+	}
+}
+
 // Bearer returns what [Reporter.Consume] was last told.
 func (r *Reporter) Bearer() Bearer { return r.state.Bearer }
 
@@ -127,11 +193,13 @@ func (r *Reporter) changeBearer(now time.Time, from, to Bearer) {
 	if from == None {
 		s.Span++
 		s.LastCell = cell{}
-		s.Sampled = backoff.Sampled(r.config.Random, s.Rules.Percentage.Value())
+		s.Draw = post.Draw{Made: true, Number: r.config.Random.Sample()}
+		s.Sampled = s.Draw.Within(s.Rules.Percentage)
 	}
 	r.enqueue(now, transition(from, to), cmp.Or(to, from))
 	if to == None {
 		s.Sampled = false
+		limitTries(s.Queue, now)
 	}
 	r.resetInterval(now)
 }
@@ -166,7 +234,10 @@ func (r *Reporter) enqueue(at time.Time, kind Type, on Bearer) {
 		return
 	}
 	s.LastCell = cmp.Or(place.Cell, s.LastCell)
-	next := report{Type: kind, Time: at, Place: place, Span: s.Span}
+	next := report{Type: kind, Time: at, Place: place, Span: s.Span, LastTry: at.Add(triesAfterEvent)}
+	if kind.isOngoing() {
+		r.dropOverdueOngoing(at, len(s.Queue))
+	}
 	if len(s.Queue) >= r.config.MaxPending {
 		r.notify(at, next, "", fmt.Errorf("%w: %d reports are waiting (MaxPending)", ErrLimit, len(s.Queue)))
 		return

@@ -3,6 +3,8 @@ package consumption_test
 import (
 	"fmt"
 	"math"
+	"regexp"
+	"strings"
 	"testing"
 	"time"
 
@@ -155,6 +157,56 @@ func TestOneSamplingDrawLastsFromAStartToItsStop(t *testing.T) {
 	d.sent("1@100 5@160 4@170 10@170 8@180 1@300")
 }
 
+func sampling(percent float64) adpd.ConsumptionReport {
+	return adpd.ConsumptionReport{ReportInterval: time.Minute, SamplePercentage: adpd.Percent(percent)}
+}
+
+// 9.2: an update overwrites samplePercentage. This device has drawn 40, and draws no more.
+func TestANewSamplePercentageIsComparedWithTheSameDraw(t *testing.T) {
+	d := watching(t, consumption.Config{Random: &draws{samples: []float64{40}}}, sampling(100))
+	for i, percent := range []float64{41, 40, 10, 50, 0} {
+		d.until(70 * (i + 1)).restore()
+		d.update(sampling(percent), news)
+	}
+	d.until(500).consume(none)
+	d.sent("1@0 5@60 5@120 1@280 5@340")
+}
+
+// The first release saved only whether the device was in the sample.
+func TestASampleThatWasSavedWithoutItsDrawsStaysUniform(t *testing.T) {
+	const devices = 1_000
+	withoutDraw := regexp.MustCompile(`"draw":{.*?},`)
+	percentage := regexp.MustCompile(`"percentage":[^,]*`)
+	for _, c := range []struct{ drawn, saved, next, want float64 }{
+		{30, 30, 10, 10}, {30, 30, 60, 60}, {100, 0, 50, 50}, {0, 100, 50, 50},
+	} {
+		var reporting float64
+		for seed := range uint64(devices) {
+			d := watching(t, consumption.Config{Random: backoff.Seeded(seed)}, sampling(c.drawn))
+			before := len(d.until(1).posts)
+			saved := withoutDraw.ReplaceAllString(string(d.save()), "")
+			saved = percentage.ReplaceAllString(saved, fmt.Sprint(`"percentage":`, c.saved))
+			var err error
+			if d.Reporter, err = consumption.Restore(d.config, []byte(saved)); err != nil || strings.Contains(saved, "draw") {
+				t.Fatalf("%v: %s", err, saved)
+			}
+			d.update(sampling(c.next), news)
+			reports := len(d.until(100).posts) > before
+			if reports {
+				reporting++
+			}
+			wasSampled := before > 0
+			if c.drawn == c.saved && reports != wasSampled && reports != (c.next > c.saved) {
+				t.Fatalf("%+v: device %d moved against the percentage", c, seed)
+			}
+		}
+		share := c.want / 100
+		if math.Abs(reporting-devices*share) > 4*math.Sqrt(devices*share*(1-share)) {
+			t.Errorf("%+v: %v of %d devices report", c, reporting, devices)
+		}
+	}
+}
+
 // 9.4A.2 to 9.4A.4: the sample, the servers and the times are all uniform.
 func TestAFleetIsSpreadEvenly(t *testing.T) {
 	const devices = 2_000
@@ -196,6 +248,33 @@ func TestClockSteps(t *testing.T) {
 		d.Consume(at(59), broadcast)
 		d.until(150).sent("1@20(0) 5@80(60) 5@140(120)")
 	})
+}
+
+// A device whose clock is set behaves as one whose clock was right all along.
+func TestAShiftChangesNothingButTheClock(t *testing.T) {
+	const stepAt = 130
+	live := func(seed uint64, step int) *device {
+		d := newDevice(t, consumption.Config{Random: backoff.Seeded(seed)})
+		d.now = at(-step)
+		d.script(status(500), status(503, "Retry-After", "200"))
+		d.update(adpd.ConsumptionReport{OffsetTime: 20 * time.Second, RandomTimePeriod: 30 * time.Second, ReportInterval: time.Minute}, news)
+		d.consume(broadcast)
+		d.until(stepAt - step).consume(onUnicast)
+		d.Shift(time.Duration(step) * time.Second)
+		d.link.Shift(time.Duration(step) * time.Second)
+		d.now, d.posts = at(stepAt), nil
+		d.restore()
+		d.until(1_000).consume(none)
+		d.until(9_999).results = nil
+		return d
+	}
+	for seed := range uint64(5) {
+		want := live(seed, 0)
+		same(t, want.posts[0].Time, start)
+		for _, step := range []int{5, -5, 86_400, -86_400, 1_800_000_000} {
+			same(t, live(seed, step).transcript(), want.transcript())
+		}
+	}
 }
 
 func TestNames(t *testing.T) {

@@ -27,11 +27,15 @@ type state struct {
 	Areas     []uint32 `json:"areas,omitempty"` // sorted
 	MooD      bool     `json:"mood,omitzero"`
 	Bearer    Bearer   `json:"bearer,omitzero"`
+	APN       string   `json:"apn,omitempty"`
 	Position  position `json:"position,omitzero"`
 
 	// Span numbers the stretches from a start to its stop, from 1. Each has one
 	// sampling draw and one server.
 	Span int64 `json:"span,omitzero"`
+	// Draw is the sampling number of the span under way. It is not Made in a state
+	// that was saved before numbers were kept.
+	Draw post.Draw `json:"draw,omitzero"`
 	// Sampled says that a span is under way, and that this device is in its sample.
 	// The Interval runs only while it is set.
 	Sampled  bool          `json:"sampled,omitzero"`
@@ -39,7 +43,8 @@ type state struct {
 	Interval post.Interval `json:"interval,omitzero"`
 	// Queue has the reports in the order of their events, which is also the order in
 	// which they leave. It is empty while there are no Rules.
-	Queue []report `json:"queue,omitempty"`
+	Queue   []report `json:"queue,omitempty"`
+	Backlog backlog  `json:"backlog,omitzero"`
 	// LastCell is the cell that the reports of this span last gave.
 	LastCell cell `json:"lastCell,omitzero"`
 	// Latest is the latest time seen, by which a step back of the clock shows.
@@ -84,6 +89,9 @@ type report struct {
 	Span    int64            `json:"span"`
 	Timer   backoff.Timer    `json:"timer"`
 	Retries int              `json:"retries,omitzero"`
+	// LastTry is the time after which the report no longer waits for a failing server.
+	// It never falls from one report of the queue to the next.
+	LastTry time.Time `json:"lastTry,omitzero"`
 }
 
 // MarshalJSON saves everything but the [Config], for [Restore].
@@ -103,8 +111,23 @@ func Restore(config Config, data []byte) (*Reporter, error) {
 	}
 	r := New(config)
 	r.state = s.state
+	r.state.deriveLastTries()
 	r.restored = true
 	return r, nil
+}
+
+// deriveLastTries completes a state that was saved before reports had a LastTry.
+func (s *state) deriveLastTries() {
+	for i := range s.Queue {
+		queued := &s.Queue[i]
+		if !queued.LastTry.IsZero() {
+			continue
+		}
+		queued.LastTry = queued.Time.Add(triesAfterEvent)
+		if queued.Type.isStop() {
+			limitTries(s.Queue[:i+1], queued.Time)
+		}
+	}
 }
 
 func (s *saved) check() error {
@@ -118,6 +141,12 @@ func (s *saved) check() error {
 		return fmt.Errorf("%d starts", s.Span)
 	case s.Sampled && (s.Span == 0 || s.reportedBearer() == None):
 		return errors.New("a sampling draw without a start")
+	case !s.Draw.Valid():
+		return errors.New("a sampling draw is out of range")
+	case s.Backlog.Active && len(s.Queue) == 0:
+		return errors.New("a backlog without reports")
+	case !s.Backlog.Active && (!s.Backlog.PausedUntil.IsZero() || s.Backlog.OwnTurn.Running()):
+		return errors.New("a turn or a pause without a backlog")
 	case s.Interval.Length != 0 && !s.Sampled:
 		return errors.New("a report interval without a start")
 	case len(s.Queue) > 0 && s.Rules == nil:

@@ -46,7 +46,7 @@ func (d *device) wander(seed uint64, steps int, between func()) {
 			d.update(adpd.ConsumptionReport{
 				ServiceURIs: []string{serverA, serverB, serverC}[r.IntN(2):], Location: adpd.LocationType(r.IntN(4)),
 				RandomTimePeriod: time.Duration(r.IntN(2)) * time.Minute, ReportInterval: time.Duration(r.IntN(3)) * time.Minute,
-				SamplePercentage: adpd.Percent(80), ReportClientID: r.IntN(2) == 0,
+				SamplePercentage: adpd.Percent(float64(60 + 20*r.IntN(3))), ReportClientID: r.IntN(2) == 0,
 			}, consumption.Service{ID: news.ID, Areas: news.Areas, MooD: r.IntN(4) == 0})
 		case n < 6:
 			d.Update(d.now, nil, news)
@@ -119,7 +119,10 @@ func TestDamagedStateIsRefused(t *testing.T) {
 		{good, "null", "unknown version 0"},
 		{`"bearer":1`, `"bearer":3`, "unknown bearer 3"},
 		{`"bearer":1`, `"bearer":0`, "sampling draw without a start"},
-		{`"span":1,"sampled"`, `"span":9223372036854775807,"sampled"`, "starts"},
+		{`"span":1,"draw"`, `"span":9223372036854775807,"draw"`, "starts"},
+		{`"made":true`, `"made":true,"number":100`, "draw is out of range"},
+		{good, `{"version":1,"backlog":{"active":true}}`, "backlog without reports"},
+		{good, `{"version":1,"backlog":{"pausedUntil":"2030-01-01T00:00:00Z"}}`, "without a backlog"},
 		{`"sampled":true`, `"sampled":false`, "interval without a start"},
 		{good, `{"version":1,"queue":[{}]}`, "without a description"},
 		{`[5,7,9]`, `[9,7,5]`, "out of order"},

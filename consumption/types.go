@@ -67,6 +67,9 @@ func transition(from, to Bearer) Type {
 	}[from][to]
 }
 
+func (t Type) isOngoing() bool { return t == OngoingBroadcast || t == OngoingUnicast }
+func (t Type) isStop() bool    { return t == StopBroadcast || t == StopUnicast }
+
 func ongoing(on Bearer) Type {
 	return [3]Type{Broadcast: OngoingBroadcast, Unicast: OngoingUnicast}[on]
 }

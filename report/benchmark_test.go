@@ -2,6 +2,7 @@ package report_test
 
 import (
 	"fmt"
+	"runtime"
 	"testing"
 	"time"
 
@@ -73,6 +74,78 @@ func BenchmarkMonth(b *testing.B) {
 				first, last := live(b, p, 24*time.Hour, 30)
 				b.ReportMetric(float64(last)/float64(first), "last/first")
 			}
+		})
+	}
+}
+
+// scaling gives the time for 20,000 of something as a ratio to that for 2,000, which
+// is about 10 if the cost is linear. It times the two in turns.
+func scaling(b *testing.B, run func(n int)) {
+	var spent [2]time.Duration
+	for b.Loop() {
+		for i, n := range []int{2_000, 20_000} {
+			runtime.GC()
+			began := time.Now()
+			run(n)
+			spent[i] += time.Since(began)
+		}
+	}
+	b.ReportMetric(float64(spent[1])/float64(spent[0]), "20k/2k")
+}
+
+// BenchmarkWithdraw has every file fail, and then be superseded.
+func BenchmarkWithdraw(b *testing.B) {
+	scaling(b, func(n int) {
+		s := newDevice(b, report.Config{}).Open(epoch, params(adpd.StaRAll))
+		for i := range n {
+			s.Tally(epoch, report.File{URI: segment(i)})
+		}
+		for i := range n {
+			s.Withdraw(epoch, report.File{URI: segment(i)})
+		}
+	})
+}
+
+// BenchmarkServices opens, updates and releases a session of each service, with a
+// poll after every call, and sends their reports.
+func BenchmarkServices(b *testing.B) {
+	p := params(adpd.StaR)
+	rules := p.ADPD.ReceptionReport
+	rules.OffsetTime, rules.ReportInterval, rules.SamplePercentage = time.Minute, time.Hour, adpd.Percent(50)
+	scaling(b, func(n int) {
+		d := newDevice(b, report.Config{MaxPending: n})
+		sessions := make([]*report.Session, n)
+		for i := range sessions {
+			p.Service = int64(i)
+			sessions[i] = d.Open(epoch, p)
+			d.Poll(epoch)
+		}
+		for i, s := range sessions {
+			p.Service = int64(i)
+			s.Update(epoch, p)
+			s.Release(epoch)
+			d.Poll(epoch)
+		}
+		d.drain(epoch)
+	})
+}
+
+// BenchmarkDrain sends time-independent reports, one to a POST.
+func BenchmarkDrain(b *testing.B) {
+	p := params(adpd.StaR)
+	p.ADPD.ReceptionReport.ForceTimeIndependence = true
+	for _, outage := range []bool{false, true} {
+		b.Run(fmt.Sprint("outage=", outage), func(b *testing.B) {
+			scaling(b, func(n int) {
+				d := newDevice(b, report.Config{MaxPending: n})
+				for range n {
+					d.Open(epoch, p).Release(epoch)
+				}
+				if outage {
+					d.Resume(at(100))
+				}
+				d.drain(at(100))
+			})
 		})
 	}
 }

@@ -11,8 +11,8 @@ import (
 // even one in flight (11.2A). Its sessions are done, and only need releasing.
 func (r *Reporter) CancelOccurrence(now time.Time, service, occurrence int64) {
 	r.noteEvent(now)
-	for _, s := range r.state.Sessions {
-		if s.Service == service && s.Occurrence == occurrence && occurrence != 0 {
+	for s := range r.sessionsOf(service).all {
+		if s.Occurrence == occurrence && occurrence != 0 {
 			s.cancel(now, "the occurrence was cancelled")
 		}
 	}
@@ -26,52 +26,49 @@ func (r *Reporter) CancelOccurrence(now time.Time, service, occurrence int64) {
 func (r *Reporter) CancelFile(now time.Time, service int64, uri, md5 string) {
 	r.noteEvent(now)
 	matches := func(e entry) bool { return e.URI == uri && (e.MD5 == md5 || e.MD5 == "" || md5 == "") }
-	for _, s := range r.state.Sessions {
-		if s.Service != service {
-			continue
-		}
+	var emptied []*report
+	for s := range r.sessionsOf(service).all {
 		for p := range s.procedures {
 			p.Tallied.remove(matches)
 			p.Acked.remove(matches)
 			p.Measurement.Deferred = slices.DeleteFunc(p.Measurement.Deferred, func(o object) bool { return o.Failed && matches(o.entry) })
+			for waiting := range p.reports.all {
+				removed := waiting.Files.remove(matches)
+				if removed && waiting.inFlight {
+					r.abandonPOST()
+				}
+				if waiting.Type == adpd.RAck && waiting.fileCount() == 0 {
+					emptied = append(emptied, waiting)
+				}
+			}
 		}
 	}
-	for _, waiting := range r.state.Queue {
-		if waiting.of.session.Service != service {
-			continue
-		}
-		removed := waiting.Files.remove(matches)
-		if removed && waiting.inFlight {
-			r.abandonPOST()
-		}
-	}
-	r.cancel(now, "its only file was cancelled", func(q *report) bool { return q.Type == adpd.RAck && q.fileCount() == 0 })
+	r.cancel(now, "its only file was cancelled", emptied)
 	r.dropFinished()
 }
 
 // cancel gives up the session's reports, and all that it has gathered.
 func (s *session) cancel(now time.Time, reason string) {
-	s.reporter.cancel(now, reason, func(q *report) bool { return q.of.session == s })
+	var reports []*report
+	for p := range s.procedures {
+		reports = slices.AppendSeq(reports, p.reports.all)
+	}
+	s.reporter.cancel(now, reason, reports)
 	s.Own = procedure{session: s, Measurement: s.Own.Measurement}
 	s.Managed = nil
 	s.Repair = noRepair
 	s.Completed = true
 	s.Cancelled = true
+	s.indexIntervals()
 }
 
-// cancel gives up the reports that match. Others that were in flight with one of
-// them are sent again.
-func (r *Reporter) cancel(now time.Time, reason string, matches func(*report) bool) {
-	var gone []*report
-	for _, waiting := range r.state.Queue {
-		if matches(waiting) {
-			gone = append(gone, waiting)
-			if waiting.inFlight {
-				r.abandonPOST()
-			}
-		}
+// cancel gives up reports. Others that were in flight with one of them are sent again.
+func (r *Reporter) cancel(now time.Time, reason string, reports []*report) {
+	if len(reports) == 0 {
+		return
 	}
-	if gone != nil {
-		r.finish(now, gone, "", cancelled(reason))
+	if slices.ContainsFunc(reports, func(q *report) bool { return q.inFlight }) {
+		r.abandonPOST()
 	}
+	r.finish(now, reports, "", cancelled(reason))
 }

@@ -29,7 +29,7 @@ type Config struct {
 	// default is 100,000.
 	MaxFiles int
 	// MaxRetries is how often a report that every server failed is tried again,
-	// after waits that double from a minute. The default is 4, and a negative
+	// after pauses that double from a minute. The default is 4, and a negative
 	// value means never.
 	MaxRetries int
 	// Notify is told once of the fate of each report, and of anything that had to
@@ -82,8 +82,9 @@ type Params struct {
 	APN string
 	// ADPD is nil while the session has none.
 	ADPD *adpd.Description
-	// End is when the session will end, or zero if that is not known. It decides
-	// when a RAck is sent, but only [Session.Complete] ends the session.
+	// End is when the session will end, or zero if that is not known. A RAck waits
+	// for it, unless it is more than a day away. Only [Session.Complete] ends the
+	// session.
 	End time.Time
 	// QoE is what the session's description asks to be measured.
 	QoE qoe.Config

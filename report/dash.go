@@ -13,16 +13,14 @@ const maxDASHBytes = xmldoc.DefaultMaxBytes
 // wantsDASH applies 9.4.8.2: a device must be in both samples, and have a
 // reception report still to come.
 func (p *procedure) wantsDASH() bool {
-	return p.sampled() && p.Rules.DASH != nil && p.DASHDraw.within(p.Rules.DASH.Percentage) &&
+	return p.sampled() && p.Rules.DASH != nil && p.DASHDraw.Within(p.Rules.DASH.Percentage) &&
 		(p.open != nil || !(p.Closed || p.session.Released))
 }
 
 func (p *procedure) checkDASH(document []byte) error {
 	size := int64(len(document)) + totalSize(p.DASH)
-	for _, waiting := range p.session.reporter.state.Queue {
-		if waiting.of == p {
-			size += totalSize(waiting.DASH)
-		}
+	for waiting := range p.reports.all {
+		size += totalSize(waiting.DASH)
 	}
 	if size > maxDASHBytes {
 		return fmt.Errorf("%w: more than %d bytes of DASH reports would be waiting", ErrLimit, maxDASHBytes)

@@ -14,23 +14,57 @@ import (
 // canSend reports whether a POST could leave.
 func (r *Reporter) canSend() bool { return !r.exchange.Busy() && r.config.Link.Up() }
 
-// send starts the POST of the oldest report that is due, if none is in flight.
+// nextToLeave returns the report whose time comes first, or nil if none has a time.
+// The time of one that is Due is the zero time.
+func (r *Reporter) nextToLeave() (next *report, at time.Time) {
+	if len(r.spaced) > 0 {
+		next, at = r.spaced[0].owner, r.spaced[0].at
+		if spacing := r.state.Spacing.Deadline(); spacing.After(at) {
+			at = spacing
+		}
+	}
+	if len(r.timers) > 0 && (next == nil || !r.timers[0].at.After(at)) {
+		next, at = r.timers[0].owner, r.timers[0].at
+	}
+	return next, at
+}
+
+// send starts the POST of a report that is due, if none is in flight.
 func (r *Reporter) send(now time.Time) {
 	for r.canSend() {
 		r.startMissingTimers(now)
-		i := slices.IndexFunc(r.state.Queue, func(q *report) bool { return q.due(now) })
-		if i < 0 {
+		first, at := r.nextToLeave()
+		if first == nil || at.After(now) {
 			r.connection = 0
 			break
 		}
-		batch, servers := r.aggregate(now, r.state.Queue[i])
-		r.start(now, batch, servers)
+		if servers := r.freeServers(now, first); len(servers) > 0 {
+			r.start(now, first, servers)
+		} else {
+			r.awaitServer(now, first)
+		}
 	}
 	r.dropFinished()
 }
 
-// start posts reports to one of the servers, chosen uniformly (9.4.5).
-func (r *Reporter) start(now time.Time, batch []*report, servers []string) {
+// awaitServer deals with a report that is due and has no server to ask, and with
+// those that would have gone along.
+func (r *Reporter) awaitServer(now time.Time, first *report) {
+	if len(first.of.Rules.Servers) == 0 {
+		if first.Open {
+			first.takeContent(now)
+		}
+		r.finish(now, []*report{first}, "", fmt.Errorf("%w: the description lists none", ErrNoServer))
+		return
+	}
+	batch, _ := r.aggregate(first, first.of.Rules.Servers)
+	r.postpone(now, slices.DeleteFunc(batch, func(q *report) bool { return len(r.freeServers(now, q)) > 0 }))
+}
+
+// start posts a report, and those that go along, to one of the servers, which it
+// chooses uniformly (9.4.5).
+func (r *Reporter) start(now time.Time, first *report, servers []string) {
+	batch, servers := r.aggregate(first, servers)
 	for _, q := range batch {
 		if q.Open {
 			q.takeContent(now)
@@ -38,23 +72,24 @@ func (r *Reporter) start(now time.Time, batch []*report, servers []string) {
 		q.Due = true
 		q.Paused = false
 	}
-	server, ok := backoff.Choose(r.config.Random, nil, servers)
-	if !ok {
-		r.finish(now, batch, "", fmt.Errorf("%w: the description lists none", ErrNoServer))
-		return
-	}
+	server, _ := backoff.Choose(r.config.Random, nil, servers)
 	request := r.request(batch, server)
 	request.Connection = r.connectionFor(batch)
-	err := r.exchange.Start(r.config.Link, request, func(now time.Time, outcome post.Outcome) {
-		r.answered(now, batch, server, outcome)
+	err := r.exchange.Start(now, r.config.Link, request, func(now time.Time, outcome post.Outcome) {
+		r.answered(now, server, outcome)
 	})
 	if err != nil {
 		r.failed(now, batch, server, post.Outcome{URL: server, Err: err})
 		return
 	}
+	r.inFlight = batch
 	for _, q := range batch {
 		q.inFlight = true
 		q.Posted = true
+		r.indexTimer(q)
+	}
+	if first.of.isSpaced() {
+		r.spaceNextBacklog(now)
 	}
 }
 
@@ -73,46 +108,65 @@ func (r *Reporter) connectionFor(batch []*report) int64 {
 	return r.connection
 }
 
-func (r *Reporter) answered(now time.Time, batch []*report, server string, outcome post.Outcome) {
+func (r *Reporter) answered(now time.Time, server string, outcome post.Outcome) {
 	r.noteEvent(now)
-	for _, q := range batch {
-		q.inFlight = false
-	}
-	if outcome.Err == nil {
+	batch := r.endPOST()
+	switch {
+	case outcome.Err == nil:
+		for _, q := range batch {
+			q.of.PausedUntil = time.Time{}
+		}
 		r.finish(now, batch, outcome.URL, nil)
-	} else if !errors.Is(outcome.Err, unicast.ErrDown) {
+	case !errors.Is(outcome.Err, unicast.ErrDown):
+		var period time.Duration
+		for _, q := range batch {
+			q.Tried = true
+			period = max(period, q.of.Rules.Period)
+		}
+		post.Pause(now, r.config.Link, r.config.Random, server, period, outcome)
 		r.failed(now, batch, server, outcome)
 	}
 	r.send(now)
 }
 
-// failed leaves the reports that have another server due, and makes the others
-// pause together. One that the link refused for every server would fare no
-// better later.
+// failed leaves the reports that have another server due, and postpones the others.
+// One that the link refused for every server would fare no better later.
 func (r *Reporter) failed(now time.Time, batch []*report, server string, outcome post.Outcome) {
-	var pause backoff.Timer
-	var givenUp []*report
+	var postponed, givenUp []*report
 	for _, q := range batch {
 		q.Failed = append(q.Failed, server)
-		q.RetryAfter = max(q.RetryAfter, outcome.RetryAfter)
+		r.indexTimer(q)
+		if !q.of.Rules.Independent {
+			r.checkTimersLater(q.of)
+		}
 		switch {
-		case slices.ContainsFunc(q.of.Rules.Servers, q.accepts):
-		case !q.Posted || q.Retries >= r.config.MaxRetries:
-			givenUp = append(givenUp, q)
+		case len(r.freeServers(now, q)) > 0:
+		case q.Tried && q.Retries < r.config.MaxRetries:
+			q.Retries++
+			postponed = append(postponed, q)
+		case !q.Tried && !r.firstEndOfPause(now, q.of).IsZero():
+			postponed = append(postponed, q)
 		default:
-			if !pause.Running() {
-				pause.Start(now, post.RetryWindow(q.Retries, q.of.Rules.Period, q.RetryAfter), time.Time{}, r.config.Random)
-			}
-			q.schedule = schedule{Timer: pause, Paused: true, Retries: q.Retries + 1}
+			givenUp = append(givenUp, q)
 		}
 	}
 	r.finish(now, givenUp, "", fmt.Errorf("%w: %s: %w", ErrNoServer, outcome.URL, outcome.Err))
+	r.postpone(now, postponed)
 }
 
 // abandonPOST abandons the POST in flight. Its reports stay due.
 func (r *Reporter) abandonPOST() {
 	r.exchange.Cancel()
-	for _, q := range r.state.Queue {
+	r.endPOST()
+}
+
+// endPOST returns the reports that were in flight.
+func (r *Reporter) endPOST() []*report {
+	batch := r.inFlight
+	r.inFlight = nil
+	for _, q := range batch {
 		q.inFlight = false
+		r.indexTimer(q)
 	}
+	return batch
 }

@@ -14,6 +14,8 @@
 //   - Send the requests that appear on the [unicast.Link], and deliver their
 //     answers to it.
 //   - Call [Reporter.Resume] when unicast returns, and after [Restore].
+//   - Call [Reporter.Shift] when the clock is set, and [Reporter.Off] if the device
+//     was off.
 //
 // An event may carry a time before that of the last Poll. Only Poll and Resume
 // take an earlier time to mean that the clock has stepped back.
@@ -21,9 +23,9 @@
 // # When a report leaves
 //
 // The back-off of a statistical report starts at each expiry of the report
-// interval at which something has finished, and when the session is complete.
-// That of a RAck starts when the session and its repair are complete or, while
-// the session has no known end, at the first complete file.
+// interval at which something has finished or a DASH report waits, and when the
+// session is complete. That of a RAck starts when the session and its repair are
+// complete or, while no end is known within a day, at the first complete file.
 //
 // A report that is not time-independent waits for a repair of its session that is
 // under way. It leaves as soon as any repair through its access point is over, on
@@ -33,8 +35,18 @@
 // a management object asks for never share a POST with those that a description
 // asks for.
 //
-// A report that fails goes at once to another server. When all have failed it is
-// tried again later, a bounded number of times. Delivery is at least once.
+// # After trouble
+//
+// A report that fails goes at once to another server. The server that failed gets a
+// pause, which the link keeps and which holds for all reports. A report with no
+// server left is tried again later, a bounded number of times. Delivery is at least
+// once.
+//
+// The reports of a session that have missed their time leave in one POST, even if
+// they are time-independent. While the report interval runs, that is the POST of a
+// later interval, so a device in trouble posts no more often than a healthy one.
+// Otherwise a retry waits at least a randomTimePeriod, and so long passes between the
+// POSTs of time-independent sessions.
 //
 // # Updates
 //

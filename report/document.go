@@ -33,7 +33,7 @@ func (r *Reporter) sender(server string) (from sender) {
 func (from sender) acknowledgement(q *report) []byte {
 	w := post.NewWriter("receptionReport", namespace)
 	w.Open("receptionAcknowledgement")
-	for i, file := range q.Files.entries {
+	for i, file := range q.Files.all() {
 		w.Open("fileURI")
 		w.OptionalAttr("Content-MD5", file.MD5)
 		if i == 0 {
@@ -65,7 +65,7 @@ func (from sender) statistics(reports []*report) []byte {
 			w.OptionalAttr("deviceId", from.deviceID)
 			w.OptionalAttr("serviceURI", from.serviceURI)
 			if i == len(q.Metrics)-1 {
-				writeFiles(w, q.Files.entries, q.Type)
+				writeFiles(w, q.Files.all(), q.Type)
 			}
 			writeMetrics(w, metrics, s.SessionID)
 			w.Close()

@@ -13,7 +13,11 @@ import (
 type entry struct {
 	fileKey
 	Blocks []block `json:"blocks,omitempty"`
+	// withdrawn marks a gap in a [fileList].
+	withdrawn bool
 }
+
+func (e *entry) has(key fileKey) bool { return e.fileKey == key && !e.withdrawn }
 
 type fileKey struct {
 	Failed bool   `json:"failed,omitzero"` // first, as the cheapest to compare
@@ -39,7 +43,7 @@ func failedBlocks(file File) (blocks []block) {
 // newEntry leaves out what would make a server reject the whole report: a digest
 // that is not base64, or the file itself if its name is not a URI.
 func newEntry(file File) (_ entry, listable bool, _ error) {
-	e := entry{fileKey{URI: file.URI, Failed: !file.Received}, failedBlocks(file)}
+	e := entry{fileKey: fileKey{URI: file.URI, Failed: !file.Received}, Blocks: failedBlocks(file)}
 	if err := checkURI("fileURI", file.URI); err != nil {
 		return e, false, err
 	}
@@ -57,47 +61,80 @@ func (e entry) listedIn(kind adpd.ReportType) bool {
 	return kind == adpd.StaRAll || (kind != adpd.StaROnly && !e.Failed)
 }
 
-// fileList holds entries in order, and finds one in constant time. The zero
-// value is empty.
+// fileList holds entries in order. It finds or withdraws one in constant time on
+// average. The zero value is empty.
 type fileList struct {
+	// entries may have gaps where one was withdrawn, but never in more than half of them.
 	entries []entry
-	// index covers the first indexed entries. It is built only as far as needed,
-	// since most lists are short or never searched.
+	gaps    int
+	// index is built only as far as needed, since most lists are short or never
+	// searched. It covers the first len(earlier) entries, and gives the latest with each
+	// key. From there, earlier leads back to the others that had the key, and ends in -1.
 	index   map[fileKey]int
-	indexed int
+	earlier []int
 }
 
 // shortList is the length up to which a search needs no index. A list of unwanted
 // files loses an entry for each that it gains, which would rebuild an index each time.
 const shortList = maxUnwantedFiles
 
-func (l *fileList) len() int    { return len(l.entries) }
+func (l *fileList) len() int    { return len(l.entries) - l.gaps }
 func (l *fileList) add(e entry) { l.entries = append(l.entries, e) }
 
+// all returns the entries, with no gaps.
+func (l *fileList) all() []entry {
+	l.closeGaps()
+	return l.entries
+}
+
+func (l *fileList) closeGaps() {
+	if l.gaps > 0 {
+		*l = fileList{entries: slices.DeleteFunc(l.entries, func(e entry) bool { return e.withdrawn })}
+	}
+}
+
 func (l *fileList) hasAnyFor(kind adpd.ReportType) bool {
-	return slices.ContainsFunc(l.entries, func(e entry) bool { return e.listedIn(kind) })
+	return slices.ContainsFunc(l.entries, func(e entry) bool { return !e.withdrawn && e.listedIn(kind) })
 }
 
 // find returns the latest entry with this key, or nil.
 func (l *fileList) find(key fileKey) *entry {
 	if len(l.entries) <= shortList {
 		for i := len(l.entries) - 1; i >= 0; i-- {
-			if l.entries[i].fileKey == key {
+			if l.entries[i].has(key) {
 				return &l.entries[i]
 			}
 		}
 		return nil
 	}
+	l.extendIndex()
+	i := l.latest(key)
+	for i >= 0 && !l.entries[i].has(key) { // it was corrected or withdrawn
+		i = l.earlier[i]
+		l.index[key] = i
+	}
+	if i < 0 {
+		return nil
+	}
+	return &l.entries[i]
+}
+
+func (l *fileList) extendIndex() {
 	if l.index == nil {
 		l.index = make(map[fileKey]int)
 	}
-	for ; l.indexed < len(l.entries); l.indexed++ {
-		l.index[l.entries[l.indexed].fileKey] = l.indexed
+	for i := len(l.earlier); i < len(l.entries); i++ {
+		key := l.entries[i].fileKey
+		l.earlier = append(l.earlier, l.latest(key))
+		l.index[key] = i
 	}
-	if i, ok := l.index[key]; ok && l.entries[i].fileKey == key {
-		return &l.entries[i]
+}
+
+func (l *fileList) latest(key fileKey) int {
+	if i, ok := l.index[key]; ok {
+		return i
 	}
-	return nil
+	return -1
 }
 
 // correct replaces the failure of a file with how it stands now, if it is listed.
@@ -109,8 +146,19 @@ func (l *fileList) correct(current entry) bool {
 	return failure != nil
 }
 
+// withdraw takes out every entry with this key.
+func (l *fileList) withdraw(key fileKey) {
+	for found := l.find(key); found != nil; found = l.find(key) {
+		*found = entry{withdrawn: true}
+		l.gaps++
+	}
+	if 2*l.gaps > len(l.entries) {
+		l.closeGaps()
+	}
+}
+
 func (l *fileList) keepLatest(n int) {
-	if excess := len(l.entries) - n; excess > 0 {
+	if excess := len(l.all()) - n; excess > 0 {
 		clear(l.entries[:excess])
 		*l = fileList{entries: l.entries[excess:]}
 	}
@@ -118,7 +166,7 @@ func (l *fileList) keepLatest(n int) {
 
 // remove takes out the entries that match, and reports whether there was any.
 func (l *fileList) remove(matches func(entry) bool) bool {
-	kept := slices.DeleteFunc(l.entries, matches)
+	kept := slices.DeleteFunc(l.all(), matches)
 	if len(kept) == len(l.entries) {
 		return false
 	}
@@ -126,6 +174,14 @@ func (l *fileList) remove(matches func(entry) bool) bool {
 	return true
 }
 
-func (l fileList) IsZero() bool                     { return len(l.entries) == 0 }
-func (l fileList) MarshalJSON() ([]byte, error)     { return json.Marshal(l.entries) }
+func (l *fileList) IsZero() bool                    { return l.len() == 0 }
 func (l *fileList) UnmarshalJSON(data []byte) error { return json.Unmarshal(data, &l.entries) }
+
+// MarshalJSON leaves the list as it is, so that saving costs no index.
+func (l *fileList) MarshalJSON() ([]byte, error) {
+	saved := *l
+	if l.gaps > 0 {
+		saved.entries = slices.Clone(l.entries)
+	}
+	return json.Marshal(saved.all())
+}

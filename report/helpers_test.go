@@ -88,6 +88,13 @@ func (d *device) flush(now time.Time) (accepted []*unicast.Request) {
 	}
 }
 
+// drain accepts POSTs from now until no timer runs.
+func (d *device) drain(now time.Time) {
+	for ; !now.IsZero(); now = d.Poll(now) {
+		d.flush(now)
+	}
+}
+
 // only returns the body of the one POST that leaves at now.
 func (d *device) only(now time.Time) []byte {
 	sent := d.flush(now)

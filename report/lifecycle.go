@@ -37,8 +37,29 @@ type session struct {
 
 	reporter *Reporter
 	handle   Session
-	// reports is how many of the session's reports are in the queue.
-	reports int
+	service  *service
+	wakeUp   wakeUp[*session]
+	// dropped is set once the Reporter has let go of the session.
+	dropped bool
+}
+
+func (s *session) removed() bool { return s.dropped }
+
+// hasReports reports whether any of the session's reports waits or is in flight.
+func (s *session) hasReports() bool {
+	return s.Own.reports.len > 0 || (s.Managed != nil && s.Managed.reports.len > 0)
+}
+
+// finished reports whether the session will be told nothing more, and has nothing to send.
+func (s *session) finished() bool { return s.Released && !s.hasReports() }
+
+// maxKnownEnd is how far off a session's end may be for a RAck to wait for it. A
+// service that is always on announces an end that is decades away.
+const maxKnownEnd = 24 * time.Hour
+
+// endsSoonAfter reports whether the session has a known end, as seen from a time.
+func (s *session) endsSoonAfter(t time.Time) bool {
+	return !s.End.IsZero() && s.End.Sub(t) <= maxKnownEnd
 }
 
 // repairStage says how far the repair of a session's files has come.
@@ -49,6 +70,14 @@ const (
 	repairAwaited             // its back-off timer runs
 	repairRunning             // its timer has run out, which stops the reports' timers (9.4.4)
 )
+
+// setRepair changes the stage of repair, which may stop or restart the reports' timers.
+func (s *session) setRepair(stage repairStage) {
+	if stage != s.Repair {
+		s.Repair = stage
+		s.indexTimers()
+	}
+}
 
 // attach sets the pointers that are not saved.
 func (s *session) attach(r *Reporter) {
@@ -69,7 +98,10 @@ func (s *session) procedures(yield func(*procedure) bool) {
 
 // configure applies the descriptions, at the start and at each update.
 func (s *session) configure(now time.Time, params Params) {
-	s.Service = params.Service
+	if s.Service != params.Service {
+		s.Service = params.Service
+		s.reporter.rebuildIndex()
+	}
 	s.Occurrence = params.Occurrence
 	s.End = params.End
 	s.Streaming = params.Streaming
@@ -127,6 +159,10 @@ func (s *session) expireIntervals(now time.Time) {
 		if at, expired := p.Interval.Tick(now); expired {
 			s.setLatest(at)
 			p.reportNow(at)
+			if p.Backlog {
+				s.reporter.offerTurn(at, p)
+			}
+			s.indexIntervals()
 		}
 	}
 }
@@ -135,29 +171,6 @@ func (s *session) expireIntervals(now time.Time) {
 func (s *session) setLatest(now time.Time) {
 	if !s.Completed && now.After(s.Latest) {
 		s.Latest = now
-	}
-}
-
-// maxIgnoredStep is the longest step back of the clock for which a meter simply
-// waits until the clock has caught up.
-const maxIgnoredStep = time.Minute
-
-// rewind follows a clock that has stepped back. No measurement spans a long
-// step, since its start and stop times would make no sense together.
-func (s *session) rewind(from, now time.Time) {
-	for p := range s.procedures {
-		p.Interval.Rewind(now)
-	}
-	if s.Completed || from.Sub(now) <= maxIgnoredStep {
-		return
-	}
-	s.setLatest(from)
-	for p := range s.procedures {
-		p.replaceMeter(now, p.Measurement.Config)
-	}
-	s.Latest = now
-	for p := range s.procedures {
-		p.limitReplaced(now)
 	}
 }
 
@@ -171,7 +184,12 @@ func (s *session) complete(at time.Time) {
 	s.Completed = true
 	for p := range s.procedures {
 		p.Interval = post.Interval{}
+		if p.Backlog {
+			s.reporter.checkTimersLater(p)
+		}
 	}
+	s.indexIntervals()
+	s.indexTimers()
 }
 
 func (s *session) startBackOff(now time.Time) {

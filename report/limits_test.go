@@ -2,6 +2,7 @@ package report_test
 
 import (
 	"errors"
+	"math"
 	"runtime"
 	"slices"
 	"strconv"
@@ -100,6 +101,57 @@ func TestAmendReachesBack(t *testing.T) {
 		success, lost := root.all("fileURI")[0].attributes()["receptionSuccess"], root.all("qoeMetrics")[0].attributes()["numberOfLostObjects"]
 		if success != "true" || lost != wantLost {
 			t.Errorf("after %d more objects: success %s, lost %s", later, success, lost)
+		}
+	}
+}
+
+// The list is long enough to have an index, and each file has failed twice.
+func TestWithdrawAndAmendFindEveryFailureInALongList(t *testing.T) {
+	const files = 900
+	d := newDevice(t, report.Config{})
+	s := d.Open(epoch, params(adpd.StaRAll))
+	for i := range 2 * files {
+		s.Tally(epoch, report.File{URI: segment(i % files)})
+	}
+	var kept []string
+	for i := range files {
+		if i%3 == 0 { // corrects the later failure, and leaves the earlier to be withdrawn
+			s.Amend(epoch, report.File{URI: segment(i), Received: true})
+			kept = append(kept, segment(i))
+		}
+		s.Withdraw(epoch, report.File{URI: segment(i)})
+		if i == 100 {
+			d.reload()
+			s = d.Session(s.ID())
+		}
+	}
+	s.Release(epoch)
+	if got := listed(t, d.only(epoch)); !slices.Equal(got, kept) {
+		t.Errorf("%d files were listed, want %d", len(got), len(kept))
+	}
+}
+
+func TestNoValueOfALimitCausesAPanic(t *testing.T) {
+	extremes := []int{math.MinInt, -1, 1, math.MaxInt}
+	for i := range len(extremes) * len(extremes) * len(extremes) {
+		d := newDevice(t, report.Config{MaxPending: extremes[i%4], MaxFiles: extremes[i/4%4], MaxRetries: extremes[i/16]})
+		for _, kind := range []adpd.ReportType{adpd.RAck, adpd.StaRAll} {
+			p := params(kind)
+			p.QoE = qoe.Config{Session: specs(t, "metrics={Object_Loss};resolution=1"), MaxPeriods: extremes[i%4]}
+			s := d.Open(epoch, p)
+			for file := range 9 {
+				receive(s, epoch, segment(file), "")
+			}
+			s.Release(at(5))
+		}
+		d.Poll(at(5))
+		if sent, _ := d.config.Link.Take(); len(sent) > 0 {
+			d.answer(at(5), sent[0], failure)
+		}
+		d.reload()
+		d.drain(at(5))
+		if d.Pending() != 0 || len(d.results) < 2 {
+			t.Errorf("%+v: %d reports are left, and %d were told of", d.config, d.Pending(), len(d.results))
 		}
 	}
 }

@@ -127,7 +127,7 @@ func (p *procedure) countObject(file File) {
 	p.discardUnwanted()
 	next := object{At: p.session.Latest, Size: file.Size}
 	if !file.Received {
-		next.entry = entry{fileKey{URI: file.URI, MD5: file.MD5, Failed: true}, failedBlocks(file)}
+		next.entry = entry{fileKey: fileKey{URI: file.URI, MD5: file.MD5, Failed: true}, Blocks: failedBlocks(file)}
 	}
 	m.Deferred = append(m.Deferred, next)
 	final := max(len(m.Deferred)-maxDeferred, 0)

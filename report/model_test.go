@@ -100,7 +100,7 @@ func (m *model) randomStep() step {
 		return func(d *device, now time.Time) { d.Open(now, p) }
 	}
 	id := int64(i + 1)
-	switch m.random.IntN(13) {
+	switch m.random.IntN(14) {
 	case 0:
 		p := m.randomParams(m.sessions[i].ADPD.ReceptionReport.Type)
 		return func(d *device, now time.Time) { d.Session(id).Update(now, p) }
@@ -121,6 +121,13 @@ func (m *model) randomStep() step {
 			d.Resume(now)
 		}
 	case 7:
+		step := pick(m, time.Hour, -time.Hour, 30*time.Second)
+		m.now = m.now.Add(step)
+		return func(d *device, _ time.Time) {
+			d.config.Link.Shift(step)
+			d.Shift(step)
+		}
+	case 8:
 		object := managementObject(map[string]string{"type": pick(m, "StaR-only", "none")})
 		return func(d *device, now time.Time) { check(m.t, d.SetManagementObject(now, object)) }
 	}

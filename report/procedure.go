@@ -19,11 +19,15 @@ const maxUnwantedFiles = 256
 type procedure struct {
 	// Rules is nil while no report is asked for. The procedure then has none queued.
 	Rules    *rules        `json:"rules,omitempty"`
-	Draw     draw          `json:"draw,omitzero"`
-	DASHDraw draw          `json:"dashDraw,omitzero"`
+	Draw     post.Draw     `json:"draw,omitzero"`
+	DASHDraw post.Draw     `json:"dashDraw,omitzero"`
 	Interval post.Interval `json:"interval,omitzero"`
 	// Closed says that the statistics at the end of the session have been taken.
 	Closed bool `json:"closed,omitzero"`
+	// Backlog is set from when a report misses its time until none is left.
+	Backlog bool `json:"backlog,omitzero"`
+	// PausedUntil is when a server may be asked again, if the backlog waits for that.
+	PausedUntil time.Time `json:"pausedUntil,omitzero"`
 
 	// The fields below hold what has not yet been put in a report. Tallied has the
 	// files as they stood before repair, and Acked those that are complete (9.4.1).
@@ -35,6 +39,8 @@ type procedure struct {
 	DASH     [][]byte      `json:"dash,omitempty"`
 
 	session *session
+	// reports has those of the queue that are the procedure's.
+	reports list[*report]
 	// open is the waiting report that will take all this when it leaves, or nil.
 	// It is the only report of the procedure that is Open.
 	open *report
@@ -43,14 +49,14 @@ type procedure struct {
 // sampled reports whether this device is to report at all. A report whose timer
 // has started keeps the decision (9.4.4).
 func (p *procedure) sampled() bool {
-	return p.Rules != nil && (p.open != nil || p.Draw.within(p.Rules.Percentage))
+	return p.Rules != nil && (p.open != nil || p.Draw.Within(p.Rules.Percentage))
 }
 
 func (p *procedure) wantsAcks() bool       { return p.sampled() && p.Rules.Type == adpd.RAck }
 func (p *procedure) wantsStatistics() bool { return p.sampled() && p.Rules.Type != adpd.RAck }
 
-// list returns the files from which a report of this type draws.
-func (p *procedure) list(kind adpd.ReportType) *fileList {
+// files returns the files from which a report of this type draws.
+func (p *procedure) files(kind adpd.ReportType) *fileList {
 	if kind == adpd.RAck {
 		return &p.Acked
 	}
@@ -61,24 +67,25 @@ func (p *procedure) list(kind adpd.ReportType) *fileList {
 func (p *procedure) apply(now time.Time, next *rules) {
 	r, old := p.session.reporter, p.Rules
 	if next == nil {
-		r.cancel(now, "reception reports are no longer asked for", func(waiting *report) bool { return waiting.of == p })
+		r.cancel(now, "reception reports are no longer asked for", slices.Collect(p.reports.all))
 		p.dropDASH(now, "reception reports are no longer asked for")
 		p.Rules = nil
 		p.Interval = post.Interval{}
+		p.session.indexIntervals()
 		return
 	}
 	if p.open != nil && statistical(p.open.Type) != statistical(next.Type) {
-		r.cancel(now, "another type of report is asked for", func(waiting *report) bool { return waiting == p.open })
+		r.cancel(now, "another type of report is asked for", []*report{p.open})
 	} else if p.open != nil {
 		p.open.Type = next.Type
 	}
 	p.Rules = next
-	if !p.Draw.Made {
+	if needsDraw(p.Draw, next.Percentage) {
 		p.Draw = p.serviceDraw()
 	}
-	p.Draw.make(next.Percentage, r.config.Random)
+	makeDraw(&p.Draw, next.Percentage, r.config.Random)
 	if next.DASH != nil && p.sampled() {
-		p.DASHDraw.make(next.DASH.Percentage, r.config.Random)
+		makeDraw(&p.DASHDraw, next.DASH.Percentage, r.config.Random)
 	}
 	if !p.wantsDASH() {
 		p.dropDASH(now, "they are no longer asked for")
@@ -88,6 +95,7 @@ func (p *procedure) apply(now time.Time, next *rules) {
 	} else if p.Interval.Length != next.Interval {
 		p.Interval.Reset(now, next.Interval)
 	}
+	p.session.indexIntervals()
 	p.startBackOff(now)
 	if old != nil {
 		r.updateTimers(now, p, !slices.Equal(old.Servers, next.Servers))
@@ -97,17 +105,17 @@ func (p *procedure) apply(now time.Time, next *rules) {
 // serviceDraw returns the number of a session of the same service that is under
 // way, since their reports may be aggregated (9.4.4). A complete session does not
 // count: only one in the sample lingers, so the sample would grow.
-func (p *procedure) serviceDraw() draw {
-	for _, s := range p.session.reporter.state.Sessions {
+func (p *procedure) serviceDraw() post.Draw {
+	for s := range p.session.service.sessions.all {
 		other := &s.Own
 		if p != &p.session.Own {
 			other = s.Managed
 		}
-		if s.Service == p.session.Service && !s.Completed && other != nil && other.Draw.Made {
+		if !s.Completed && other != nil && other.Draw.Made {
 			return other.Draw
 		}
 	}
-	return draw{}
+	return post.Draw{}
 }
 
 // startBackOff starts the back-off of a report if the time for that has come (9.4.4).
@@ -122,10 +130,9 @@ func (p *procedure) startBackOff(now time.Time) {
 		// 9.4.4 waits for the end of the session and of repair. With no end in
 		// sight, the first complete file of 9.3.2 has to do.
 		over := s.Completed && s.Repair == noRepair
-		endless := s.End.IsZero()
-		if p.open == nil && p.Acked.len() > 0 && (over || (endless && !s.Completed)) {
+		if p.open == nil && p.Acked.len() > 0 && (over || (!s.Completed && !s.endsSoonAfter(now))) {
 			s.reporter.enqueue(now, p.newReport())
-		} else if p.open != nil && !over && !endless {
+		} else if p.open != nil && !over && s.endsSoonAfter(p.open.Made) {
 			s.reporter.remove(p.open) // it starts again later, with the same files
 		}
 	}
@@ -167,13 +174,13 @@ func (p *procedure) tally(now time.Time, file entry) {
 }
 
 // add lists a file. If the rules do not want the list, only its latest files are kept.
-func (p *procedure) add(now time.Time, list *fileList, file entry, wanted bool) {
-	list.add(file)
+func (p *procedure) add(now time.Time, files *fileList, file entry, wanted bool) {
+	files.add(file)
 	if !wanted {
-		list.keepLatest(maxUnwantedFiles)
+		files.keepLatest(maxUnwantedFiles)
 		return
 	}
-	if list.len() >= p.session.reporter.config.MaxFiles {
+	if files.len() >= p.session.reporter.config.MaxFiles {
 		p.reportNow(now)
 	}
 	p.startBackOff(now)
@@ -184,8 +191,8 @@ func (p *procedure) unposted(yield func(*fileList) bool) {
 	if !yield(&p.Tallied) {
 		return
 	}
-	for _, waiting := range slices.Backward(p.session.reporter.state.Queue) {
-		if waiting.of == p && !waiting.Posted && !yield(&waiting.Files) {
+	for _, waiting := range slices.Backward(p.reports.items) {
+		if !waiting.gone && !waiting.Posted && !yield(&waiting.Files) {
 			return
 		}
 	}
@@ -194,8 +201,8 @@ func (p *procedure) unposted(yield func(*fileList) bool) {
 // amend corrects a failure that no server has been told of, and reports whether
 // there was one. If not, it tallies a success.
 func (p *procedure) amend(now time.Time, file entry) bool {
-	for list := range p.unposted {
-		if list.correct(file) {
+	for files := range p.unposted {
+		if files.correct(file) {
 			p.startBackOff(now)
 			return true
 		}
@@ -207,19 +214,21 @@ func (p *procedure) amend(now time.Time, file entry) bool {
 }
 
 // takeContent gives an open report all that its procedure has gathered. It returns
-// false if that is nothing, and DASH reports then wait for the next (9.4.6).
+// false if that is nothing. DASH reports are reason enough for a statistical report
+// (9.4.8.2), but a RAck must list a file, so they wait for the next.
 func (q *report) takeContent(now time.Time) (worthSending bool) {
 	p := q.of
 	if q.Type != adpd.StaROnly {
-		q.Files = *p.list(q.Type)
+		q.Files = *p.files(q.Type)
 	}
 	p.Tallied, p.Acked = fileList{}, fileList{}
+	p.session.reporter.maxWaitingFiles += int64(q.Files.len())
 	worthSending = q.Files.hasAnyFor(q.Type)
 	if statistical(q.Type) {
 		p.Closed = p.session.Completed
 		q.Metrics = append(p.Replaced, p.takeMetrics(now, p.Closed)...)
 		p.Replaced = nil
-		worthSending = worthSending || len(q.Metrics) > 0
+		worthSending = worthSending || len(q.Metrics) > 0 || len(p.DASH) > 0
 		if len(q.Metrics) == 0 {
 			q.Metrics = []qoe.Metrics{p.timesOnly()}
 		}

@@ -17,10 +17,13 @@ import (
 type Reporter struct {
 	config Config
 	state  state
+	index
 	// managed is what the management object asks for, or nil if it is not enabled.
 	managed *rules
 
 	exchange post.Exchange
+	// inFlight has the reports in the exchange's POST.
+	inFlight []*report
 	// connection is shared by POSTs that follow one another through the access
 	// point connectionAPN (9.4.6). It is zero when no report is due.
 	connection    int64
@@ -31,19 +34,31 @@ type Reporter struct {
 	next        time.Time
 	nextIsValid bool
 	wasUp       bool
+	// endsMoved is set when a session's end may have come to be, or ceased to be, more
+	// than a day away without an event: after a restart, or a step of the clock.
+	endsMoved bool
 }
 
 // New returns a Reporter with no sessions.
 func New(config Config) *Reporter { return &Reporter{config: config.withDefaults()} }
 
 // Open begins a session, with its measurements and its report interval.
-func (r *Reporter) Open(now time.Time, params Params) *Session {
+func (r *Reporter) Open(now time.Time, params Params) *Session { return r.OpenAfter(now, params, 0) }
+
+// OpenAfter is [Reporter.Open] for the occurrence that comes after the session with
+// the ID previous. If that one is not complete, or was so at most five seconds ago,
+// the new session goes on with its player as [qoe.Meter.Successor] describes. It may
+// have been dropped since, and the Reporter restored.
+func (r *Reporter) OpenAfter(now time.Time, params Params, previous int64) *Session {
 	r.state.LastID++
-	s := &session{ID: r.state.LastID, Latest: now}
+	s := &session{ID: r.state.LastID, Service: params.Service, Latest: now}
 	s.attach(r)
-	r.state.Sessions = append(r.state.Sessions, s)
+	r.state.Sessions.add(s)
+	r.indexSession(s)
 	r.noteEvent(now)
 	s.configure(now, params)
+	s.takeOverPlayer(previous)
+	s.noteOff()
 	s.notifyOmission(now, post.CheckText("clientId", r.config.ClientID))
 	s.notifyOmission(now, post.CheckText("deviceId", r.config.DeviceID))
 	return &s.handle
@@ -58,11 +73,12 @@ func (r *Reporter) Session(id int64) *Session {
 }
 
 func (r *Reporter) find(id int64) *session {
-	i, found := slices.BinarySearchFunc(r.state.Sessions, id, func(s *session, id int64) int { return cmp.Compare(s.ID, id) })
-	if !found {
+	sessions := r.state.Sessions.items
+	i, found := slices.BinarySearchFunc(sessions, id, func(s *session, id int64) int { return cmp.Compare(s.ID, id) })
+	if !found || sessions[i].dropped {
 		return nil
 	}
-	return r.state.Sessions[i]
+	return sessions[i]
 }
 
 // SetManagementObject applies the OMA-DM configuration (8.3.2.2) to running and
@@ -77,7 +93,7 @@ func (r *Reporter) SetManagementObject(now time.Time, object qoe.ManagementObjec
 	r.noteEvent(now)
 	r.state.Management = object
 	r.managed = managed
-	for _, s := range r.state.Sessions {
+	for s := range r.state.Sessions.all {
 		s.advance(now)
 		s.applyManagementObject(now)
 	}
@@ -86,7 +102,7 @@ func (r *Reporter) SetManagementObject(now time.Time, object qoe.ManagementObjec
 }
 
 // Pending returns how many reports wait to be sent or are in flight.
-func (r *Reporter) Pending() int { return len(r.state.Queue) }
+func (r *Reporter) Pending() int { return r.state.Queue.len }
 
 // Poll sends the reports that are due. It returns when to call it again, which
 // is after now, or the zero time if only an event or an answer can bring more to
@@ -99,15 +115,12 @@ func (r *Reporter) Poll(now time.Time) (next time.Time) {
 	}
 	r.advance(now)
 	r.send(now)
-	for _, s := range r.state.Sessions {
-		for p := range s.procedures {
-			next = deadline.Earliest(next, p.Interval.Next())
-		}
+	if len(r.intervals) > 0 {
+		next = r.intervals[0].at
 	}
-	for _, waiting := range r.state.Queue {
-		if r.canSend() && !waiting.waitsForRepair() {
-			next = deadline.Earliest(next, waiting.Timer.Deadline())
-		}
+	if r.canSend() {
+		_, at := r.nextToLeave()
+		next = deadline.Earliest(next, at)
 	}
 	r.next = next
 	r.nextIsValid = true
@@ -115,17 +128,18 @@ func (r *Reporter) Poll(now time.Time) (next time.Time) {
 	return next
 }
 
-// Resume draws a new back-off for the reports whose time has passed, so that
-// devices which regain unicast or restart together do not report together. A
-// repair that was under way counts as scheduled again.
+// Resume finds a new time for the reports whose time has passed, so that devices
+// which regain unicast or restart together do not report together. Periodic reports
+// go with the next one, and others draw a new back-off. A repair that was under way
+// counts as scheduled again.
 func (r *Reporter) Resume(now time.Time) {
 	r.advance(now)
-	for _, s := range r.state.Sessions {
-		s.Repair = min(s.Repair, repairAwaited)
+	for s := range r.state.Sessions.all {
+		s.setRepair(min(s.Repair, repairAwaited))
 	}
-	for _, waiting := range r.state.Queue {
+	for waiting := range r.state.Queue.all {
 		if !waiting.inFlight && waiting.due(now) {
-			waiting.schedule = schedule{Retries: waiting.Retries}
+			r.resume(now, waiting)
 		}
 	}
 	r.startMissingTimers(now)
@@ -140,26 +154,25 @@ func (r *Reporter) noteEvent(now time.Time) {
 }
 
 // advance brings every session up to now. If now is before the latest time seen,
-// the clock has stepped back, and the timers count from now.
+// the clock has stepped back.
 func (r *Reporter) advance(now time.Time) {
-	if from := r.state.Latest; now.Before(from) {
-		r.state.Latest = now
-		for _, s := range r.state.Sessions {
-			s.rewind(from, now)
-		}
-		for _, waiting := range r.state.Queue {
-			waiting.Timer.Rewind(now)
-		}
+	if now.Before(r.state.Latest) {
+		r.rewind(now)
 	}
 	r.noteEvent(now)
-	for _, s := range r.state.Sessions {
-		s.expireIntervals(now)
+	for len(r.intervals) > 0 && !r.intervals[0].at.After(now) {
+		r.intervals[0].owner.expireIntervals(now)
 	}
-}
-
-// dropFinished drops the sessions that were released and have no report left.
-func (r *Reporter) dropFinished() {
-	r.state.Sessions = slices.DeleteFunc(r.state.Sessions, func(s *session) bool { return s.Released && s.reports == 0 })
+	if r.endsMoved {
+		r.endsMoved = false
+		for s := range r.state.Sessions.all {
+			s.startBackOff(now)
+		}
+	}
+	if !r.state.OffUntil.After(now) {
+		r.state.OffUntil = time.Time{}
+	}
+	r.forgetOldPlayers(now)
 }
 
 // notify tells the fate of reports, once for each of their types.
@@ -168,19 +181,23 @@ func (r *Reporter) notify(now time.Time, about []*report, acceptedBy string, err
 		result := Result{Type: kind, Server: acceptedBy, Err: err}
 		for _, covered := range about {
 			if covered.Type == kind {
-				result.Services = include(result.Services, covered.of.session.Service)
-				result.Sessions = include(result.Sessions, covered.of.session.ID)
+				result.Services = append(result.Services, covered.of.session.Service)
+				result.Sessions = append(result.Sessions, covered.of.session.ID)
 			}
 		}
 		if result.Sessions != nil {
+			result.Services, result.Sessions = distinct(result.Services), distinct(result.Sessions)
 			r.config.Notify(now, result)
 		}
 	}
 }
 
-func include(set []int64, member int64) []int64 {
-	if slices.Contains(set, member) {
-		return set
-	}
-	return append(set, member)
+// distinct keeps the first of each value, in order.
+func distinct(values []int64) []int64 {
+	seen := make(map[int64]bool)
+	return slices.DeleteFunc(values, func(value int64) bool {
+		repeated := seen[value]
+		seen[value] = true
+		return repeated
+	})
 }

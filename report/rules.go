@@ -6,6 +6,7 @@ import (
 
 	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/backoff"
+	"github.com/go-mbms/mbms/internal/post"
 	"github.com/go-mbms/mbms/report/qoe"
 )
 
@@ -84,17 +85,12 @@ func statistical(t adpd.ReportType) bool {
 	return t == adpd.StaR || t == adpd.StaRAll || t == adpd.StaROnly
 }
 
-// draw is the random number of 9.4.3, which persists for the session (9.4.4).
-type draw struct {
-	Made   bool    `json:"made,omitzero"`
-	Number float64 `json:"number,omitzero"`
-}
-
-// make draws the number the first time that a percentage calls for one.
-func (d *draw) make(share adpd.Percentage, random backoff.Random) {
-	if !d.Made && share.Value() < 100 {
-		*d = draw{Made: true, Number: random.Sample()}
+// makeDraw draws the number of 9.4.3 the first time that a percentage calls for one.
+// It then persists for the session (9.4.4).
+func makeDraw(draw *post.Draw, share adpd.Percentage, random backoff.Random) {
+	if needsDraw(*draw, share) {
+		*draw = post.Draw{Made: true, Number: random.Sample()}
 	}
 }
 
-func (d draw) within(share adpd.Percentage) bool { return d.Number < share.Value() }
+func needsDraw(draw post.Draw, share adpd.Percentage) bool { return !draw.Made && share.Value() < 100 }

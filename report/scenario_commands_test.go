@@ -100,6 +100,13 @@ func (s *script) do(c command) {
 		s.now = end
 	case "clock": // jump to a time
 		s.now = at(s.number(c.words[0]))
+	case "shift": // the clock is set forward by so many seconds, and the Reporter is told
+		step := s.duration(c.words[0])
+		s.now = s.now.Add(step)
+		s.config.Link.Shift(step)
+		s.Shift(step)
+	case "off": // the device is off until a time, to which the script must then go
+		s.Off(s.now, at(s.number(c.words[0])))
 	case "down":
 		s.config.Link.SetUp(s.now, false)
 	case "up":
@@ -129,9 +136,9 @@ func (s *script) tell(name string, c command) {
 		now = at(s.number(text))
 	}
 	switch c.name {
-	case "open": // the options are those of [script.params]
+	case "open": // the options are those of [script.params], and after= for the session before
 		s.options[name] = c.options
-		s.ids[name] = s.Open(now, s.params(name)).ID()
+		s.ids[name] = s.OpenAfter(now, s.params(name), s.ids[c.options["after"]]).ID()
 	case "update": // options that are left out stay as they were
 		maps.Copy(s.options[name], c.options)
 		session.Update(now, s.params(name))
@@ -147,6 +154,12 @@ func (s *script) tell(name string, c command) {
 		session.Acknowledge(now, report.File{URI: c.words[1]})
 	case "cell":
 		s.printError(session.Observe(now, qoe.CellChanged{ID: c.words[1]}))
+	case "playing":
+		s.printError(session.Observe(now, qoe.Playing{}))
+	case "stalled":
+		s.printError(session.Observe(now, qoe.Stalled{}))
+	case "packet":
+		s.printError(session.Observe(now, qoe.FirstPacket{}))
 	case "dash-metrics":
 		s.print("measure %q", session.DASHMetrics())
 	case "dash-report":

@@ -34,7 +34,7 @@ func (h *Session) advanced(now time.Time) *session {
 
 // ignoresEvents reports whether the session is nil, cancelled or dropped.
 func (h *Session) ignoresEvents() bool {
-	return h == nil || h.s == nil || h.s.Cancelled || (h.s.Released && h.s.reports == 0)
+	return h == nil || h.s == nil || h.s.Cancelled || h.s.finished()
 }
 
 // ID returns the key for [Reporter.Session]. It is positive, outlives a restart,
@@ -104,8 +104,8 @@ func (h *Session) Withdraw(now time.Time, file File) {
 	failure, _, _ := newEntry(file)
 	for p := range s.procedures {
 		p.Measurement.retractFailure(file.URI, file.MD5)
-		for list := range p.unposted {
-			list.remove(func(e entry) bool { return e.fileKey == failure.fileKey })
+		for files := range p.unposted {
+			files.withdraw(failure.fileKey)
 		}
 	}
 }
@@ -150,7 +150,7 @@ func (h *Session) Complete(at time.Time) {
 // at the end of the session waits for it, so call this before [Session.Complete].
 func (h *Session) AwaitRepair(now time.Time) {
 	if s := h.unreleased(now); s != nil {
-		s.Repair = max(s.Repair, repairAwaited)
+		s.setRepair(max(s.Repair, repairAwaited))
 		s.startBackOff(now)
 	}
 }
@@ -159,7 +159,7 @@ func (h *Session) AwaitRepair(now time.Time) {
 // that are not time-independent now wait for it to finish (9.4.4).
 func (h *Session) RepairStarted(now time.Time) {
 	if s := h.unreleased(now); s != nil {
-		s.Repair = repairRunning
+		s.setRepair(repairRunning)
 		s.startBackOff(now)
 	}
 }
@@ -175,17 +175,22 @@ func (h *Session) RepairFinished(now time.Time, connection int64, more bool) {
 	if s == nil {
 		return
 	}
-	s.Repair = noRepair
 	if more {
-		s.Repair = repairAwaited
+		s.setRepair(repairAwaited)
+	} else {
+		s.setRepair(noRepair)
 	}
 	s.startBackOff(now)
-	for _, waiting := range s.reporter.state.Queue {
-		if connection != 0 && waiting.follows(s) {
+	if connection == 0 {
+		return
+	}
+	for waiting := range s.reporter.state.Queue.all {
+		if waiting.follows(s) {
 			waiting.Due = true
 			if waiting.apn() == s.APN {
 				waiting.connection = connection
 			}
+			s.reporter.indexTimer(waiting)
 		}
 	}
 }
@@ -199,19 +204,20 @@ func (h *Session) Release(now time.Time) {
 	}
 	s := h.s
 	s.complete(now)
-	s.Repair = noRepair
+	s.setRepair(noRepair)
 	s.startBackOff(now)
 	if s.Own.open == nil {
 		s.Own.dropDASH(now, "the session ended with no reception report to carry them")
 	}
 	s.Released = true
+	s.reporter.toDrop = append(s.reporter.toDrop, s)
 	s.reporter.dropFinished()
 }
 
 // Done reports whether the session has nothing left to send: it is complete or
 // cancelled, awaits no repair, and has no report waiting or in flight.
 func (h *Session) Done() bool {
-	return h == nil || h.s == nil || (h.s.Completed && h.s.Repair == noRepair && h.s.reports == 0)
+	return h == nil || h.s == nil || (h.s.Completed && h.s.Repair == noRepair && !h.s.hasReports())
 }
 
 // DASHMetrics returns the metrics that the DASH player should measure (9.4.8.2).
@@ -224,8 +230,10 @@ func (h *Session) DASHMetrics() []string {
 }
 
 // AddDASHReport copies a QoE report of the DASH player (TS 26.247), to be sent
-// with the reception report for the current period, and never alone (9.4.8). The
-// error wraps [ErrUnwanted], or [ErrLimit] if more than 16 MiB of them would
+// with the reception report for the current period (9.4.8). A report interval then
+// brings a statistical report even if nothing else has finished in it.
+//
+// The error wraps [ErrUnwanted], or [ErrLimit] if more than 16 MiB of them would
 // wait, or says why the document is not XML.
 func (h *Session) AddDASHReport(now time.Time, document []byte) error {
 	s := h.advanced(now)

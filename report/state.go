@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/go-mbms/mbms/backoff"
 	"github.com/go-mbms/mbms/internal/post"
 	"github.com/go-mbms/mbms/report/qoe"
 )
@@ -16,8 +17,15 @@ import (
 type state struct {
 	LastID     int64                `json:"lastId,omitzero"`
 	Management qoe.ManagementObject `json:"management,omitzero"`
-	Sessions   []*session           `json:"sessions,omitempty"` // by ID
-	Queue      []*report            `json:"queue,omitempty"`    // by age
+	Sessions   list[*session]       `json:"sessions,omitzero"` // by ID
+	Queue      list[*report]        `json:"queue,omitzero"`    // by age
+	// Spacing runs from the POST of one backlog until the next may leave, for those
+	// that are spaced.
+	Spacing backoff.Timer `json:"spacing,omitzero"`
+	// Players has those of the sessions that were dropped lately, in that order.
+	Players []player `json:"players,omitempty"`
+	// OffUntil is when the device came on again, while the calls catch up with that.
+	OffUntil time.Time `json:"offUntil,omitzero"`
 	// Latest is the latest time seen, by which a step back of the clock shows.
 	Latest time.Time `json:"latest,omitzero"`
 }
@@ -50,7 +58,7 @@ func (r *Reporter) linkAndCheck() (err error) {
 		return errors.New("the last session ID is out of range")
 	}
 	var previous int64
-	for _, s := range r.state.Sessions {
+	for _, s := range r.state.Sessions.items {
 		if s == nil || s.ID <= previous || s.ID > r.state.LastID {
 			return errors.New("a session is missing or out of order")
 		}
@@ -60,9 +68,21 @@ func (r *Reporter) linkAndCheck() (err error) {
 			return fmt.Errorf("session %d: %w", s.ID, err)
 		}
 	}
-	for i, q := range r.state.Queue {
+	for i, q := range r.state.Queue.items {
 		if err := r.linkReport(q); err != nil {
 			return fmt.Errorf("report %d: %w", i, err)
+		}
+	}
+	if slices.ContainsFunc(r.state.Players, func(p player) bool { return p.Own == nil }) {
+		return errors.New("a player has no meter")
+	}
+	r.rebuildIndex()
+	r.endsMoved = true
+	for s := range r.state.Sessions.all {
+		for p := range s.procedures {
+			if p.Backlog && p.reports.len == 0 {
+				return fmt.Errorf("session %d: a backlog without reports", s.ID)
+			}
 		}
 	}
 	return nil
@@ -86,7 +106,7 @@ func (p *procedure) check() error {
 	switch {
 	case p.Measurement.Meter == nil:
 		return errors.New("no meter")
-	case min(p.Draw.Number, p.DASHDraw.Number) < 0 || max(p.Draw.Number, p.DASHDraw.Number) >= 100:
+	case !p.Draw.Valid() || !p.DASHDraw.Valid():
 		return errors.New("a sampling draw is out of range")
 	case p.Interval.Length != 0 && (!p.wantsStatistics() || p.session.Completed):
 		return errors.New("a report interval without statistical reports")
@@ -113,10 +133,15 @@ func (r *Reporter) linkReport(q *report) error {
 		return errors.New("open without a cause")
 	case !q.Open && statistical(q.Type) != (len(q.Metrics) > 0):
 		return errors.New("the metrics do not fit the type")
-	case q.Retries < 0 || (q.Paused && !q.Timer.Running()):
+	case q.Retries < 0 || (q.Paused && !q.Timer.Running() && !q.of.Backlog):
 		return errors.New("a bad retry")
 	}
-	q.link()
+	if q.Open {
+		q.of.open = q
+	}
+	if q.Made.IsZero() { // the first release did not save it
+		q.Made = r.state.Latest
+	}
 	return errors.Join(q.Files.check(), checkMetrics(q.Metrics))
 }
 

@@ -3,6 +3,7 @@
 package post
 
 import (
+	"errors"
 	"net/http"
 	"time"
 
@@ -20,6 +21,16 @@ type Outcome struct {
 	RetryAfter time.Duration
 }
 
+// Rejected reports whether the server objected to the report itself, so that waiting
+// for it to recover would not help.
+func (o Outcome) Rejected() bool {
+	if failure, ok := errors.AsType[*unicast.StatusError](o.Err); ok {
+		return failure.Status < http.StatusInternalServerError &&
+			failure.Status != http.StatusRequestTimeout && failure.Status != http.StatusTooManyRequests
+	}
+	return errors.Is(o.Err, unicast.ErrURL) || errors.Is(o.Err, unicast.ErrLimit) // a bad redirect
+}
+
 // Exchange is the one POST that a procedure has in flight. The zero value is
 // idle.
 type Exchange struct {
@@ -30,10 +41,11 @@ type Exchange struct {
 }
 
 // Start sends request as a POST, follows redirects, and then calls done. If the
-// link refuses the request, Start returns the error and done is not called.
-func (e *Exchange) Start(link *unicast.Link, request unicast.Request, done func(time.Time, Outcome)) error {
+// link refuses the request, Start returns the error and done is not called. No
+// request goes to a server whose Retry-After is in force, even after a redirect.
+func (e *Exchange) Start(now time.Time, link *unicast.Link, request unicast.Request, done func(time.Time, Outcome)) error {
 	request.Method = http.MethodPost
-	sent, err := link.Send(request, e.answer)
+	sent, err := link.TrySend(now, request, e.answer)
 	if err == nil {
 		*e = Exchange{link: link, request: sent, done: done}
 	}
@@ -57,11 +69,16 @@ func (e *Exchange) answer(now time.Time, piece unicast.Piece) {
 	}
 	outcome := Outcome{URL: e.request.URL, Redirected: e.redirected, Err: piece.Outcome.Failure()}
 	if piece.Outcome.Redirected() {
-		outcome.Err = e.follow(piece.Outcome)
+		outcome.Err = e.follow(now, piece.Outcome)
 		if outcome.Err == nil {
 			return
 		}
-	} else if outcome.Err != nil {
+		if overload, ok := errors.AsType[*unicast.OverloadError](outcome.Err); ok {
+			outcome.RetryAfter = overload.Until.Sub(now)
+		}
+	} else if overload := e.link.Overloaded(now, outcome.URL); overload != nil {
+		outcome.RetryAfter = overload.Until.Sub(now)
+	} else {
 		outcome.RetryAfter, _ = piece.Outcome.RetryAfter(now)
 	}
 	done := e.done
@@ -69,12 +86,12 @@ func (e *Exchange) answer(now time.Time, piece unicast.Piece) {
 	done(now, outcome)
 }
 
-func (e *Exchange) follow(redirect *unicast.Outcome) error {
+func (e *Exchange) follow(now time.Time, redirect *unicast.Outcome) error {
 	next, err := e.link.Redirect(e.request, redirect)
 	if err != nil {
 		return err
 	}
-	sent, err := e.link.Send(next, e.answer)
+	sent, err := e.link.TrySend(now, next, e.answer)
 	if err == nil {
 		e.request = sent
 		e.redirected = true

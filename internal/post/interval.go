@@ -23,6 +23,9 @@ func (i *Interval) Reset(now time.Time, length time.Duration) {
 	}
 }
 
+// Running reports whether the timer counts down.
+func (i *Interval) Running() bool { return i.Length > 0 }
+
 // Next returns when the timer expires, or the zero time if it is stopped.
 func (i *Interval) Next() time.Time {
 	if i.Length <= 0 {
@@ -49,5 +52,18 @@ func (i *Interval) Tick(now time.Time) (at time.Time, expired bool) {
 func (i *Interval) Rewind(now time.Time) {
 	if i.Length > 0 && now.Before(i.Started) {
 		i.Started = now
+	}
+}
+
+// Shift follows a clock that was set forward by step, or back if step is negative.
+func (i *Interval) Shift(step time.Duration) { Shift(step, &i.Started) }
+
+// Shift moves instants that were read from the device's clock, after that was set
+// forward by step. The zero time stands for none, and stays.
+func Shift(step time.Duration, instants ...*time.Time) {
+	for _, instant := range instants {
+		if !instant.IsZero() {
+			*instant = instant.Add(step)
+		}
 	}
 }

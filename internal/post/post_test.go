@@ -81,17 +81,16 @@ func TestIntervalKeepsItsPhaseAndSkipsWhatItMissed(t *testing.T) {
 func TestRetryWindowDoublesWithinBounds(t *testing.T) {
 	const m = time.Minute
 	for _, test := range []struct {
-		retries            int
-		period, retryAfter time.Duration
-		want               backoff.Window
+		retries        int
+		period, paused time.Duration
+		want           backoff.Window
 	}{
 		{0, 0, 0, backoff.Window{Offset: m, Period: m}},
-		{2, 10 * m, 0, backoff.Window{Offset: 4 * m, Period: 10 * m}},
+		{2, 10 * m, 0, backoff.Window{Offset: 10 * m, Period: 10 * m}},
 		{1000, 0, 0, backoff.Window{Offset: 64 * m, Period: 64 * m}},
 		{0, 0, 5 * m, backoff.Window{Offset: 5 * m, Period: m}},
-		{0, 0, 1000 * time.Hour, backoff.Window{Offset: 24 * time.Hour, Period: m}},
 	} {
-		if got := RetryWindow(test.retries, test.period, test.retryAfter); got != test.want {
+		if got := RetryWindow(test.retries, test.period, test.paused); got != test.want {
 			t.Errorf("%+v: got %+v", test, got)
 		}
 	}
@@ -102,7 +101,7 @@ func TestExchangeEndsARedirectLoop(t *testing.T) {
 	var exchange Exchange
 	var outcome Outcome
 	request := unicast.Request{URL: "http://x/", Body: []byte("report")}
-	if err := exchange.Start(link, request, func(_ time.Time, o Outcome) { outcome = o }); err != nil {
+	if err := exchange.Start(epoch, link, request, func(_ time.Time, o Outcome) { outcome = o }); err != nil {
 		t.Fatal(err)
 	}
 	posts := 0
@@ -116,5 +115,24 @@ func TestExchangeEndsARedirectLoop(t *testing.T) {
 	}
 	if posts != 3 || !errors.Is(outcome.Err, unicast.ErrLimit) || outcome.URL != "http://y/" || !outcome.Redirected {
 		t.Errorf("%d POSTs ended in %+v", posts, outcome)
+	}
+}
+
+// 9.3.7.1: a Retry-After binds the server that gave it, however a request gets there.
+func TestExchangeFollowsNoRedirectToAnOverloadedServer(t *testing.T) {
+	link := unicast.NewLink(unicast.Config{})
+	post := func(now time.Time, url string, answer unicast.Outcome) (outcome Outcome) {
+		var exchange Exchange
+		if err := exchange.Start(now, link, unicast.Request{URL: url}, func(_ time.Time, o Outcome) { outcome = o }); err != nil {
+			t.Fatal(err)
+		}
+		sent, _ := link.Take()
+		link.Deliver(now, unicast.Piece{ID: sent[0].ID, Outcome: &answer})
+		return outcome
+	}
+	post(epoch, "http://y/", unicast.Outcome{Status: 503, Header: http.Header{"Retry-After": {"600"}}})
+	outcome := post(epoch.Add(time.Minute), "http://x/", unicast.Outcome{Status: 307, Header: http.Header{"Location": {"http://y/"}}})
+	if link.InFlight() != 0 || outcome.Err == nil || outcome.Rejected() || outcome.RetryAfter != 9*time.Minute {
+		t.Errorf("%d requests in flight, and %+v", link.InFlight(), outcome)
 	}
 }

@@ -1,0 +1,93 @@
+package report
+
+import (
+	"time"
+
+	"github.com/go-mbms/mbms/internal/post"
+	"github.com/go-mbms/mbms/report/qoe"
+)
+
+// Shift says that the device's clock was set forward by step, or back if step is
+// negative. Call it before any call with a time of the new clock. Every timer keeps
+// the time that it had left, no metric includes the step, and the reports that wait
+// give their start and stop times by the new clock. [Params.End] was announced, and
+// stays. The link has a Shift of its own.
+func (r *Reporter) Shift(step time.Duration) {
+	post.Shift(step, &r.state.Latest, &r.state.OffUntil)
+	r.state.Spacing.Shift(step)
+	for i := range r.state.Players {
+		r.state.Players[i].shift(step)
+	}
+	for s := range r.state.Sessions.all {
+		post.Shift(step, &s.Latest)
+		for p := range s.procedures {
+			p.Interval.Shift(step)
+			post.Shift(step, &p.PausedUntil)
+			p.Measurement.shift(step)
+			shiftMetrics(step, p.Replaced)
+		}
+	}
+	for q := range r.state.Queue.all {
+		q.Timer.Shift(step)
+		post.Shift(step, &q.Made)
+		shiftMetrics(step, q.Metrics)
+	}
+	r.rebuildIndex()
+	r.nextIsValid = false
+	r.endsMoved = true
+}
+
+func (m *measurement) shift(step time.Duration) {
+	m.Meter.Shift(step)
+	post.Shift(step, &m.Since)
+	for i := range m.Deferred {
+		post.Shift(step, &m.Deferred[i].At)
+	}
+}
+
+func shiftMetrics(step time.Duration, all []qoe.Metrics) {
+	for i := range all {
+		all[i].Shift(step)
+	}
+}
+
+// rewind copes with a clock that has stepped back to now with no call to Shift. The
+// timers count from now, so none is further off than it was drawn.
+func (r *Reporter) rewind(now time.Time) {
+	from := r.state.Latest
+	r.state.Latest = now
+	r.state.OffUntil = time.Time{}
+	r.state.Players = nil
+	r.state.Spacing.Rewind(now)
+	for s := range r.state.Sessions.all {
+		s.rewind(from, now)
+	}
+	for waiting := range r.state.Queue.all {
+		waiting.Timer.Rewind(now)
+	}
+	r.rebuildIndex()
+}
+
+// maxIgnoredStep is the longest step back of the clock for which a meter simply
+// waits until the clock has caught up.
+const maxIgnoredStep = time.Minute
+
+// rewind begins a new measurement after a long step, since one that spanned it would
+// have start and stop times that make no sense together.
+func (s *session) rewind(from, now time.Time) {
+	for p := range s.procedures {
+		p.Interval.Rewind(now)
+		post.Shift(now.Sub(from), &p.PausedUntil)
+	}
+	if s.Completed || from.Sub(now) <= maxIgnoredStep {
+		return
+	}
+	s.setLatest(from)
+	for p := range s.procedures {
+		p.replaceMeter(now, p.Measurement.Config)
+	}
+	s.Latest = now
+	for p := range s.procedures {
+		p.limitReplaced(now)
+	}
+}
