@@ -96,7 +96,7 @@ func (c Config) withDefaults() Config {
 	l.MaxDocumentSize = min(cmp.Or(max(l.MaxDocumentSize, 0), 16<<20), 1<<30)
 	l.MaxFileSize = min(cmp.Or(l.MaxFileSize, 16<<30), 1<<60)
 	l.MaxFiles = cmp.Or(l.MaxFiles, 100_000)
-	l.MaxBacklog = cmp.Or(l.MaxBacklog, 16<<20)
+	l.MaxBacklog = max(cmp.Or(l.MaxBacklog, 16<<20), 1) // One byte holds no packet.
 	l.BroadcastSilence = cmp.Or(l.BroadcastSilence, 10*time.Minute)
 	l.KeepFailed = cmp.Or(l.KeepFailed, time.Hour)
 	return c
