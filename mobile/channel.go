@@ -51,6 +51,16 @@ type Channel struct {
 	Alternatives, PLMN, ServiceAreas string
 	// UnicastURIs serve the same content by HTTP or RTSP, one to a line.
 	UnicastURIs string
+	// A segment whose URL starts with one of the BroadcastPatterns comes on this
+	// channel, and one of the UnicastPatterns can be fetched instead (7.6.2.3). Each
+	// has one to a line.
+	BroadcastPatterns, UnicastPatterns string
+	// ProtectionURI, if set, says that the content needs MBMS security (TS 33.246),
+	// which is the app's to provide.
+	ProtectionURI string
+
+	// Fingerprint stands for what has no field here, so that equals compares that too.
+	Fingerprint string
 
 	// rest keeps what has no field here, such as the media and the channel's own ADPD.
 	rest announce.Channel
@@ -89,16 +99,18 @@ type Media struct {
 // Media returns the media of the channel's SDP. An observation names one by its
 // index in this list.
 func (c *Channel) Media() *MediaList {
-	return &MediaList{convert(orZero(c).rest.Media, func(m announce.Media) *Media {
-		return &Media{
-			Type: m.Type, Address: addressText(m.Group.Addr()), Port: int32(m.Group.Port()), TMGI: int64(m.TMGI),
-			QoE: joinLines(m.QoE), Codec: m.Codec, ProfileLevel: m.ProfileLevel, ImageSize: m.ImageSize,
-		}
-	})}
+	return new(MediaList(listOf(orZero(c).rest.Media, newMedia)))
+}
+
+func newMedia(m announce.Media) *Media {
+	return &Media{
+		Type: m.Type, Address: addressText(m.Group.Addr()), Port: int32(m.Group.Port()), TMGI: int64(m.TMGI),
+		QoE: joinLines(m.QoE), Codec: m.Codec, ProfileLevel: m.ProfileLevel, ImageSize: m.ImageSize,
+	}
 }
 
 func newChannel(c announce.Channel) *Channel {
-	return &Channel{
+	channel := &Channel{
 		Streaming: c.Streaming, Address: addressText(c.Group.Addr()), Port: int32(c.Group.Port()),
 		Source: addressText(c.Source), TSI: int64(c.TSI), HasTSI: c.HasTSI,
 		StartMillis: millis(c.Start), StopMillis: millis(c.Stop),
@@ -106,8 +118,13 @@ func newChannel(c announce.Channel) *Channel {
 		QoE: joinLines(c.QoE), SDPURI: c.SDPURI,
 		APN: c.Delivery.AccessPointName, InBandMetadata: c.Delivery.InBandMetadata, Alternatives: c.Delivery.Alternatives,
 		PLMN: c.Delivery.PLMN, ServiceAreas: joinNumbers(c.Delivery.ServiceAreas), UnicastURIs: joinLines(c.Delivery.UnicastURIs),
-		rest: c,
+		BroadcastPatterns: joinLines(c.Delivery.BroadcastPatterns), UnicastPatterns: joinLines(c.Delivery.UnicastPatterns),
+		ProtectionURI: c.Delivery.ProtectionURI, rest: c,
 	}
+	if c.Media != nil || c.ADPD != nil || c.ADPDURI != "" {
+		channel.Fingerprint = fingerprint([]any{c.Media, c.ADPD, c.ADPDURI, c.Origin, c.Range})
+	}
+	return channel
 }
 
 func (c *Channel) read() (announce.Channel, error) {
@@ -134,6 +151,7 @@ func (c *Channel) read() (announce.Channel, error) {
 	to.Delivery = announce.Delivery{
 		AccessPointName: c.APN, InBandMetadata: c.InBandMetadata, Alternatives: c.Alternatives, PLMN: c.PLMN,
 		ServiceAreas: readNumbers[uint16](&r, "ServiceAreas", c.ServiceAreas), UnicastURIs: splitLines(c.UnicastURIs),
+		BroadcastPatterns: splitLines(c.BroadcastPatterns), UnicastPatterns: splitLines(c.UnicastPatterns), ProtectionURI: c.ProtectionURI,
 	}
 	return to, r.err
 }

@@ -21,6 +21,8 @@ import (
 // caller, or need a lock that the caller holds, and Go cannot tell.
 const closePatience = 500 * time.Millisecond
 
+var lastSerial atomic.Int64
+
 // engine runs an mbms.Client. It is a [host.Host] or, for an app with a [Driver],
 // a [driven].
 type engine interface {
@@ -35,6 +37,9 @@ type engine interface {
 // Client runs the procedures of one device. An app has one, for the life of its
 // process.
 type Client struct {
+	// Serial counts the Clients of this process, so that equals tells them apart.
+	Serial int64
+
 	engine    engine
 	app       *callbacks
 	filesDir  string
@@ -64,9 +69,16 @@ func newClient(config *Config, listener Listener, transport http.RoundTripper) (
 		return nil, missing("the listener")
 	}
 	c := &Client{app: &callbacks{listener: listener, impatient: make(chan struct{})}, closed: make(chan struct{})}
+	c.Serial = lastSerial.Add(1)
 	core, err := config.forClient(c.app)
 	if err != nil {
 		return nil, err
+	}
+	if config.ExtraRoots != "" {
+		transport, err = config.transport()
+		if err != nil {
+			return nil, err
+		}
 	}
 	c.fdtLimits = fdt.Limits{MaxBytes: core.Limits.MaxDocumentSize, MaxDepth: core.Limits.MaxDepth}
 	err = guard(func() (err error) {
@@ -204,7 +216,7 @@ func (c *Client) Announce(bundle []byte) (list *ServiceList, err error) {
 	err = c.do(func(now time.Time, client *mbms.Client) error {
 		services, err := client.Announce(now, bytes.Clone(bundle))
 		if err == nil {
-			list = &ServiceList{convert(services, c.service)}
+			list = c.serviceList(services)
 		}
 		return err
 	})
@@ -228,7 +240,7 @@ func (c *Client) Add(description *Description) (service *Service, err error) {
 
 // Services returns the services that are not closed, oldest first.
 func (c *Client) Services() (*ServiceList, error) {
-	return look(c, func(client *mbms.Client) *ServiceList { return &ServiceList{convert(client.Services(), c.service)} })
+	return look(c, func(client *mbms.Client) *ServiceList { return c.serviceList(client.Services()) })
 }
 
 // Service returns the first service with an ID that is not closed, or null.

@@ -1,10 +1,15 @@
 package mobile
 
 import (
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/pem"
 	"fmt"
 	"log/slog"
 	"math"
+	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/go-mbms/mbms"
@@ -28,6 +33,9 @@ type Config struct {
 
 	// Driver, if set, sends the requests and keeps the timers in the library's place.
 	Driver Driver
+	// ExtraRoots has certificates in PEM that the library's own requests trust, besides
+	// the system's. An app with a Driver gives them to its HTTP stack instead.
+	ExtraRoots string
 	// FileFilter, if set, says which files are wanted.
 	FileFilter FileFilter
 	// URLPolicy, if set, says where requests may go.
@@ -77,6 +85,13 @@ type Config struct {
 	// KeepFailedMillis is how long a failed file keeps its symbols for
 	// [Session.Retry]. Zero means an hour.
 	KeepFailedMillis int64
+}
+
+// String is what toString gives. It leaves out the identities, which may be the
+// subscriber's number.
+func (c *Config) String() string {
+	c = orZero(c)
+	return fmt.Sprintf("Config{FilesDir:%s,StateDir:%s,Driver:%t}", c.FilesDir, c.StateDir, c.Driver != nil)
 }
 
 // FileFilter says which files the app wants. The library is locked while it asks,
@@ -133,6 +148,34 @@ func (c *Config) forClient(app *callbacks) (mbms.Config, error) {
 		}
 	}
 	return config, r.err
+}
+
+// transport returns one that trusts the extra roots.
+func (c *Config) transport() (*http.Transport, error) {
+	if c.Driver != nil {
+		return nil, badArgument("ExtraRoots has no effect with a Driver")
+	}
+	roots, err := x509.SystemCertPool()
+	if err != nil {
+		return nil, exception(fmt.Errorf("the system's roots: %w", err))
+	}
+	// AppendCertsFromPEM would pass over a broken certificate without a word.
+	rest := []byte(c.ExtraRoots)
+	for i := range max(1, strings.Count(c.ExtraRoots, "-----BEGIN")) {
+		var block *pem.Block
+		block, rest = pem.Decode(rest)
+		if block == nil {
+			return nil, badArgument("ExtraRoots has something that is not a certificate in PEM")
+		}
+		root, err := x509.ParseCertificate(block.Bytes)
+		if err != nil {
+			return nil, badArgument("certificate %d of ExtraRoots: %w", i+1, err)
+		}
+		roots.AddCert(root)
+	}
+	transport := http.DefaultTransport.(*http.Transport).Clone()
+	transport.TLSClientConfig = &tls.Config{RootCAs: roots}
+	return transport, nil
 }
 
 func ask(app *callbacks, method string, fallback bool, question func() (bool, error)) (answer bool) {

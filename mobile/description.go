@@ -7,10 +7,8 @@ import (
 
 	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/adpd/announce"
+	"github.com/go-mbms/mbms/internal/face"
 )
-
-// maxOccurrences bounds a list of them, since a schedule may have no end.
-const maxOccurrences = 10_000
 
 // Description describes an MBMS user service. It comes from [Service.Description],
 // or an app with no announcement fills one in.
@@ -28,6 +26,19 @@ type Description struct {
 	MooD bool
 	// UnicastURIs are where the device can register, one to a line (7.4.2).
 	UnicastURIs string
+	// Languages are those in which the content is offered, one to a line.
+	Languages string
+	// RequiredCapabilities lists the features of 11.9 that a device needs. The library
+	// does not check them; an app that lacks one declines the service.
+	RequiredCapabilities string
+	// MPDURI names the MPD that has the broadcast media only. It is for a player that
+	// can use none of [Description.AppServices] (11.2.1.2).
+	MPDURI string
+	// BroadcastPatterns and UnicastPatterns are those of every [Channel].
+	BroadcastPatterns, UnicastPatterns string
+
+	// Fingerprint stands for what has no field here, so that equals compares that too.
+	Fingerprint string
 
 	// rest has the documents, the channels and the versions that have been seen.
 	rest announce.Service
@@ -60,6 +71,7 @@ func parseInto[T any](d *Description, what string, document []byte, parse func([
 		parsed, err := parse(bytes.Clone(document))
 		if err == nil {
 			set(parsed)
+			d.Fingerprint = fingerprint(d.rest)
 		}
 		return err
 	})
@@ -73,13 +85,14 @@ func (d *Description) AddChannel(channel *Channel) error {
 	added, err := channel.read()
 	if err == nil {
 		d.rest.Channels = append(slices.Clip(d.rest.Channels), added) // the Client may share the array
+		d.Fingerprint = fingerprint(d.rest)
 	}
 	return err
 }
 
 // Channels returns each delivery method whose SDP is in force.
 func (d *Description) Channels() *ChannelList {
-	return &ChannelList{convert(orZero(d).rest.Channels, newChannel)}
+	return new(ChannelList(listOf(orZero(d).rest.Channels, newChannel)))
 }
 
 // Name returns the service's title in a language such as "de-CH", or else in one
@@ -100,6 +113,40 @@ func (d *Description) Name(language string) string {
 	return names[max(i, 0)].Text
 }
 
+// Name is a service's title in one language.
+type Name struct {
+	// Language is a tag such as "de-CH", or empty.
+	Language string
+	Text     string
+}
+
+// Names returns every title of the service, in the order of the USD.
+func (d *Description) Names() *NameList {
+	return new(NameList(listOf(orZero(d).rest.Names, func(name announce.Name) *Name { return new(Name(name)) })))
+}
+
+// AppService is an entry point for a player: a unified MPD, an HLS master playlist or
+// a web page (7.6.3).
+type AppService struct {
+	URI string
+	// MIMEType may have parameters. Ignore a type that the app cannot play (11.2.1.2).
+	MIMEType string
+	// Each line of IdenticalContent has the base patterns of one encoding, so one may
+	// stand for another in a URL. Each line of AlternativeContent has those among which
+	// a player may switch. Spaces separate the patterns.
+	IdenticalContent, AlternativeContent string
+}
+
+// AppServices returns the entry points for a player.
+func (d *Description) AppServices() *AppServiceList {
+	return new(AppServiceList(listOf(orZero(d).rest.AppServices, newAppService)))
+}
+
+func newAppService(s announce.AppService) *AppService {
+	line := func(patterns []string) string { return strings.Join(patterns, " ") }
+	return &AppService{s.URI, s.MIMEType, joinLines(convert(s.IdenticalContent, line)), joinLines(convert(s.AlternativeContent, line))}
+}
+
 // Occurrence is one transmission of a session, by the schedule.
 type Occurrence struct {
 	StartMillis, StopMillis int64
@@ -108,22 +155,22 @@ type Occurrence struct {
 	SDPURI string
 }
 
+func newOccurrence(o announce.Occurrence) *Occurrence {
+	return &Occurrence{millis(o.Start), millis(o.Stop), o.Cancelled, o.SDPURI}
+}
+
 // Occurrences returns those that stop after a time, in order of start, and no more
 // than most, which may be up to 10,000. They tell the app when to open a bearer.
 func (d *Description) Occurrences(afterMillis int64, most int32) (list *OccurrenceList, err error) {
 	var r reader
 	after := r.time("afterMillis", afterMillis)
-	if r.within("most", int64(most), maxOccurrences); r.err != nil {
+	r.within("most", int64(most), face.MaxOccurrences)
+	if r.err != nil {
 		return nil, r.err
 	}
 	err = guard(func() error {
-		list = new(OccurrenceList)
-		for o := range orZero(d).rest.Schedule.Occurrences(after) {
-			if list.Size() == most {
-				break
-			}
-			list.items = append(list.items, &Occurrence{millis(o.Start), millis(o.Stop), o.Cancelled, o.SDPURI})
-		}
+		occurrences := face.Occurrences(orZero(d).rest.Schedule, after, int(most))
+		list = new(OccurrenceList(listOf(occurrences, newOccurrence)))
 		return nil
 	})
 	return list, err
@@ -138,7 +185,10 @@ func newDescription(s announce.Service) *Description {
 	return &Description{
 		ID: s.ID, ServiceClass: s.Class, ADPDURI: s.ADPDURI, ConsumptionURI: s.ConsumptionURI, ScheduleURI: s.ScheduleURI,
 		ServiceAreas: joinNumbers(s.ServiceAreas), Frequencies: joinNumbers(s.Frequencies),
-		MooD: s.MooD, UnicastURIs: joinLines(s.UnicastURIs), rest: s,
+		MooD: s.MooD, UnicastURIs: joinLines(s.UnicastURIs),
+		Languages: joinLines(s.Languages), RequiredCapabilities: joinNumbers(s.RequiredCapabilities), MPDURI: s.MPDURI,
+		BroadcastPatterns: joinLines(s.BroadcastPatterns), UnicastPatterns: joinLines(s.UnicastPatterns),
+		Fingerprint: fingerprint(s), rest: s,
 	}
 }
 
@@ -152,6 +202,11 @@ func (d *Description) read() (announce.Service, error) {
 	to.ADPDURI, to.ConsumptionURI, to.ScheduleURI = d.ADPDURI, d.ConsumptionURI, d.ScheduleURI
 	to.ServiceAreas = readNumbers[uint16](&r, "ServiceAreas", d.ServiceAreas)
 	to.Frequencies = readNumbers[uint32](&r, "Frequencies", d.Frequencies)
+	to.Languages = splitLines(d.Languages)
+	to.RequiredCapabilities = readNumbers[uint32](&r, "RequiredCapabilities", d.RequiredCapabilities)
+	to.MPDURI = d.MPDURI
+	to.BroadcastPatterns = splitLines(d.BroadcastPatterns)
+	to.UnicastPatterns = splitLines(d.UnicastPatterns)
 	slices.Sort(to.ServiceAreas)
 	slices.Sort(to.Frequencies)
 	return to, r.err

@@ -1,9 +1,8 @@
 package mobile
 
 import (
-	"path/filepath"
-
 	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/internal/face"
 )
 
 // The values of [Event.Type], each with the fields that it sets. Later releases may
@@ -125,53 +124,24 @@ func (e *Event) String() string { return orZero(e).Text }
 
 // event needs sole use of the mbms.Client.
 func (c *Client) event(event mbms.Event) *Event {
-	var e Event
-	switch from := event.(type) {
-	case mbms.FileStarted:
-		e = Event{Type: EventFileStarted, File: newFileInfo(from.File)}
-	case mbms.FileDone:
-		e = Event{
-			Type: EventFileDone, File: newFileInfo(from.File), Status: string(from.Status), Err: from.Err, Size: from.Size,
-			DigestChecked: from.DigestChecked, Decoded: from.Decoded, AirBytes: from.AirBytes, RepairBytes: from.RepairBytes,
-		}
-		if from.Path != "" {
-			e.Path = filepath.Join(c.filesDir, from.Path)
-		}
-	case mbms.RepairScheduled:
-		e = Event{Type: EventRepairScheduled, File: newFileInfo(from.File), DueMillis: millis(from.Due)}
-	case mbms.RepairData:
-		e = Event{
-			Type: EventRepairData, File: newFileInfo(from.File), Bytes: from.Bytes,
-			IsSymbol: from.IsSymbol, SBN: int32(from.SBN), ESI: int32(from.ESI), Offset: from.Offset,
-		}
-	case mbms.Discard:
-		e = Event{Type: EventDiscard, File: newFileInfo(from.File)}
-	case mbms.VerdictNeeded:
-		e = Event{Type: EventVerdictNeeded, File: newFileInfo(from.File), Size: from.Size, Decoded: from.Decoded}
-	case mbms.RepairOffered:
-		e = Event{Type: EventRepairOffered, Channel: newChannel(from.Channel)}
-	case mbms.SessionEnded:
-		e = Event{Type: EventSessionEnded, Left: from.Left}
-	case mbms.ServiceUpdated:
-		e = Event{Type: EventServiceUpdated}
-	case mbms.ReceptionReported:
-		e = Event{
-			Type: EventReceptionReported, Sessions: &SessionList{convert(from.Sessions, c.session)},
-			ReportType: from.Type.String(), Server: from.Server, Err: from.Err,
-		}
-	case mbms.ConsumptionReported:
-		e = Event{Type: EventConsumptionReported, ConsumptionType: int32(from.Type), Server: from.Server, Err: from.Err}
-	case mbms.DASHMetricsWanted:
-		e = Event{Type: EventDASHMetricsWanted, Metrics: joinLines(from.Metrics)}
-	case mbms.RegistrationDone:
-		e = Event{Type: EventRegistrationDone, Deregister: from.Deregister, Err: from.Err}
-	case mbms.SetFetched:
-		e = Event{Type: EventSetFetched, Group: from.Set.Group, Instance: int32(from.Set.Instance), Err: from.Err}
-	case mbms.Warning:
-		e = Event{Type: EventWarning, Err: from.Err}
+	from := face.Flatten(event, c.filesDir)
+	e := &Event{
+		Type: from.Type, TimeMillis: millis(from.Time), Text: from.Text, Err: exception(from.Err),
+		Service: c.service(from.Service), Session: c.session(from.Session),
+		Status: string(from.Status), Path: from.Path, Size: from.Size, DigestChecked: from.DigestChecked, Decoded: from.Decoded,
+		AirBytes: from.AirBytes, RepairBytes: from.RepairBytes, DueMillis: millis(from.Due),
+		IsSymbol: from.Data.IsSymbol, SBN: int32(from.Data.SBN), ESI: int32(from.Data.ESI), Offset: from.Data.Offset, Bytes: from.Data.Bytes,
+		Left: from.Left, ReportType: from.ReportType, ConsumptionType: int32(from.ConsumptionType), Server: from.Server,
+		Metrics: joinLines(from.Metrics), Group: from.Set.Group, Instance: int32(from.Set.Instance), Deregister: from.Deregister,
 	}
-	origin := event.From()
-	e.TimeMillis, e.Text, e.Err = millis(origin.Time), event.String(), exception(e.Err)
-	e.Service, e.Session = c.service(origin.Service), c.session(origin.Session)
-	return &e
+	if from.File != nil {
+		e.File = newFileInfo(*from.File)
+	}
+	if from.Channel != nil {
+		e.Channel = newChannel(*from.Channel)
+	}
+	if e.Type == EventReceptionReported {
+		e.Sessions = c.sessionList(from.Sessions)
+	}
+	return e
 }

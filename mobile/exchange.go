@@ -4,12 +4,11 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"net/http"
-	"strings"
 	"sync"
 
+	"github.com/go-mbms/mbms/internal/face"
 	"github.com/go-mbms/mbms/unicast"
 )
 
@@ -23,7 +22,7 @@ type exchange struct {
 
 	mu        sync.Mutex
 	responded bool
-	owed      int64 // of the declared length, or -1
+	owed      face.Owed
 	canceller Canceller
 	cancelled bool
 	returned  bool
@@ -39,11 +38,9 @@ func newExchange() *exchange {
 // run has the app send a request, and yields the pieces of its answer. It does not
 // wait for the app once the context has ended.
 func (e *exchange) run(ctx context.Context, driver Driver, request *unicast.Request, yield func(unicast.Piece) bool) {
-	var headers strings.Builder
-	request.Header.Write(&headers)
 	outgoing := &Request{
 		ID: int64(request.ID), Procedure: string(request.Procedure), Method: request.Method, URL: request.URL,
-		Headers: joinLines(splitLines(headers.String())), Body: bytes.Clone(request.Body),
+		Headers: joinLines(face.HeaderLines(request)), Body: bytes.Clone(request.Body),
 		Connection: request.Connection, SilenceMillis: request.Silence.Milliseconds(), APN: request.APN, exchange: e,
 	}
 	go func() { e.finish(callApp("Driver.send", func() error { return driver.Send(outgoing) })) }()
@@ -64,8 +61,8 @@ func (e *exchange) finish(err error) {
 	case err != nil:
 	case !e.responded:
 		err = errors.New("no response: Driver.send returned before it called Request.respond")
-	case e.owed > 0: // HttpURLConnection, for one, can end such a body without a word
-		err = fmt.Errorf("%w: %d bytes of the body are missing", io.ErrUnexpectedEOF, e.owed)
+	default:
+		err = e.owed.End()
 	}
 	e.returned = true
 	e.canceller = nil

@@ -13,10 +13,15 @@ import (
 //
 // A parameter named media is an index into [Channel.Media]. One named nptMicros is a
 // frame's place in the stream, on a timeline that all the media share.
-type Player struct{ session *Session }
+type Player struct {
+	// SessionID is the ID of its session, which equals goes by.
+	SessionID int64
+
+	session *Session
+}
 
 // Player returns the way in for the session's QoE observations.
-func (s *Session) Player() *Player { return &Player{s} }
+func (s *Session) Player() *Player { return &Player{orZero(s).ID, s} }
 
 func (p *Player) observe(r *reader, observation qoe.Observation) error {
 	switch {

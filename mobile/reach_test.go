@@ -46,15 +46,17 @@ func TestAllOfTheClientIsReachableUnderItsOwnName(t *testing.T) {
 	}
 }
 
-func TestEveryEventHasATypeOfItsOwnName(t *testing.T) {
-	events := regexp.MustCompile(`type (\w+) struct ?\{\s+Origin\b`).FindAllSubmatch(must(os.ReadFile("../events.go")), -1)
-	if len(events) == 0 {
-		t.Fatal("found no events")
-	}
-	source := string(must(os.ReadFile("event.go")))
-	for _, event := range events {
-		if name := string(event[1]); !strings.Contains(source, "case mbms."+name+":") || !strings.Contains(source, "Type: Event"+name) {
-			t.Errorf("%s is not passed on as Event%[1]s", name)
+func TestEveryEventAndCauseHasAConstant(t *testing.T) {
+	for file, pattern := range map[string]string{"event.go": `Type: ("[a-z-]+")`, "cause.go": `\{("[a-z-]+"), `} {
+		shared := regexp.MustCompile(pattern).FindAllSubmatch(must(os.ReadFile("../internal/face/"+file)), -1)
+		if len(shared) == 0 {
+			t.Fatalf("found no names in %s", file)
+		}
+		constants := string(must(os.ReadFile("event.go"))) + string(must(os.ReadFile("errors.go")))
+		for _, name := range shared {
+			if !strings.Contains(constants, "= "+string(name[1])) {
+				t.Errorf("no constant for %s", name[1])
+			}
 		}
 	}
 }

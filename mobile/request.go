@@ -2,9 +2,9 @@ package mobile
 
 import (
 	"errors"
-	"net/http"
-	"strconv"
-	"strings"
+	"fmt"
+
+	"github.com/go-mbms/mbms/internal/face"
 )
 
 // The values of [Request.Procedure].
@@ -41,6 +41,13 @@ type Request struct {
 	exchange *exchange
 }
 
+// String is what toString gives. It leaves out the URL, the headers and the body, which
+// may have the subscriber's number.
+func (r *Request) String() string {
+	r = orZero(r)
+	return fmt.Sprintf("Request{ID:%d,Procedure:%s,Method:%s}", r.ID, r.Procedure, r.Method)
+}
+
 // Canceller stops an HTTP call.
 type Canceller interface {
 	// Cancel is called on a thread of its own. An exception is ignored.
@@ -65,16 +72,17 @@ func (r *Request) OnCancel(canceller Canceller) error {
 // "Name: value" to a line. They must describe the body as it will be written: an HTTP
 // stack that undoes a Content-Encoding must leave that and Content-Length out.
 func (r *Request) Respond(status int32, headers string) error {
-	if status < 100 || status > 999 {
-		return badArgument("%d is not an HTTP status", status)
+	if err := face.CheckStatus(int(status)); err != nil {
+		return exception(err)
 	}
 	return r.locked(func(e *exchange) error {
 		if e.responded {
 			return errors.New("the request has its response already")
 		}
-		response := newResponse(int(status), headers)
+		response := face.NewResponse(int(status), headers)
 		response.Body = e.reader
-		e.responded, e.owed = true, response.ContentLength
+		e.responded = true
+		e.owed = face.Owed(response.ContentLength)
 		e.head <- response
 		return nil
 	})
@@ -93,14 +101,9 @@ func (r *Request) Write(buffer []byte, length int32) (more bool, err error) {
 			return arguments.err
 		case !e.responded:
 			return errors.New("the body is written before Request.respond")
-		case e.owed >= 0:
-			// As in HTTP, what follows the declared length is not part of the body.
-			more = int64(len(piece)) <= e.owed
-			piece = piece[:min(int64(len(piece)), e.owed)]
-			e.owed -= int64(len(piece))
-		default:
-			more = true
 		}
+		piece = e.owed.Take(piece)
+		more = len(piece) == int(length)
 		return nil
 	})
 	if err == nil && len(piece) > 0 {
@@ -121,22 +124,4 @@ func (r *Request) locked(f func(*exchange) error) error {
 		return exception(errors.New("the request is over, since Driver.send has returned"))
 	}
 	return guard(func() error { return f(e) })
-}
-
-// newResponse passes over lines that are no header, such as the status line.
-func newResponse(status int, headers string) *http.Response {
-	response := &http.Response{StatusCode: status, Header: make(http.Header), ContentLength: -1}
-	for line := range strings.Lines(headers) {
-		if name, value, ok := strings.Cut(line, ":"); ok {
-			response.Header.Add(strings.TrimSpace(name), strings.TrimSpace(value))
-		}
-	}
-	// RFC 9112 6.3.
-	length, err := strconv.ParseUint(response.Header.Get("Content-Length"), 10, 63)
-	if status == http.StatusNoContent || status == http.StatusNotModified {
-		response.ContentLength = 0
-	} else if err == nil && response.Header.Get("Transfer-Encoding") == "" {
-		response.ContentLength = int64(length)
-	}
-	return response
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/go-mbms/mbms"
 	"github.com/go-mbms/mbms/consumption"
+	"github.com/go-mbms/mbms/internal/face"
 	"github.com/go-mbms/mbms/repair"
 )
 
@@ -19,9 +20,6 @@ const (
 var bearers = map[string]consumption.Bearer{
 	BearerNone: consumption.None, BearerBroadcast: consumption.Broadcast, BearerUnicast: consumption.Unicast,
 }
-
-// maxInstanceID is the most that the 20 bits of EXT_FDT hold.
-const maxInstanceID = 1<<20 - 1
 
 // Service is one MBMS user service of a [Client]. Several objects may stand for the
 // same one, so compare them with equals, which goes by ID.
@@ -39,6 +37,10 @@ func (c *Client) service(service *mbms.Service) *Service {
 		return nil
 	}
 	return &Service{service.ID(), c, service}
+}
+
+func (c *Client) serviceList(services []*mbms.Service) *ServiceList {
+	return new(ServiceList(listOf(services, c.service)))
 }
 
 func (s *Service) do(f func(now time.Time) error) error {
@@ -62,7 +64,7 @@ func (s *Service) Description() (*Description, error) {
 
 // Sessions returns the sessions that are joined or still have files, oldest first.
 func (s *Service) Sessions() (*SessionList, error) {
-	return lookAtService(s, func() *SessionList { return &SessionList{convert(s.service.Sessions(), s.client.session)} })
+	return lookAtService(s, func() *SessionList { return s.client.sessionList(s.service.Sessions()) })
 }
 
 // Update replaces the description, whatever the versions of its fragments. Timers
@@ -147,7 +149,7 @@ func (s *Service) FetchGroup(group string) error {
 // FetchInstance is like [Service.FetchGroup], for the files of an FDT instance.
 func (s *Service) FetchInstance(instanceID int32) error {
 	var r reader
-	if r.within("instanceID", int64(instanceID), maxInstanceID); r.err != nil {
+	if r.within("instanceID", int64(instanceID), face.MaxInstanceID); r.err != nil {
 		return r.err
 	}
 	return s.fetchSet(repair.Set{Instance: uint32(instanceID)})

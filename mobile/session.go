@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/internal/face"
 )
 
 // Session is one FLUTE or RTP session of a [Service]. It outlives [Session.Leave] for
@@ -24,6 +25,10 @@ func (c *Client) session(session *mbms.Session) *Session {
 		return nil
 	}
 	return &Session{session.ID(), c, session}
+}
+
+func (c *Client) sessionList(sessions []*mbms.Session) *SessionList {
+	return new(SessionList(listOf(sessions, c.session)))
 }
 
 func (s *Session) do(f func(now time.Time) error) error {
@@ -70,7 +75,7 @@ func (s *Session) Stats() (*Stats, error) {
 
 // Progress lists the files that are on their way, oldest first.
 func (s *Session) Progress() (*ProgressList, error) {
-	return lookAtSession(s, func() *ProgressList { return &ProgressList{convert(s.session.Progress(), newProgress)} })
+	return lookAtSession(s, func() *ProgressList { return new(ProgressList(listOf(s.session.Progress(), newProgress))) })
 }
 
 // Packet takes one UDP datagram of the session: the first length bytes of buffer. It
@@ -133,7 +138,7 @@ func (s *Session) Receive(networkInterface string) error {
 // is set.
 func (s *Session) FDT(instanceID int32, document []byte) error {
 	var r reader
-	r.within("instanceID", int64(instanceID), maxInstanceID)
+	r.within("instanceID", int64(instanceID), face.MaxInstanceID)
 	switch {
 	case r.err != nil:
 		return r.err

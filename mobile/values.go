@@ -8,18 +8,10 @@ import (
 	"unicode"
 
 	"github.com/go-mbms/mbms/adpd/announce"
+	"github.com/go-mbms/mbms/internal/face"
 )
 
-// lastMillis ends the year 9999, after which a time cannot be saved.
-const lastMillis = 253_402_300_799_999
-
-// millis rounds up, so that an alarm for that time is not early.
-func millis(t time.Time) int64 {
-	if t.IsZero() {
-		return 0
-	}
-	return t.Add(time.Millisecond - 1).UnixMilli()
-}
+func millis(t time.Time) int64 { return face.Millis(t) }
 
 // orZero lets a method that cannot throw treat a nil receiver as an empty one.
 func orZero[T any](value *T) *T {
@@ -55,7 +47,7 @@ func (r *reader) duration(name string, value int64, unit time.Duration) time.Dur
 }
 
 func (r *reader) time(name string, millis int64) time.Time {
-	if r.within(name, millis, lastMillis) == 0 {
+	if r.within(name, millis, face.LastMillis) == 0 {
 		return time.Time{}
 	}
 	return time.UnixMilli(millis).UTC()

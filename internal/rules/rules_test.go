@@ -34,12 +34,13 @@ var layers = map[string]int{
 	"adpd/announce": 2, "repair": 2, "report": 2, "consumption": 2,
 	".":    3,
 	"host": 4, "mbmstest": 4, "internal/disk": 4, "internal/runner": 4,
-	"mobile": 5,
+	"internal/face": 5,
+	"mobile":        6, "capi": 6,
 }
 
 var (
 	// mayTouchTheWorld are the hosts. Every other package is driven by one.
-	mayTouchTheWorld = regexp.MustCompile(`^(host|mobile|mbmstest|examples|internal/disk|internal/runner|internal/sharedtest)(/|$)`)
+	mayTouchTheWorld = regexp.MustCompile(`^(host|mobile|capi|mbmstest|examples|internal/face|internal/disk|internal/runner|internal/sharedtest)(/|$)`)
 	worldImports     = regexp.MustCompile(`^(os|os/.*|net|syscall|log|io/ioutil|math/rand|sync|sync/atomic)$`)
 	worldCalls       = regexp.MustCompile(`^(time\.(Now|Since|Until|Sleep|After|AfterFunc|Tick|NewTimer|NewTicker|Local|LoadLocation)|` +
 		`http\.(Get|Post|Head|PostForm|Client|Transport|DefaultClient|DefaultTransport|ListenAndServe)|` +
