@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/go-mbms/mbms/internal/deadline"
 	"github.com/go-mbms/mbms/internal/post"
 	"github.com/go-mbms/mbms/report/qoe"
 )
@@ -60,13 +61,15 @@ func (r *Reporter) forgetOldPlayers(now time.Time) {
 	}
 }
 
-// playerOf returns the player of a session, as of now if that is not complete.
+// playerOf returns the player of a session as it stood at the end, or as it stands now.
 func (r *Reporter) playerOf(now time.Time, id int64) (_ player, found bool) {
 	if s := r.find(id); s != nil && s.hasPlayer() {
-		if s.Completed {
-			now = s.Latest
+		end := s.Latest
+		if !s.Completed {
+			// Its owner may be waiting for its last files.
+			end = deadline.Earliest(s.End, now)
 		}
-		return s.playerAt(now), true
+		return s.playerAt(end), true
 	}
 	if i := slices.IndexFunc(r.state.Players, func(p player) bool { return p.Session == id }); i >= 0 {
 		return r.state.Players[i], true

@@ -46,9 +46,10 @@ func New(config Config) *Reporter { return &Reporter{config: config.withDefaults
 func (r *Reporter) Open(now time.Time, params Params) *Session { return r.OpenAfter(now, params, 0) }
 
 // OpenAfter is [Reporter.Open] for the occurrence that comes after the session with
-// the ID previous. If that one is not complete, or was so at most five seconds ago,
-// the new session goes on with its player as [qoe.Meter.Successor] describes. It may
-// have been dropped since, and the Reporter restored.
+// the ID previous. Unless that one was complete, or reached its [Params.End], more
+// than five seconds ago, the new session goes on with its player as
+// [qoe.Meter.Successor] describes. It may have been dropped since, and the Reporter
+// restored.
 func (r *Reporter) OpenAfter(now time.Time, params Params, previous int64) *Session {
 	r.state.LastID++
 	s := &session{ID: r.state.LastID, Service: params.Service, Latest: now}
