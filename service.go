@@ -145,7 +145,7 @@ func (s *Service) describe(now time.Time, description announce.Service) {
 }
 
 func consumptionService(description *announce.Service) consumption.Service {
-	service := consumption.Service{ID: description.ID, MooD: description.MooD}
+	service := consumption.Service{ID: description.ID, MooD: description.MooD, APN: description.AccessPointName()}
 	for _, area := range description.ServiceAreas {
 		service.Areas = append(service.Areas, uint32(area))
 	}
