@@ -12,6 +12,9 @@ import (
 type timers struct{ *Client }
 
 func (c timers) Moved(move clock.Move) {
+	if move.WasOff {
+		c.reporter.Off(move.From, move.To)
+	}
 	step := move.SetBack()
 	for _, service := range c.services {
 		service.timetable.Approach(move.To)
@@ -19,9 +22,6 @@ func (c timers) Moved(move clock.Move) {
 			service.timetable.Seek(move.To)
 		}
 		for _, session := range service.sessions {
-			if move.WasOff {
-				session.ledger.PausePlayer(move.From)
-			}
 			if step > 0 {
 				session.setBack(move.To, step)
 			}

@@ -242,6 +242,7 @@ func contents(t *testing.T, snapshot []byte) (value any) {
 
 // dropUnread removes what version 1 wrote and never read: whether a file that is whole
 // or abandoned was tallied, and the dates of a broadcast repair session's objects.
+// It also removes whether a period was played, which its meter says too.
 func dropUnread(value any, inRepairSession bool) {
 	switch v := value.(type) {
 	case []any:
@@ -251,6 +252,9 @@ func dropUnread(value any, inRepairSession bool) {
 	case map[string]any:
 		if stage, _ := v["stage"].(float64); stage >= 7 {
 			delete(v, "tallied")
+		}
+		if v["began"] != nil {
+			delete(v, "played")
 		}
 		if inRepairSession {
 			delete(v, "since")

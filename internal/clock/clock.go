@@ -115,7 +115,7 @@ func (c *Clock) Advance(now time.Time, timers Timers) {
 func (c *Clock) expireUntil(now time.Time, timers Timers) {
 	c.calmUntil = 0
 	c.nextStale = c.nextStale || now.Before(c.now)
-	timers.Moved(Move{From: c.now, To: now, WasOff: c.restarted && now.Sub(c.now) > Jitter})
+	timers.Moved(Move{From: c.now, To: now, WasOff: c.restarted && now.Sub(c.now) > punctual})
 	for c.due = timers.Deadline(true); deadline.Due(c.due, now); c.due = timers.Deadline(true) {
 		c.nextStale = true
 		timers.Expire(c.due)

@@ -70,8 +70,6 @@ type Period struct {
 	Ended time.Time `json:"ended,omitzero"`
 	// AckOnly marks a period for files that were fetched outside any broadcast.
 	AckOnly bool `json:"ackOnly,omitzero"`
-	// Played says that the host has a player.
-	Played bool `json:"played,omitzero"`
 	// Completed, Awaiting and Released are what the report has been told: that the
 	// period is complete, that repair comes first, and that nothing more will follow.
 	Completed bool `json:"completed,omitzero"`
@@ -129,7 +127,7 @@ func (l *Ledger) Current() (_ Period, ok bool) {
 func (l *Ledger) Running(now time.Time) int64 {
 	if l.running == nil {
 		window := l.config.Window
-		l.running = l.open(now, Period{Occurrence: window.Occurrence(), Began: now, End: window.End()})
+		l.running = l.open(now, Period{Occurrence: window.Occurrence(), Began: now, End: window.End()}, l.lastID)
 		l.lastID, l.lastEnd = l.running.ID, l.running.End
 		l.observeCell(now)
 	}
@@ -145,12 +143,14 @@ func (l *Ledger) PeriodFor(now time.Time, occurrence int64) int64 {
 			return p.ID
 		}
 	}
-	return l.open(now, Period{Occurrence: occurrence, End: now, Ended: now, AckOnly: true}).ID
+	return l.open(now, Period{Occurrence: occurrence, End: now, Ended: now, AckOnly: true}, 0).ID
 }
 
-func (l *Ledger) open(now time.Time, state Period) *period {
+// open adds a period. If the one with the ID previous has only just ended, the player
+// goes on from there.
+func (l *Ledger) open(now time.Time, state Period, previous int64) *period {
 	p := &period{Period: state}
-	p.report = l.config.Reporter.Open(now, l.params(now, p))
+	p.report = l.config.Reporter.OpenAfter(now, l.params(now, p), previous)
 	p.ID = p.report.ID()
 	l.periods = append(l.periods, p)
 	if l.config.Window.Cancelled(p.Occurrence) {

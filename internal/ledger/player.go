@@ -16,9 +16,6 @@ func (l *Ledger) Observe(now time.Time, observation qoe.Observation) (taken bool
 	if l.running == nil {
 		return false, nil
 	}
-	if _, ok := observation.(qoe.Playing); ok {
-		l.running.Played = true
-	}
 	return true, l.running.report.Observe(now, observation)
 }
 
@@ -43,13 +40,6 @@ func (l *Ledger) observeCell(now time.Time) {
 	}
 	if err := l.running.report.Observe(now, qoe.CellChanged{ID: l.cell}); err != nil {
 		l.config.Warn(now, err)
-	}
-}
-
-// PausePlayer leaves out of the metrics the time from when the device went off.
-func (l *Ledger) PausePlayer(at time.Time) {
-	if l.running != nil && l.running.Played {
-		l.running.report.Observe(at, qoe.Paused{})
 	}
 }
 
