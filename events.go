@@ -187,7 +187,8 @@ func (e ReceptionReported) String() string {
 	return describeReport(fmt.Sprintf("reception report (%v)", e.Type), e.Server, e.Err)
 }
 
-// ConsumptionReported gives the fate of a consumption report.
+// ConsumptionReported gives the fate of a consumption report. One of ongoing
+// consumption that a newer one has replaced has the error [consumption.ErrSuperseded].
 type ConsumptionReported struct {
 	Origin
 	Type consumption.Type
