@@ -95,7 +95,7 @@ func (s *Session) repairConfig() repair.Config {
 	return repair.Config{
 		Link: s.client.link, Random: config.randomFor(unicast.Repair), Hooks: hooks, ByCount: config.RepairByCount,
 		MaxRequestSize: config.Limits.MaxRequestSize, MaxFileSize: config.Limits.MaxFileSize,
-		MaxDocumentSize: config.Limits.MaxDocumentSize,
+		MaxDocumentSize: config.Limits.MaxDocumentSize, Stager: s.client.storage.Stager(),
 	}
 }
 

@@ -21,7 +21,7 @@ type Publisher interface {
 // WithStore returns a Storage that assembles, verifies and publishes files in a store.
 // The limits are for a decoded file, and for a metadata fragment.
 func WithStore(parts assembly.Store, publisher Publisher, maxFileSize int64, maxDocumentSize int) *Storage {
-	st := &Storage{workspace: assembly.Workspace{Store: parts, MaxSize: maxFileSize}}
+	st := &Storage{workspace: assembly.Workspace{Store: parts, MaxSize: maxFileSize}, stager: partStager{}}
 	shared := &store{Publisher: publisher, storage: st, workspace: &st.workspace, maxDocumentSize: maxDocumentSize}
 	st.newContent = func(f *file) content { return &storedContent{store: shared, file: f} }
 	return st
@@ -40,6 +40,9 @@ type storedContent struct {
 	*store
 	file   *file
 	object assembly.Object
+	// staged is a whole copy from a server, until it is confirmed or dropped.
+	staged     assembly.Object
+	stagedSize int64
 	// verified is set once work has found the file true to its description.
 	verified *assembly.Verified
 }

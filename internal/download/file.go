@@ -56,7 +56,15 @@ type file struct {
 
 func fileOf(object *fdt.Object) *file { return object.Value.(*file) }
 
-func (f *file) public() File { return File{f.id, f.object.File} }
+// public gives a complete file the server's Content-Type, if it has none of its own.
+// The description stays as it is, so that no server can turn a file into metadata.
+func (f *file) public() File {
+	public := File{f.id, f.object.File}
+	if public.ContentType == "" && f.stage.in(checking|1<<whole) {
+		public.ContentType = f.held.ContentType
+	}
+	return public
+}
 
 // symbols returns nil if the file is finished, or its layout is unknown.
 func (f *file) symbols() *fdt.Symbols {

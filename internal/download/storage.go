@@ -45,6 +45,7 @@ const (
 // on them: decoding, hashing and inflating.
 type Storage struct {
 	newContent   func(*file) content
+	stager       repair.Stager
 	hostVerifies bool
 	workspace    assembly.Workspace
 	// queue has the files whose queued is set, in the order of their turns.
