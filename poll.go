@@ -95,8 +95,8 @@ func (c *Client) sent(now time.Time, request *unicast.Request) {
 }
 
 func (s *Service) poll(now time.Time) (next time.Time) {
-	s.registration.Poll(now, s.ID(), s.description.UnicastURIs)
-	next = s.consumption.Poll(now)
+	next = s.registration.Poll(now, s.ID(), s.description.UnicastURIs)
+	next = deadline.Earliest(next, s.consumption.Poll(now))
 	// This goes by index, since a hook may add a session.
 	for i := 0; i < len(s.sessions); i++ {
 		next = deadline.Earliest(next, s.sessions[i].poll(now))

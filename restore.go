@@ -50,6 +50,11 @@ func (c *Client) restore(data []byte) error {
 	c.clock = clock.Restore(saved.Saved)
 	c.lastID = saved.LastID
 	c.location = saved.Location
+	if saved.Servers != nil {
+		if err := c.link.UnmarshalJSON(saved.Servers); err != nil {
+			return err
+		}
+	}
 	if c.reporter, err = report.Restore(c.reportConfig(), saved.Reports); err != nil {
 		return err
 	}

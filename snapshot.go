@@ -6,8 +6,8 @@ import (
 )
 
 // Save returns a snapshot for [Restore]: services, sessions, files and their
-// symbols, timers as drawn, sampling draws, chosen servers and unsent reports. It
-// leaves out the Config, the events that [Client.Poll] has yet to return, and
+// symbols, timers as drawn, sampling draws, servers and their health, and unsent
+// reports. It leaves out the Config, the events that [Client.Poll] has yet to return, and
 // packets that wait for their FDT.
 //
 // The symbols that it records must be durable before the snapshot is: flush the
@@ -16,6 +16,9 @@ func (c *Client) Save() ([]byte, error) {
 	saved := snapshot.Client{Saved: c.clock.Save(), Stored: c.config.Store != nil, LastID: c.lastID, Location: c.location}
 	var err error
 	if saved.Reports, err = c.reporter.MarshalJSON(); err != nil {
+		return nil, err
+	}
+	if saved.Servers, err = c.link.MarshalJSON(); err != nil {
 		return nil, err
 	}
 	saved.Services = make([]snapshot.Service, len(c.services))

@@ -92,6 +92,7 @@ func (s *Session) expire(now time.Time) {
 // Redraw is for when unicast returns, and for a restart.
 func (c timers) Redraw(now time.Time) {
 	for _, service := range c.services {
+		service.registration.Resume(now)
 		service.consumption.Resume(now)
 		for _, session := range service.sessions {
 			session.repair.Resume(now)

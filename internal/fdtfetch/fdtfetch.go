@@ -117,7 +117,7 @@ func (f *Fetches) Answered(now time.Time, url string, document []byte, err error
 // mayPass reports whether a failure is of the kind that a later try may not meet.
 func mayPass(err error) bool {
 	if refusal, ok := errors.AsType[*unicast.StatusError](err); ok {
-		return refusal.Status >= http.StatusInternalServerError
+		return refusal.Status >= http.StatusInternalServerError || refusal.Status == http.StatusTooManyRequests
 	}
 	return !errors.Is(err, unicast.ErrURL) && !errors.Is(err, limit.Err) && !errors.Is(err, repair.ErrNotOffered)
 }

@@ -12,9 +12,14 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms/backoff"
+	"github.com/go-mbms/mbms/internal/deadline"
 	"github.com/go-mbms/mbms/internal/urlquery"
 	"github.com/go-mbms/mbms/unicast"
 )
+
+// spread is the period of the back-off that follows a Retry-After. 7.4.2 has none,
+// but a whole fleet may have been told to come back at the same time.
+const spread = time.Minute
 
 // Config configures a [Procedure].
 type Config struct {
@@ -38,6 +43,8 @@ type Saved struct {
 	Server string `json:"server,omitzero"`
 	// Failed has the servers that the pending request has tried.
 	Failed []string `json:"failed,omitzero"`
+	// Timer runs while the pending request waits for a server's Retry-After.
+	Timer backoff.Timer `json:"timer,omitzero"`
 }
 
 // Procedure is the registration of one service.
@@ -82,25 +89,64 @@ func (p *Procedure) Start(now time.Time, deregister bool) {
 }
 
 // Poll sends the request that is pending, to one of the service's unicastAccessURIs.
-func (p *Procedure) Poll(now time.Time, serviceID string, servers []string) {
+// It returns when to poll again, or the zero time.
+func (p *Procedure) Poll(now time.Time, serviceID string, servers []string) (next time.Time) {
+	timer := &p.state.Timer
+	timer.Rewind(now)
 	for p.state.Pending && p.request == nil && p.config.Link.Up() {
-		if p.state.Server == "" {
-			failed := func(server string) bool { return slices.Contains(p.state.Failed, server) }
-			server, ok := backoff.Choose(p.config.Random, failed, servers)
-			if !ok {
-				p.end(now, errors.Join(errors.New("no server is left"), p.cause))
-				return
-			}
-			p.state.Server = server
+		if timer.Running() && !timer.Expired(now) {
+			return timer.Deadline()
 		}
-		query := "action=" + Action(p.state.Deregister) + "&serviceId=" + urlquery.Escape(serviceID) + "&msisdn=" + p.config.MSISDN
-		p.send(unicast.Request{Procedure: unicast.Registration, URL: urlquery.Join(p.state.Server, query), MaxBody: p.config.MaxBody})
+		timer.Stop()
+		switch server, busyUntil := p.choose(now, servers); {
+		case server != "":
+			p.state.Server = server
+			query := "action=" + Action(p.state.Deregister) + "&serviceId=" + urlquery.Escape(serviceID) + "&msisdn=" + p.config.MSISDN
+			p.send(now, unicast.Request{Procedure: unicast.Registration, URL: urlquery.Join(server, query), MaxBody: p.config.MaxBody})
+		case !busyUntil.IsZero():
+			timer.Start(now, backoff.Window{Offset: busyUntil.Sub(now), Period: spread}, time.Time{}, p.config.Random)
+		default:
+			p.end(now, errors.Join(errors.New("no server is left"), p.cause))
+		}
+	}
+	return time.Time{}
+}
+
+// choose returns the server to ask. If all that are left are overloaded, it returns the
+// end of the first Retry-After instead.
+func (p *Procedure) choose(now time.Time, servers []string) (server string, busyUntil time.Time) {
+	excluded := func(server string) bool {
+		if slices.Contains(p.state.Failed, server) {
+			return true
+		}
+		overload := p.config.Link.Overloaded(now, server)
+		if overload != nil {
+			busyUntil = deadline.Earliest(busyUntil, overload.Until)
+		}
+		return overload != nil
+	}
+	switch {
+	case p.state.Server == "":
+		server, _ = backoff.Choose(p.config.Random, excluded, servers)
+	case !excluded(p.state.Server):
+		server = p.state.Server
+	}
+	return server, busyUntil
+}
+
+// Resume draws a new back-off if the last ran out during an outage or a restart.
+func (p *Procedure) Resume(now time.Time) {
+	if p.state.Timer.Expired(now) {
+		p.state.Timer.Start(now, backoff.Window{Period: spread}, time.Time{}, p.config.Random)
 	}
 }
 
-func (p *Procedure) send(request unicast.Request) {
+// Shift keeps the wait as long as it was, when the clock is set by a step.
+func (p *Procedure) Shift(step time.Duration) { p.state.Timer.Shift(step) }
+
+func (p *Procedure) send(now time.Time, request unicast.Request) {
 	var err error
-	if p.request, err = p.config.Link.Send(request, p.answered); err != nil {
+	if p.request, err = p.config.Link.TrySend(now, request, p.answered); err != nil {
 		p.blame(err)
 	}
 }
@@ -123,7 +169,7 @@ func (p *Procedure) answered(now time.Time, piece unicast.Piece) {
 		if next, err := p.config.Link.Redirect(request, outcome); err != nil {
 			p.blame(err)
 		} else {
-			p.send(next)
+			p.send(now, next)
 		}
 	case outcome.Failure() != nil:
 		p.blame(outcome.Failure())

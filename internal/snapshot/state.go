@@ -28,7 +28,9 @@ type Client struct {
 	LastID   int64                 `json:"lastId"`
 	Location *consumption.Location `json:"location,omitzero"`
 	Reports  json.RawMessage       `json:"reports"`
-	Services []Service             `json:"services,omitzero"`
+	// Servers is what the unicast link knows of their health.
+	Servers  json.RawMessage `json:"servers,omitzero"`
+	Services []Service       `json:"services,omitzero"`
 }
 
 // Service is the saved state of an mbms.Service.
