@@ -79,10 +79,11 @@ type Limits struct {
 	// Silence is how long a server may send nothing: 30 seconds.
 	Silence time.Duration
 	// BroadcastSilence is how long unicast repair waits for a broadcast repair
-	// session that brings nothing new: 10 minutes.
+	// session that brings nothing new: 10 minutes. Once it is joined, one that stops
+	// within a day is heard until its stop instead.
 	BroadcastSilence time.Duration
 	// KeepFailed is how long a failed file keeps its symbols for [Session.Retry],
-	// once no more can come from the air: 1 hour.
+	// once no more can come from the air: 1 hour, not counting time with unicast down.
 	KeepFailed time.Duration
 }
 

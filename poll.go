@@ -123,6 +123,7 @@ func (s *Session) poll(now time.Time) (next time.Time) {
 	if s.offer.IsOpen() && !s.repair.Pending() {
 		s.endOffer(now, "nothing is left to repair", true)
 	}
+	s.downloads.FollowUnicast(now, s.client.link.Up())
 	s.fetches.Retry(now)
 	next = s.repair.Poll(now)
 	s.ledger.Settle(now)

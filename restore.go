@@ -100,6 +100,7 @@ func (s *Session) restore(saved *snapshot.Session) error {
 	s.ledger.Restore(saved.Saved)
 	s.offer.Restore(saved.Offer)
 	s.downloads.RestoreStats(saved.Stats.Stats)
+	s.downloads.FollowUnicast(saved.DownSince, saved.DownSince.IsZero())
 	if s.service.closed {
 		s.downloads.Close()
 	}

@@ -7,7 +7,6 @@ import (
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/consumption"
 	"github.com/go-mbms/mbms/internal/catalog"
-	"github.com/go-mbms/mbms/internal/deadline"
 	"github.com/go-mbms/mbms/internal/download"
 	"github.com/go-mbms/mbms/internal/registration"
 	"github.com/go-mbms/mbms/internal/timetable"
@@ -165,7 +164,7 @@ func (s *Service) Close(now time.Time) {
 	for _, session := range s.sessions {
 		session.downloads.Close()
 		session.Leave(now)
-		session.downloads.ForgetFailed(now, deadline.EndOfTime)
+		session.downloads.Left(now)
 	}
 }
 

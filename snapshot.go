@@ -50,7 +50,7 @@ func (s *Session) save() (snapshot.Session, error) {
 		ID: s.id, Channel: s.channel, Joined: s.Joined(), UnicastOnly: s.unicastOnly, ExpiredADPD: s.expiredADPD,
 		Stats:   snapshot.Stats{Stats: s.downloads.Stats(), PacketsDropped: s.air.Dropped(), Requests: s.requests, Failures: s.failures},
 		Flagged: s.air.Flagged(nil), SavedPosition: s.position.Save(), Saved: s.ledger.Save(),
-		Fetches: s.fetches.Save(), Offer: s.offer.Save(),
+		Fetches: s.fetches.Save(), Offer: s.offer.Save(), DownSince: s.downloads.PausedAt(),
 	}
 	files, err := s.downloads.Save()
 	if err != nil {

@@ -53,9 +53,7 @@ func (c timers) Deadline(housekeeping bool) (at time.Time) {
 
 func (s *Session) deadline(housekeeping bool) time.Time {
 	at := deadline.Earliest(s.position.Deadline(), s.air.Deadline(housekeeping))
-	if housekeeping {
-		at = deadline.Earliest(at, s.downloads.KeepsUntil())
-	}
+	at = deadline.Earliest(at, s.downloads.KeepsUntil(housekeeping))
 	return deadline.Earliest(at, s.offer.Deadline())
 }
 
@@ -86,7 +84,7 @@ func (s *Session) expire(now time.Time) {
 	if deadline.Due(s.offer.Deadline(), now) {
 		s.endOffer(now, "it is over, or brings nothing new", true)
 	}
-	s.downloads.ForgetFailed(now, now)
+	s.downloads.ForgetFailed(now)
 }
 
 // Redraw is for when unicast returns, and for a restart.

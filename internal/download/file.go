@@ -47,6 +47,9 @@ type file struct {
 	// awaitsOffer says that the file failed only because no repair was offered, so an
 	// ADPD that offers some starts it again.
 	awaitsOffer bool
+	// awaitsServer says that the file failed because a server was out of reach, and
+	// that repair will take it up again if that changes.
+	awaitsServer bool
 	// rejected is why its last copy from the air was discarded, if one was.
 	rejected error
 	// keepUntil is when a failed file is forgotten. It is zero while the air may still
@@ -116,7 +119,7 @@ func (s *Set) equip(f *file) {
 // activate makes a transition after which the file awaits an outcome.
 func (s *Set) activate(now time.Time, f *file, t transition, period int64) {
 	s.retain(f)
-	f.awaitsOffer = false
+	f.awaitsOffer, f.awaitsServer = false, false
 	s.config.Ledger.Assign(f.id, period, f.isSent() && t.to == collecting)
 	s.move(now, f, t)
 }

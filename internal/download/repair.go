@@ -18,6 +18,7 @@ func (s *Set) Hooks() repair.Hooks {
 		Fail: func(now time.Time, target *repair.File, cause error) {
 			s.repairFailed(now, target.Value.(*file), cause)
 		},
+		Retry:  s.serverReached,
 		Member: s.memberFetched,
 	}
 }
@@ -62,6 +63,7 @@ func (s *Set) Retry(now time.Time, id int64) error {
 func (s *Set) retry(now time.Time, f *file) {
 	period := s.periodOf(now, f, 0)
 	if f.may(onResume) {
+		s.repair.Remove(f.repair) // It may be waiting for a server.
 		s.activate(now, f, onResume, period)
 	} else {
 		s.start(now, f, period)
@@ -133,7 +135,20 @@ func (s *Set) repairFailed(now time.Time, f *file, cause error) {
 	if f.awaitsOffer {
 		cause = fmt.Errorf("%w, and %w", f.shortfall(), cause)
 	}
+	f.awaitsServer = errors.Is(cause, repair.ErrUnreachable)
 	s.finish(now, f, onFail, Done{Status: Failed, Err: cause})
+	if f.awaitsServer && s.has(f) && !s.repair.RetryWhenReachable(f.repair) {
+		f.awaitsServer = false
+		s.retire(now, f)
+	}
+}
+
+// serverReached takes up a failed file that repair has given a new back-off.
+func (s *Set) serverReached(now time.Time, target *repair.File, due time.Time) {
+	f := target.Value.(*file)
+	s.activate(now, f, onResume, s.periodOf(now, f, 0))
+	s.awaitRepair(now, f)
+	s.config.Notify(now, RepairScheduled{f.public(), due})
 }
 
 // shortfall says why a file needed repair.

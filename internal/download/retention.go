@@ -1,11 +1,16 @@
 package download
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/internal/deadline"
 )
+
+// outageNotice is how long a closed service keeps a file whose server was out of reach.
+// That is time for the system to report an outage, if one was the cause.
+const outageNotice = 5 * time.Second
 
 // retention bounds what a set remembers of the files that await no outcome.
 type retention struct {
@@ -14,8 +19,11 @@ type retention struct {
 	finished deadline.Queue[*file]
 	// failed has the files that only a retry can complete, by their keepUntil.
 	failed deadline.Queue[*file]
-	// closed says that the service is closed, so that no retry can come.
+	// closed says that the service is closed, so that the host can retry nothing.
 	closed bool
+	// pausedAt is when unicast went down, or zero while it is up. KeepFailed does not
+	// run in between, so each keepUntil is as if it were still that time.
+	pausedAt time.Time
 }
 
 // Lapsed forgets a file that no packet can bring any more, unless it is still of use.
@@ -29,7 +37,7 @@ func (s *Set) Left(now time.Time) {
 	}
 }
 
-// Close says that no file will be retried from now on.
+// Close says that neither the host nor a carousel will retry a file from now on.
 func (s *Set) Close() { s.retention.closed = true }
 
 // retire decides how long a file that awaits no outcome stays known.
@@ -37,13 +45,13 @@ func (s *Set) retire(now time.Time, f *file) {
 	if f.stage.in(active) || !s.has(f) {
 		return
 	}
-	mayBeRetried := f.stage.in(retriable) && !f.isSuperseded() && !s.retention.closed
+	mayBeRetried := f.stage.in(retriable) && !f.isSuperseded() && (!s.retention.closed || (f.stage == failed && f.awaitsServer))
 	if f.object.Lapsed && !mayBeRetried {
 		s.forget(now, f)
 		return
 	}
-	if f.object.Lapsed && f.keepUntil.IsZero() {
-		s.keep(f, now.Add(s.config.Limits.KeepFailed))
+	if f.object.Lapsed {
+		s.keep(f, deadline.Earliest(f.keepUntil, cmp.Or(s.retention.pausedAt, now).Add(s.keepFailed())))
 	}
 	if f.stage.in(unfinished) {
 		return
@@ -53,6 +61,13 @@ func (s *Set) retire(now time.Time, f *file) {
 		oldest, _, _ := s.retention.finished.Pop(deadline.EndOfTime)
 		s.forget(now, oldest)
 	}
+}
+
+func (s *Set) keepFailed() time.Duration {
+	if s.retention.closed {
+		return min(s.config.Limits.KeepFailed, outageNotice)
+	}
+	return s.config.Limits.KeepFailed
 }
 
 // retain undoes retire.
@@ -67,22 +82,43 @@ func (s *Set) keep(f *file, until time.Time) {
 	s.retention.failed.Set(f, until)
 }
 
-// KeepsUntil returns when to call [Set.ForgetFailed], or the zero time.
-func (s *Set) KeepsUntil() time.Time { return s.retention.failed.Next() }
+// KeepsUntil returns when to call [Set.ForgetFailed], or the zero time. That is mere
+// housekeeping, which wakes no host, unless a closed service waits for it to finish.
+func (s *Set) KeepsUntil(housekeeping bool) time.Time {
+	if !s.retention.pausedAt.IsZero() || (!housekeeping && !s.retention.closed) {
+		return time.Time{}
+	}
+	return s.retention.failed.Next()
+}
 
-// ForgetFailed forgets the failed files that were to be kept until a time.
-func (s *Set) ForgetFailed(now, until time.Time) {
-	for {
-		f, _, ok := s.retention.failed.Pop(until)
-		if !ok {
-			return
-		}
+// ForgetFailed forgets the failed files that have been kept long enough.
+func (s *Set) ForgetFailed(now time.Time) {
+	for deadline.Due(s.KeepsUntil(true), now) {
+		f, _, _ := s.retention.failed.Pop(now)
 		s.forget(now, f)
 	}
 }
 
+// FollowUnicast stops KeepFailed while unicast is down, since no retry could succeed.
+func (s *Set) FollowUnicast(now time.Time, up bool) {
+	switch pausedAt := s.retention.pausedAt; {
+	case !up && pausedAt.IsZero():
+		s.retention.pausedAt = now
+	case up && !pausedAt.IsZero():
+		s.retention.pausedAt = time.Time{}
+		s.Shift(now.Sub(pausedAt))
+	}
+}
+
+// PausedAt returns when unicast went down, or the zero time. To restore it, pass it to
+// [Set.FollowUnicast].
+func (s *Set) PausedAt() time.Time { return s.retention.pausedAt }
+
 // Shift keeps failed files as long as before, when the clock is set by a step.
 func (s *Set) Shift(step time.Duration) {
+	if !s.retention.pausedAt.IsZero() {
+		s.retention.pausedAt = s.retention.pausedAt.Add(step)
+	}
 	for _, f := range s.oldestFirst() {
 		if !f.keepUntil.IsZero() {
 			s.keep(f, f.keepUntil.Add(step))
@@ -92,6 +128,7 @@ func (s *Set) Shift(step time.Duration) {
 
 func (s *Set) forget(now time.Time, f *file) {
 	if f.stage == failed {
+		s.repair.Remove(f.repair)
 		f.hasBytes = true // The host may have set room aside.
 		s.discard(now, f)
 	}

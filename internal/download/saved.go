@@ -30,6 +30,7 @@ type SavedFile struct {
 	AirBytes      int64     `json:"airBytes,omitzero"`
 	RepairBytes   int64     `json:"repairBytes,omitzero"`
 	AwaitsOffer   bool      `json:"unoffered,omitzero"`
+	AwaitsServer  bool      `json:"awaitsServer,omitzero"`
 	KeepUntil     time.Time `json:"keepUntil,omitzero"`
 }
 
@@ -39,7 +40,8 @@ func (s *Set) Save() (files []SavedFile, err error) {
 		saved := SavedFile{
 			ID: f.id, Object: f.object, Since: f.since, Current: f.current, Asked: f.asked, Stage: f.stage,
 			Held: f.held, HasBytes: f.hasBytes, SourceSymbols: f.sourceSymbols, LostSymbols: f.lostSymbols,
-			AirBytes: f.airBytes, RepairBytes: f.repairBytes, AwaitsOffer: f.awaitsOffer, KeepUntil: f.keepUntil,
+			AirBytes: f.airBytes, RepairBytes: f.repairBytes, AwaitsOffer: f.awaitsOffer, AwaitsServer: f.awaitsServer,
+			KeepUntil: f.keepUntil,
 		}
 		if f.content != nil {
 			saved.Bytes = *f.content.saved()
@@ -66,7 +68,7 @@ func (s *Set) Restore(saved *SavedFile) error {
 	f := &file{
 		id: saved.ID, set: s, object: saved.Object, since: saved.Since, current: saved.Current, asked: saved.Asked,
 		held: saved.Held, hasBytes: saved.HasBytes, sourceSymbols: saved.SourceSymbols, lostSymbols: saved.LostSymbols,
-		airBytes: saved.AirBytes, repairBytes: saved.RepairBytes, awaitsOffer: saved.AwaitsOffer,
+		airBytes: saved.AirBytes, repairBytes: saved.RepairBytes, awaitsOffer: saved.AwaitsOffer, awaitsServer: saved.AwaitsServer,
 	}
 	f.object.Value = f
 	s.files[f.id] = f
@@ -108,7 +110,7 @@ func (s *Set) validate(saved *SavedFile) error {
 
 // UnderRepair returns the file with an ID for [repair.Restore], or nil.
 func (s *Set) UnderRepair(id int64) *repair.File {
-	if f := s.files[id]; f != nil && f.stage.in(withRepair) {
+	if f := s.files[id]; f != nil && (f.stage.in(withRepair) || (f.stage == failed && f.awaitsServer)) {
 		return f.repair
 	}
 	return nil

@@ -65,6 +65,8 @@ type Session struct {
 	Fetches []fdtfetch.Fetch      `json:"fetches,omitzero"`
 	Offer   *broadcast.SavedOffer `json:"offer,omitzero"`
 	Repair  json.RawMessage       `json:"repair"`
+	// DownSince is when unicast went down, if it was down.
+	DownSince time.Time `json:"downSince,omitzero"`
 }
 
 // Stats are a session's counters.
