@@ -69,7 +69,7 @@ func (s *Session) endOffer(now time.Time, reason string, waited bool) {
 }
 
 // repairChannel is the role of a session whose air feeds the downloads of another
-// (9.3.7.3). It has no files, schedule or reports, and is left at its first end.
+// (9.3.7.3). It has no files, schedule or reports, and is left when it ends.
 type repairChannel struct {
 	*Session
 	repaired *Session
@@ -98,7 +98,7 @@ func (s repairChannel) locate(now time.Time) { s.position.Locate(now, &s.channel
 func (s repairChannel) complete(at time.Time, reason string) { s.leave(at, reason) }
 
 func (s repairChannel) lapsed(now time.Time) {
-	if s.feed.Empty() {
+	if s.feed.Empty() && !s.repaired.offer.LastsUntilStop() {
 		s.leave(now, "its FDT has expired")
 	}
 }

@@ -21,7 +21,7 @@ const maxLead = 24 * time.Hour
 // SavedOffer is the state of an open [Offer].
 type SavedOffer struct {
 	Channel announce.Channel `json:"channel"`
-	// Until is when the wait ends, unless something new arrives.
+	// Until is when the wait ends, unless something new arrives or it lasts until the stop.
 	Until time.Time `json:"until"`
 	// Carrier is the ID of the session that receives it, once the host has joined.
 	Carrier int64 `json:"carrier,omitzero"`
@@ -132,10 +132,23 @@ func (o *Offer) Follow(now time.Time, service *announce.Service) {
 
 // Deadline returns when the wait ends, or the zero time if there is none.
 func (o *Offer) Deadline() time.Time {
-	if o.state == nil {
+	switch {
+	case o.state == nil:
 		return time.Time{}
+	case o.LastsUntilStop():
+		return o.state.Channel.Stop
 	}
 	return o.state.Until
+}
+
+// LastsUntilStop reports whether the host receives a session that has a stop time.
+// What this device lacks may come late in it, so neither silence nor an expired FDT
+// ends the wait (9.3.7.3, 9.4.2). A stop that is over a day off counts as none.
+func (o *Offer) LastsUntilStop() bool {
+	if o.Carrier() == 0 || o.state.Channel.Stop.IsZero() {
+		return false
+	}
+	return o.state.Channel.Stop.Sub(o.state.Until) <= maxLead
 }
 
 // Shift keeps the wait as long as it was, when the clock is set by a step.
