@@ -51,15 +51,34 @@ func TestDatagramsAreFoundInTheFramesThatCapturesHave(t *testing.T) {
 	}
 	const isUDP, isIPv4 = layers.IPProtocolUDP, layers.EthernetTypeIPv4
 	cooked := gopacket.Payload{0, 2, 0, 1, 0, 6, 2, 0, 0, 0, 0, 1, 0, 0, 8, 0} // of tcpdump -i any
+	outer := ipv4(isUDP)
+	outer.DstIP = netip.MustParseAddr("233.252.0.9").AsSlice()
+	gtp := &layers.GTPv1U{Version: 1, ProtocolType: 1, MessageType: 255, TEID: 1}
+	numbered := &layers.GTPv1U{Version: 1, ProtocolType: 1, MessageType: 255, SequenceNumberFlag: true, SequenceNumber: 7}
+	extended := &layers.GTPv1U{Version: 1, ProtocolType: 1, MessageType: 255, GTPExtensionHeaders: []layers.GTPExtensionHeader{
+		{Type: 0x85, Content: []byte{0, 1}}, {Type: 0x40, Content: make([]byte, 6)},
+	}}
+	sync := gopacket.Payload{0x10, 0, 1, 0, 2, 0, 0, 0, 3, 0, 0}
 	for name, c := range map[string]struct {
 		link layers.LinkType
 		wrap func(id uint16, datagram []byte) [][]byte
 	}{
-		"VLAN":           {layers.LinkTypeEthernet, under(ethernet(layers.EthernetTypeDot1Q), &layers.Dot1Q{VLANIdentifier: 5, Type: isIPv4}, ipv4(isUDP))},
-		"IPv6":           {layers.LinkTypeEthernet, under(ethernet(layers.EthernetTypeIPv6), ipv6(isUDP))},
-		"Linux cooked":   {layers.LinkTypeLinuxSLL, under(cooked, ipv4(isUDP))},
-		"raw IPv4":       {layers.LinkTypeIPv4, under(ipv4(isUDP))},
-		"GRE":            {layers.LinkTypeRaw, under(ipv4(layers.IPProtocolGRE), &layers.GRE{Protocol: isIPv4}, ipv4(isUDP))},
+		"VLAN":                         {layers.LinkTypeEthernet, under(ethernet(layers.EthernetTypeDot1Q), &layers.Dot1Q{VLANIdentifier: 5, Type: isIPv4}, ipv4(isUDP))},
+		"IPv6":                         {layers.LinkTypeEthernet, under(ethernet(layers.EthernetTypeIPv6), ipv6(isUDP))},
+		"Linux cooked":                 {layers.LinkTypeLinuxSLL, under(cooked, ipv4(isUDP))},
+		"raw IPv4":                     {layers.LinkTypeIPv4, under(ipv4(isUDP))},
+		"GRE":                          {layers.LinkTypeRaw, under(ipv4(layers.IPProtocolGRE), &layers.GRE{Protocol: isIPv4}, ipv4(isUDP))},
+		"plain UDP tunnel":             {layers.LinkTypeRaw, under(outer, udp(), ipv4(isUDP))},
+		"GTP-U":                        {layers.LinkTypeRaw, under(outer, udp(), gtp, ipv4(isUDP))},
+		"GTP-U with a sequence number": {layers.LinkTypeRaw, under(outer, udp(), numbered, ipv6(isUDP))},
+		"GTP-U with extensions":        {layers.LinkTypeRaw, under(outer, udp(), extended, ipv4(isUDP))},
+		"GTP-U with SYNC":              {layers.LinkTypeRaw, under(outer, udp(), gtp, sync, ipv4(isUDP))},
+		"fragments in GTP-U": {layers.LinkTypeRaw, func(id uint16, datagram []byte) (frames [][]byte) {
+			for _, packet := range fragmented(t, 4, id, datagram) {
+				frames = append(frames, serialize(t, outer, udp(), gtp, gopacket.Payload(packet)))
+			}
+			return frames
+		}},
 		"IPv4 fragments": {layers.LinkTypeRaw, func(id uint16, datagram []byte) [][]byte { return fragmented(t, 4, id, datagram) }},
 		"IPv6 fragments": {layers.LinkTypeRaw, func(id uint16, datagram []byte) [][]byte { return fragmented(t, 6, id, datagram) }},
 	} {

@@ -8,7 +8,9 @@
 //
 // In a replay the capture is the clock, and HTTP takes none of its time. At the
 // last packet the device leaves every session, and the clock then jumps from
-// deadline to deadline until nothing is pending.
+// deadline to deadline until nothing is pending. Its requests are real, and go to
+// the servers that the capture names, unless -offline is given. FLUTE is also found
+// inside GTP-U, GRE and plain UDP tunnels.
 //
 // Live, Ctrl-C leaves every session, and allows two seconds for what is then due.
 // With -state, a later run does the rest.

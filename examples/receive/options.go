@@ -8,6 +8,7 @@ import (
 	"io"
 	"io/fs"
 	"net"
+	"net/http"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -43,6 +44,7 @@ type settings struct {
 	ClientID     string `json:"clientId"`
 	DeviceID     string `json:"deviceId"`
 	IgnoreExpiry bool   `json:"ignoreExpiry"`
+	Offline      bool   `json:"offline,omitzero"`
 }
 
 func parseOptions(args []string, stderr io.Writer) (*options, error) {
@@ -64,6 +66,8 @@ func parseOptions(args []string, stderr io.Writer) (*options, error) {
 	flags.StringVar(&o.DeviceID, "device-id", "", "the deviceId `text` of reports")
 	flags.StringVar(&o.state, "state", "", "keep state in this `directory`; without -pcap or -listen, finish what is pending there")
 	flags.BoolVar(&o.IgnoreExpiry, "ignore-expiry", false, "use FDT instances that have expired")
+	flags.BoolVar(&o.Offline, "offline", false, "send nothing: show each request, and fail it as if no server could be reached.\n"+
+		"Without this, replaying a field capture sends real requests to the operator's servers")
 	flags.Func("seed", "seed the randomness with this `number`", func(text string) error {
 		seed, err := strconv.ParseUint(text, 10, 64)
 		if signed, signedErr := strconv.ParseInt(text, 10, 64); err != nil && signedErr == nil {
@@ -164,9 +168,13 @@ func (o *options) keepSettings() (err error) {
 
 // hostConfig calls tick whenever the progress line has been written over.
 func (o *options) hostConfig(out *output, tick func(), onEvent func(mbms.Event)) host.Config {
+	var transport http.RoundTripper
+	if o.Offline {
+		transport = offline{}
+	}
 	return host.Config{
 		Client:   mbms.Config{ClientID: o.ClientID, DeviceID: o.DeviceID, IgnoreExpiry: o.IgnoreExpiry, Random: o.random},
-		FilesDir: o.Out, StateDir: o.state,
+		FilesDir: o.Out, StateDir: o.state, Transport: transport,
 		OnEvent: func(event mbms.Event) {
 			onEvent(event)
 			out.event(event)
@@ -177,4 +185,14 @@ func (o *options) hostConfig(out *output, tick func(), onEvent func(mbms.Event))
 			tick()
 		},
 	}
+}
+
+// offline is a transport that reaches no server.
+type offline struct{}
+
+func (offline) RoundTrip(request *http.Request) (*http.Response, error) {
+	if request.Body != nil {
+		request.Body.Close()
+	}
+	return nil, &net.OpError{Op: "dial", Net: "tcp", Err: errors.New("nothing is sent under -offline")}
 }

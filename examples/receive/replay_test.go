@@ -91,14 +91,14 @@ func TestTheDocumentsPickTheSessions(t *testing.T) {
 	capture, repair := n.pcap(slices.Values(packets)), n.write("adpd", procedures)
 	announcement, third := n.write("bundle", bundle(procedures)), n.write("sdp", []byte(sdp(3)))
 	for _, c := range []struct {
-		flags []string
-		want  string
+		flags       []string
+		want, heard string
 	}{
-		{[]string{"-adpd", repair}, "1 2 3"},
-		{[]string{"-adpd", repair, "-sdp", third}, "3"},
-		{[]string{"-announcement", announcement}, "1 2"},
-		{[]string{"-announcement", announcement, "-service-id", "urn:2"}, "2"},
-		{[]string{"-announcement", announcement, "-sdp", third}, "3"},
+		{[]string{"-adpd", repair}, "1 2 3", ""},
+		{[]string{"-adpd", repair, "-sdp", third}, "3", "TSI 1"},
+		{[]string{"-announcement", announcement}, "1 2", ""},
+		{[]string{"-announcement", announcement, "-service-id", "urn:2"}, "2", "TSI 1"},
+		{[]string{"-announcement", announcement, "-sdp", third}, "3", "TSI 1"},
 	} {
 		r := n.receive(append(c.flags, "-json", "-pcap", capture)...)
 		var names []string
@@ -106,7 +106,7 @@ func TestTheDocumentsPickTheSessions(t *testing.T) {
 			names = append(names, strings.TrimPrefix(file.Path, "cdn.example/"))
 		}
 		slices.Sort(names)
-		r.want(t, 0, "")
+		r.want(t, 0, c.heard)
 		if strings.Join(names, " ") != c.want {
 			t.Errorf("%q: files %q, want %s", c.flags, names, c.want)
 		}
@@ -151,4 +151,31 @@ func TestAnExpiredFDTIsUsedOnlyOnRequest(t *testing.T) {
 	n.receive("-pcap", capture).want(t, 1, "expired")
 	n.receive("-pcap", capture, "-ignore-expiry").want(t, 0, "")
 	n.wantFiles(file)
+}
+
+func TestPacketsThatMatchNoSessionAreNamedOnce(t *testing.T) {
+	n := newNetwork(t)
+	n.sender.TSI = 4711
+	r := n.receive("-pcap", n.pcap(n.offer(captured, noiseFile("a", 4)).Packets()), "-sdp", n.write("sdp", []byte(sdp(7))))
+	const addresses = " from 192.0.2.1 to 233.252.0.1:4001"
+	r.want(t, 1, "heard FLUTE with TSI 4711"+addresses+", but expected FLUTE with TSI 7"+addresses+"\n")
+	if strings.Count(r.stderr, "heard") != 1 {
+		t.Errorf("standard error has:\n%s", r.stderr)
+	}
+}
+
+func TestOfflineShowsEachRequestAndSendsNone(t *testing.T) {
+	n := newNetwork(t)
+	a, b := noiseFile("a", 1), noiseFile("b", 4)
+	r := n.receive("-json", "-offline", "-pcap", n.pcap(oddSymbols.Apply(n.offer(captured, a, b).Packets())), "-adpd", n.adpd(n.procedures(0)))
+	r.want(t, 1, "-offline")
+	n.wantFiles(a)
+	for _, url := range []string{"/repair?fileURI=", "/report"} {
+		if !strings.Contains(r.stdout, `"url":"`+n.server.URL+url) {
+			t.Errorf("no request to %s is shown in:\n%s", url, r.stdout)
+		}
+	}
+	if requests := n.bmsc.Requests(); len(requests) > 0 {
+		t.Errorf("the server got %v", requests)
+	}
 }

@@ -42,6 +42,7 @@ type router struct {
 	// there once it is not needed is not a session of its own.
 	repairs []announce.Channel
 
+	strays     strays
 	unrouted   int  // the datagrams that belonged to no session
 	warnedFull bool // maxSessions has been reached, and the user told
 	closed     bool // close has been called
@@ -103,10 +104,7 @@ func (r *router) route(now time.Time, d datagram) {
 
 	described := false
 	for _, service := range r.services {
-		channels := service.Description().Channels
-		if r.only != nil {
-			channels = []announce.Channel{*r.only}
-		}
+		channels := r.channelsOf(service)
 		described = described || len(channels) > 0
 		if i := slices.IndexFunc(channels, belongs); i >= 0 && (broken == nil || channels[i].Streaming) {
 			r.join(now, service, channels[i], d)
@@ -116,8 +114,16 @@ func (r *router) route(now time.Time, d datagram) {
 	if (r.joinAny || !described) && broken == nil && isFLUTE(d.payload) && !slices.ContainsFunc(r.repairs, belongs) {
 		r.join(now, r.services[0], announce.Channel{Source: d.from, Group: d.to, TSI: tsi, HasTSI: true}, d)
 	} else {
-		r.unrouted++
+		r.noteStray(d)
 	}
+}
+
+// channelsOf returns the channels of a service that may be joined.
+func (r *router) channelsOf(service *mbms.Service) []announce.Channel {
+	if r.only != nil {
+		return []announce.Channel{*r.only}
+	}
+	return service.Description().Channels
 }
 
 // isFLUTE weeds out other traffic that happens to parse as LCT. FLUTE demands a TSI,

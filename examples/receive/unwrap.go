@@ -87,11 +87,19 @@ func (u *unwrapper) unwrapIP(at time.Time, data []byte, outermost gopacket.Decod
 		if len(p.payload) >= udpHeader {
 			port, length := binary.BigEndian.Uint16(p.payload[2:]), int(binary.BigEndian.Uint16(p.payload[4:]))
 			if length >= udpHeader && length <= len(p.payload) {
-				return &datagram{p.from, netip.AddrPortFrom(p.to, port), p.payload[udpHeader:length]}
+				return u.unwrapUDP(at, &datagram{p.from, netip.AddrPortFrom(p.to, port), p.payload[udpHeader:length]})
 			}
 		}
 	}
 	return nil
+}
+
+// unwrapUDP returns the datagram that another carries in a tunnel, or else that one itself.
+func (u *unwrapper) unwrapUDP(at time.Time, d *datagram) *datagram {
+	if packet := tunnelled(d.payload); packet != nil {
+		return u.unwrapIP(at, packet, layers.LinkTypeRaw)
+	}
+	return d
 }
 
 func addr(ip []byte) netip.Addr {
