@@ -15,27 +15,66 @@ import (
 //
 // A bundle may have many services that the user does not want. So the schedule of
 // one that is added here runs, and fetches files, only from its first [Service.Join].
+//
+// A service is withdrawn if the bundle gives its USD a past validUntil, or has a
+// newer version of that USD without it; see [ServiceWithdrawn]. A bundle that does
+// not have the USD at all leaves the service alone, since a network may send several.
 func (c *Client) Announce(now time.Time, data []byte) ([]*Service, error) {
 	now = c.begin(now)
-	bundle, err := c.config.Limits.announce().Parse(now, data)
+	bundle, err := c.readAnnouncement(now, data)
 	if err != nil {
 		return nil, err
 	}
+	changed := c.keepFragments(now, bundle.Fragments)
+	concerned := c.servicesOfUSDs(bundle.Fragments)
 	var services []*Service
 	problems := bundle.Problems
 	for _, description := range bundle.Services {
 		service := c.Service(description.ID)
 		if service != nil {
-			problems = appendNew(problems, service.apply(now, bundle.Fragments))
+			problems = appendNew(problems, service.receive(now, bundle.Fragments, changed))
 		} else if service, err = c.add(now, description, false); err != nil {
 			return services, err
 		}
 		services = append(services, service)
 	}
+	for _, service := range concerned {
+		if !slices.Contains(services, service) {
+			problems = appendNew(problems, service.receive(now, bundle.Fragments, changed))
+		}
+	}
 	for _, problem := range problems {
 		c.emit(Warning{Origin{Time: now}, problem})
 	}
+	c.closeOldestWithdrawn(now)
 	return services, nil
+}
+
+// readAnnouncement also takes a bundle that describes no valid service, if it withdraws one.
+func (c *Client) readAnnouncement(now time.Time, data []byte) (*announce.Bundle, error) {
+	limits := c.config.Limits.announce()
+	bundle, err := limits.Parse(now, data)
+	if err == nil {
+		return bundle, nil
+	}
+	fragments, problems := limits.Fragments("", "", data)
+	for _, service := range c.servicesOfUSDs(fragments) {
+		trial := service.description
+		trial.Apply(now, fragments) // Its problems are reported when it is done for good.
+		if trial.Withdrawal() != nil {
+			return &announce.Bundle{Fragments: fragments, Problems: appendNew(nil, problems)}, nil
+		}
+	}
+	return nil, err
+}
+
+// servicesOfUSDs returns the services whose own USD is among the fragments.
+func (c *Client) servicesOfUSDs(fragments []announce.Fragment) []*Service {
+	uris := make(map[string]bool, len(fragments))
+	for _, fragment := range fragments {
+		uris[fragment.URI] = fragment.URI != ""
+	}
+	return slices.DeleteFunc(c.Services(), func(s *Service) bool { return !uris[s.description.USDURI()] })
 }
 
 // appendNew adds the parts of an error that are about a fragment not yet named.
@@ -65,35 +104,33 @@ func (s *Service) Update(now time.Time, description announce.Service) error {
 	if other := s.client.Service(description.ID); description.ID != "" && other != nil && other != s {
 		return fmt.Errorf("service %q has been added already", description.ID)
 	}
-	s.replace(s.client.begin(now), description)
+	s.replace(s.client.begin(now), s.keepRegistration(description))
 	return nil
 }
 
-// Metadata applies an ADPD, SDP, schedule, envelope or bundle that came in band
-// or out of band, to this service alone. The highest version wins (9.2), and a bad
-// document leaves the earlier one in force. With a [Store], those that come in band
-// are applied without this call.
-func (s *Service) Metadata(now time.Time, uri, contentType string, data []byte) error {
-	if s.closed {
-		return ErrEnded
-	}
-	return s.metadata(s.client.begin(now), uri, contentType, data)
-}
-func (s *Service) metadata(now time.Time, uri, contentType string, data []byte) error {
-	fragments, err := s.client.config.Limits.announce().Fragments(uri, contentType, data)
-	return errors.Join(err, s.apply(now, fragments))
-}
-
-func (s *Service) apply(now time.Time, fragments []announce.Fragment) error {
+// receive applies fragments that have arrived. The URIs are those of keepFragments.
+func (s *Service) receive(now time.Time, fragments []announce.Fragment, changedURIs []string) error {
 	description := s.description
 	changed, err := description.Apply(now, fragments)
-	if changed {
+	entryChanged := slices.Contains(changedURIs, description.MPDURI) ||
+		slices.ContainsFunc(description.AppServices, func(app announce.AppService) bool { return slices.Contains(changedURIs, app.URI) })
+	if s.withdraw(now, description, true) {
+		return nil // The event has the cause, and the other fragments no longer matter.
+	}
+	s.take(now, description, changed || entryChanged)
+	return err
+}
+
+// take puts in force the result of [announce.Service.Apply]. A service that comes
+// back from a withdrawal has changed, even if its fields have not.
+func (s *Service) take(now time.Time, description announce.Service, changed bool) {
+	if changed || s.description.Withdrawal() != nil && description.Withdrawal() == nil {
 		s.replace(now, description)
 	} else {
 		s.description, s.nextChange = description, description.NextChange()
 	}
-	return err
 }
+
 func (s *Service) replace(now time.Time, description announce.Service) {
 	s.client.emit(ServiceUpdated{s.origin(now)})
 	s.describe(now, description)
@@ -105,7 +142,12 @@ func (s *Service) followValidity(now time.Time) {
 	for _, session := range s.sessions {
 		session.expiredADPD, _ = session.adpd()
 	}
-	if err := s.apply(now, nil); err != nil {
+	description := s.description
+	changed, err := description.Apply(now, nil)
+	if !s.withdraw(now, description, errors.Is(description.Withdrawal(), announce.ErrMissing)) {
+		s.take(now, description, changed)
+	}
+	if err != nil {
 		s.client.emit(Warning{s.origin(now), err})
 	}
 	for _, session := range s.sessions {

@@ -29,6 +29,8 @@ type Client struct {
 	// services has those that are open, or still owe something, oldest first.
 	services []*Service
 	location *consumption.Location
+	// fragments has what [Client.Fragment] returns.
+	fragments announce.Cache
 	// lastID is the latest ID of a service, session or file.
 	lastID int64
 	// events has those that the next poll returns.
@@ -43,6 +45,8 @@ func NewClient(config Config) *Client {
 		Allow: config.Allow, MaxRedirects: config.Limits.MaxRedirects, Silence: config.Limits.Silence,
 	})
 	c.reporter = report.New(c.reportConfig())
+	// The extra MiB is for the cache's own records, so that the largest bundle fits.
+	c.fragments.Limits.MaxBytes = config.Limits.MaxDocumentSize + 1<<20
 	return c
 }
 
@@ -100,7 +104,6 @@ func (c *Client) add(now time.Time, description announce.Service, chosen bool) (
 	if c.location != nil {
 		service.consumption.Locate(now, *c.location) // It was checked when it was given.
 	}
-	service.timetable.Follow(chosen)
 	service.describe(now, description)
 	return service, nil
 }

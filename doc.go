@@ -16,7 +16,7 @@
 //
 // A host with a FLUTE receiver of its own leaves [Config.Store] nil, and feeds
 // events: [Session.FDT], [Session.Symbol], [Session.CloseObject],
-// [Session.CloseSession] and [Service.Metadata]. It gets [RepairData] and
+// [Session.CloseSession] and [Session.Metadata]. It gets [RepairData] and
 // [Discard] events back, and the Client holds no payload.
 //
 // A host with none gives a [Store], feeds datagrams to [Session.Packet], and gets

@@ -167,10 +167,25 @@ type SessionEnded struct {
 
 func (e SessionEnded) String() string { return "session complete: " + e.Reason }
 
-// ServiceUpdated says that [Service.Description] has changed (9.2).
+// ServiceUpdated says that [Service.Description] has changed (9.2), or that a new
+// version of its MPD or of one of its AppServices has arrived; see [Client.Fragment].
 type ServiceUpdated struct{ Origin }
 
 func (e ServiceUpdated) String() string { return "service description updated" }
+
+// ServiceWithdrawn says that a service is no longer announced (L.2.4). It has no
+// Channels, and its schedule fetches nothing more. If the network withdrew it before
+// its time, its sessions are left too, and its repairs and reports are given up.
+//
+// The Service stays until [Service.Close], and a later announcement may bring it back.
+type ServiceWithdrawn struct {
+	Origin
+	// Cause wraps [announce.ErrExpired] for a validUntil that has passed, and
+	// [announce.ErrMissing] for a USD that leaves the service out.
+	Cause error
+}
+
+func (e ServiceWithdrawn) String() string { return fmt.Sprintf("service withdrawn: %v", e.Cause) }
 
 // ReceptionReported gives the fate of a reception report.
 type ReceptionReported struct {

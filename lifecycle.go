@@ -106,7 +106,9 @@ func (s *Session) configure() repair.Settings {
 	settings := s.repairSettings()
 	s.air.SetFlagWait(settings.ADPD)
 	s.downloads.SetRepairOffered(offersRepair(settings.ADPD))
-	s.ledger.SetTerms(ledger.Terms{ServiceID: s.service.ID(), Channel: s.channel, ADPD: settings.ADPD})
+	channel := s.channel
+	channel.Delivery.AccessPointName = settings.APN
+	s.ledger.SetTerms(ledger.Terms{ServiceID: s.service.ID(), Channel: channel, ADPD: settings.ADPD})
 	return settings
 }
 
@@ -117,6 +119,9 @@ func (s *Session) locate(now time.Time) {
 }
 
 func (s *Session) adpd() (description *adpd.Description, uri string) {
+	if s.service.aborted {
+		return nil, ""
+	}
 	description, uri = s.service.description.ADPDFor(s.channel)
 	return cmp.Or(description, s.expiredADPD), uri
 }

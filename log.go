@@ -2,6 +2,7 @@ package mbms
 
 import (
 	"context"
+	"fmt"
 	"log/slog"
 	"strconv"
 	"strings"
@@ -91,6 +92,8 @@ func summarise(event Event) (level slog.Level, message string, details []any, er
 		return slog.LevelInfo, "broadcast repair offered", []any{"group", e.Channel.Group.String(), "tsi", e.Channel.TSI}, nil
 	case SessionEnded:
 		return slog.LevelInfo, "session ended", []any{"reason", e.Reason}, nil
+	case ServiceWithdrawn:
+		return slog.LevelInfo, "service withdrawn", []any{"cause", fmt.Sprint(e.Cause)}, nil
 	case ReceptionReported:
 		return slog.LevelInfo, "reception report", []any{"type", e.Type.String(), "server", e.Server}, e.Err
 	case ConsumptionReported:

@@ -71,16 +71,25 @@ func offersRepair(description *adpd.Description) bool {
 	return description != nil && (description.FileRepair != nil || description.BroadcastRepair != nil)
 }
 func repairable(description *announce.Service) bool {
-	return offersRepair(description.ADPD) ||
+	return offersRepair(description.ADPD) || offersRepair(description.RegistrationADPD) ||
 		slices.ContainsFunc(description.Channels, func(channel announce.Channel) bool { return offersRepair(channel.ADPD) })
 }
 func (s *Session) repairSettings() repair.Settings {
-	settings := repair.Settings{ServiceID: s.service.ID(), SessionEnd: s.channel.Stop, APN: s.channel.Delivery.AccessPointName}
+	settings := repair.Settings{ServiceID: s.service.ID(), SessionEnd: s.channel.Stop, APN: s.accessPoint()}
 	settings.ADPD, settings.ADPDURI = s.adpd()
 	if settings.ADPD != nil && settings.ADPD.BroadcastRepair != nil {
 		settings.BroadcastSDP = s.service.description.BroadcastRepairSDP(settings.ADPD.BroadcastRepair.SessionDescriptionURI)
 	}
 	return settings
+}
+
+// accessPoint returns the APN of the session's requests (11.2.1.1). A delivery method
+// with none uses the default one. Any other channel, as for Fetch, takes the service's.
+func (s *Session) accessPoint() string {
+	if apn := s.channel.Delivery.AccessPointName; apn != "" || s.channel.SDPURI != "" {
+		return apn
+	}
+	return s.service.description.AccessPointName()
 }
 
 func (s *Session) repairConfig() repair.Config {

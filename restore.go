@@ -50,6 +50,8 @@ func (c *Client) restore(data []byte) error {
 	c.clock = clock.Restore(saved.Saved)
 	c.lastID = saved.LastID
 	c.location = saved.Location
+	saved.Fragments.Limits = c.fragments.Limits
+	c.fragments = saved.Fragments
 	if saved.Servers != nil {
 		if err := c.link.UnmarshalJSON(saved.Servers); err != nil {
 			return err
@@ -70,6 +72,8 @@ func (c *Client) restore(data []byte) error {
 func (s *Service) restore(saved *snapshot.Service) (err error) {
 	s.description, s.nextChange = saved.Description, saved.Description.NextChange()
 	s.closed, s.chosen = saved.Closed, !saved.Unchosen
+	s.aborted = saved.Aborted
+	s.inBand = saved.InBand
 	if s.consumption, err = consumption.Restore(s.consumptionConfig(), saved.Consumption); err != nil {
 		return err
 	}
@@ -81,7 +85,7 @@ func (s *Service) restore(saved *snapshot.Service) (err error) {
 	}
 	s.peers.Catalog.Restore(saved.Delivered)
 	s.setSchedule(s.client.Time())
-	s.timetable.Follow(s.chosen && !s.closed)
+	s.timetable.Follow(s.followsSchedule())
 	s.timetable.Seek(saved.Cursor)
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/go-mbms/mbms/consumption"
 	"github.com/go-mbms/mbms/internal/catalog"
 	"github.com/go-mbms/mbms/internal/download"
+	"github.com/go-mbms/mbms/internal/inband"
 	"github.com/go-mbms/mbms/internal/registration"
 	"github.com/go-mbms/mbms/internal/timetable"
 	"github.com/go-mbms/mbms/unicast"
@@ -20,10 +21,14 @@ type Service struct {
 	closed bool
 	// chosen is false for a service that came in a bundle, until it is first joined.
 	chosen bool
+	// aborted is true while the network has withdrawn the service before its time.
+	// No procedure is then in force, whatever the description has.
+	aborted bool
 
 	description announce.Service
 	// nextChange is when a fragment of the description becomes valid, or expires.
 	nextChange time.Time
+	inBand     inband.Log
 
 	sessions     []*Session
 	timetable    timetable.Timetable
@@ -61,7 +66,11 @@ func (s *Service) consumptionConfig() consumption.Config {
 func (s *Service) ID() string { return s.description.ID }
 
 // Description returns the description now in force. Do not change what it points to.
-func (s *Service) Description() announce.Service { return s.description }
+func (s *Service) Description() announce.Service {
+	description := s.description
+	description.ADPD = s.registeredADPD()
+	return description
+}
 
 // Sessions returns the sessions that are joined or still have files, oldest
 // first. Files that are fetched outside any broadcast are in one of their own.
@@ -88,7 +97,7 @@ func (s *Service) Join(now time.Time, channel announce.Channel) (*Session, error
 	session.join(now, channel)
 	if !s.chosen {
 		s.chosen = true
-		s.timetable.Follow(true)
+		s.timetable.Follow(s.followsSchedule())
 		s.catchUp(now, nil)
 	}
 	return session, nil
@@ -130,11 +139,18 @@ func (s *Service) Consume(now time.Time, bearer consumption.Bearer) error {
 // describe puts a description in force, in every part and procedure.
 func (s *Service) describe(now time.Time, description announce.Service) {
 	oldSchedule := s.description.Schedule
-	if !repairable(&s.description) && repairable(&description) {
+	returns := s.description.Withdrawal() != nil && description.Withdrawal() == nil
+	if returns || !repairable(&s.description) && repairable(&description) {
 		oldSchedule = nil // What it had in the past can be fetched only now.
 	}
 	s.description, s.nextChange = description, description.NextChange()
-	s.consumption.Update(now, description.ConsumptionReport(), consumptionService(&description))
+	s.aborted = s.aborted && !returns
+	s.timetable.Follow(s.followsSchedule())
+	procedure := description.ConsumptionReport()
+	if s.aborted {
+		procedure = nil
+	}
+	s.consumption.Update(now, procedure, consumptionService(&description))
 	s.setSchedule(now)
 	s.applyCancellations(now)
 	for _, session := range s.sessions {

@@ -157,6 +157,9 @@ func (s *Session) notify(now time.Time, notice download.Notice) {
 	case download.Started:
 		c.emit(FileStarted{origin, File(n.File)})
 	case download.Done:
+		if Status(n.Status).Whole() {
+			s.expectMetadata(&n.File.File)
+		}
 		c.emit(FileDone{
 			Origin: origin, File: File(n.File), Status: Status(n.Status), Err: n.Err, Path: n.Path, Size: n.Size,
 			DigestChecked: n.DigestChecked, Decoded: n.Decoded, AirBytes: n.AirBytes, RepairBytes: n.RepairBytes,
@@ -172,9 +175,7 @@ func (s *Session) notify(now time.Time, notice download.Notice) {
 	case download.Warning:
 		c.emit(Warning{origin, n.Err})
 	case download.Metadata:
-		if !s.service.closed {
-			s.warn(now, s.service.metadata(now, n.File.URI, n.File.ContentType, n.Document))
-		}
+		s.storedMetadata(now, &n.File.File, n.Document)
 	}
 }
 

@@ -6,14 +6,15 @@ import (
 )
 
 // Save returns a snapshot for [Restore]: services, sessions, files and their
-// symbols, timers as drawn, sampling draws, servers and their health, and unsent
-// reports. It leaves out the Config, the events that [Client.Poll] has yet to return, and
-// packets that wait for their FDT.
+// symbols, fragments, timers as drawn, sampling draws, servers and their health, and
+// unsent reports. It leaves out the Config, the events that [Client.Poll] has yet to
+// return, and packets that wait for their FDT.
 //
 // The symbols that it records must be durable before the snapshot is: flush the
 // [Store], or the host's own copy of them, and then write the snapshot atomically.
 func (c *Client) Save() ([]byte, error) {
 	saved := snapshot.Client{Saved: c.clock.Save(), Stored: c.config.Store != nil, LastID: c.lastID, Location: c.location}
+	saved.Fragments = c.fragments
 	var err error
 	if saved.Reports, err = c.reporter.MarshalJSON(); err != nil {
 		return nil, err
@@ -32,7 +33,7 @@ func (c *Client) Save() ([]byte, error) {
 
 func (s *Service) save() (saved snapshot.Service, err error) {
 	saved = snapshot.Service{
-		Key: s.key, Description: s.description, Closed: s.closed, Unchosen: !s.chosen,
+		Key: s.key, Description: s.description, Closed: s.closed, Unchosen: !s.chosen, Aborted: s.aborted, InBand: s.inBand,
 		Registration: s.registration.Save(), Cursor: s.timetable.Cursor(), Delivered: s.peers.Catalog.Save(),
 		Sessions: make([]snapshot.Session, len(s.sessions)),
 	}

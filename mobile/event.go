@@ -32,6 +32,8 @@ const (
 	EventSessionEnded = "session-ended"
 	// EventServiceUpdated says that the service's description has changed (9.2).
 	EventServiceUpdated = "service-updated"
+	// EventServiceWithdrawn says that the service is no longer announced (L.2.4): Err.
+	EventServiceWithdrawn = "service-withdrawn"
 	// EventReceptionReported gives the fate of a reception report: Sessions,
 	// ReportType, Server and Err.
 	EventReceptionReported = "reception-reported"

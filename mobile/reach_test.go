@@ -16,7 +16,8 @@ var elsewhere = map[string]string{
 	"Client.Poll": "Wake", "Client.Deliver": "Request.Write", "Client.Save": "StateDir", "Client.Time": "the real clock",
 	"Service.FetchSet": "FetchGroup and FetchInstance", "Session.Observe": "Player",
 	"Config.Store": "FilesDir", "Config.Want": "FileFilter", "Config.Allow": "URLPolicy", "Config.Random": "Seed",
-	"Config.Limits": "fields of Config",
+	"Config.Limits":   "fields of Config",
+	"Client.Fragment": "pending", "Client.FragmentURIs": "pending", "Session.Metadata": "pending",
 }
 
 func names(pointer reflect.Type) map[string]bool {

@@ -12,8 +12,9 @@ import (
 	"time"
 )
 
-// entryCost is about what a cached fragment costs, apart from its URI and bytes.
-const entryCost = 256
+// What a cached fragment costs apart from its text and bytes, and what the record of
+// each earlier version adds to that.
+const entryCost, seenCost = 256, 64
 
 // Cache keeps fragments as they came, for a player that needs an MPD, a playlist
 // or an initialization segment (L.2.3). It follows versions and validity by the
@@ -22,8 +23,8 @@ const entryCost = 256
 //
 // The zero value is empty. Its JSON form has the fragments, and not the Limits.
 type Cache struct {
-	// Limits.MaxBytes bounds all fragments together. Each counts 256 bytes more
-	// than its URI and its data. Those that arrived longest ago make room.
+	// Limits.MaxBytes bounds all fragments together. Each counts a few hundred
+	// bytes more than its data. Those that arrived longest ago make room.
 	Limits Limits
 
 	// documents has only content of kindCached. A document's Serial says when it
@@ -50,9 +51,15 @@ func (c *Cache) Add(now time.Time, fragments []Fragment) (changed []string, err 
 		if _, ok := before[f.URI]; !ok {
 			before[f.URI] = d.inForce()
 		}
-		// Other bytes under a known version are refused. That is no loss here, and
-		// the service that names the fragment reports it.
-		if err := d.receive(cachedVersion(f)); errors.Is(err, ErrLimit) {
+		v := cachedVersion(f)
+		err := d.receive(v)
+		if errors.Is(err, errOtherContent) && v.hasEnvelope() && v.Content != nil {
+			// Some senders write every MPD as version 1. A player is better served
+			// by the new bytes than by a refusal.
+			err = d.hold(v)
+			d.remember(seenContent{v.Content.Digest, v.Version})
+		}
+		if err != nil {
 			problems = append(problems, &FragmentError{URI: f.URI, Err: err})
 		}
 		d.advance(now)
@@ -101,7 +108,7 @@ func (c *Cache) makeRoom() error {
 	free := int64(most)
 	var dropped []string
 	for _, uri := range slices.Backward(c.documents.oldestFirst()) {
-		cost := entryCost + int64(len(uri)) + c.documents.Documents[uri].size()
+		cost := cachedSize(uri, c.documents.Documents[uri])
 		if cost <= free {
 			free -= cost
 			continue
@@ -116,6 +123,14 @@ func (c *Cache) makeRoom() error {
 	return &FragmentError{URI: dropped[0], Err: cause}
 }
 
+func cachedSize(uri string, d document) int64 {
+	size := entryCost + int64(len(uri)) + d.size() + seenCost*int64(max(len(d.Seen)-1, 0))
+	for _, c := range d.contents() {
+		size += int64(len(c.ContentType))
+	}
+	return size
+}
+
 // Get returns the version of a fragment that is valid now, with a copy of its data.
 func (c *Cache) Get(now time.Time, uri string) (Fragment, bool) {
 	d := c.documents.Documents[uri]
@@ -124,7 +139,7 @@ func (c *Cache) Get(now time.Time, uri string) (Fragment, bool) {
 	if found == nil {
 		return Fragment{}, false
 	}
-	f := Fragment{URI: uri, ContentType: found.ContentType, Data: bytes.Clone(found.Data), Limits: c.Limits}
+	f := Fragment{URI: uri, ContentType: found.ContentType, Data: bytes.Clone(found.Data)}
 	if d.Unenveloped == nil {
 		f.Version = d.Current.Version
 		f.ValidFrom, f.ValidUntil = d.Current.ValidFrom, d.Current.ValidUntil

@@ -62,7 +62,9 @@ func TestCacheFollowsVersionsAndValidity(t *testing.T) {
 	}{
 		{0, fragment("mpd", 2, "two"), "two"},
 		{0, fragment("mpd", 1, "one"), "two"},
-		{0, valid(fragment("mpd", 3, "three"), h, 2*h), "two"},
+		{0, fragment("mpd", 2, "rewritten"), "rewritten"},
+		{0, fragment("mpd", 2, "two"), "rewritten"},
+		{0, valid(fragment("mpd", 3, "three"), h, 2*h), "rewritten"},
 		{h, nothing, "three"},
 		{h, valid(fragment("mpd", 3, ""), h, 3*h), "three"},
 		{2 * h, inBand(fragment("mpd", 0, "live")), "live"},

@@ -153,7 +153,7 @@ func (d *document) receiveByNumber(v fragmentVersion) error {
 	case kept.Paired || unversioned:
 		*kept = v
 	case !d.hasSeen(v.Content.Digest):
-		return fmt.Errorf("version %d has arrived before, with other content", v.Version)
+		return fmt.Errorf("version %d %w", v.Version, errOtherContent)
 	}
 	return nil
 }

@@ -18,7 +18,8 @@ var (
 	// ErrExpired means that a fragment has passed its validUntil.
 	ErrExpired = errors.New("expired")
 
-	errLeftOut = fmt.Errorf("the service's own userServiceDescription is %w", ErrMissing)
+	errOtherContent = errors.New("has arrived before, with other content")
+	errLeftOut      = fmt.Errorf("the service's own userServiceDescription is %w", ErrMissing)
 )
 
 func expiredAt(validUntil time.Time) error {

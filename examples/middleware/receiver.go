@@ -131,7 +131,7 @@ func (r *receiver) event(now time.Time, event mbms.Event) {
 func (r *receiver) publish(now time.Time, file mbms.File) {
 	content := r.buffer(file).content
 	if announce.IsMetadata(file.ContentType) {
-		r.warn("metadata refused", r.session.Service().Metadata(now, file.URI, file.ContentType, content))
+		r.warn("metadata refused", r.session.Metadata(now, file.TOI, file.URI, file.ContentType, content))
 	} else {
 		r.deliver(file.URI, content)
 	}

@@ -68,6 +68,8 @@ func Flatten(event mbms.Event, filesDir string) Event {
 		e = Event{Type: "session-ended", Left: from.Left}
 	case mbms.ServiceUpdated:
 		e = Event{Type: "service-updated"}
+	case mbms.ServiceWithdrawn:
+		e = Event{Type: "service-withdrawn", Err: from.Cause}
 	case mbms.ReceptionReported:
 		e = Event{Type: "reception-reported", Sessions: from.Sessions, ReportType: from.Type.String(), Server: from.Server, Err: from.Err}
 	case mbms.ConsumptionReported:

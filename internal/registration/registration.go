@@ -28,6 +28,8 @@ type Config struct {
 	// MSISDN is in digits.
 	MSISDN  string
 	MaxBody int
+	// APN returns the access point for the requests to a server.
+	APN func(server string) string
 	// Accept takes the ADPD in the answer to a registration. An error counts against
 	// the server, which may have been a captive portal.
 	Accept func(now time.Time, document []byte) error
@@ -66,6 +68,9 @@ func (p *Procedure) Save() Saved { return p.state }
 // Pending reports whether a request has yet to succeed or fail.
 func (p *Procedure) Pending() bool { return p.state.Pending }
 
+// HasServer reports whether the device is registered at a server, or is asking one.
+func (p *Procedure) HasServer() bool { return p.state.Server != "" }
+
 // Action returns the name that a request has for what it does.
 func Action(deregister bool) string {
 	if deregister {
@@ -102,7 +107,9 @@ func (p *Procedure) Poll(now time.Time, serviceID string, servers []string) (nex
 		case server != "":
 			p.state.Server = server
 			query := "action=" + Action(p.state.Deregister) + "&serviceId=" + urlquery.Escape(serviceID) + "&msisdn=" + p.config.MSISDN
-			p.send(now, unicast.Request{Procedure: unicast.Registration, URL: urlquery.Join(server, query), MaxBody: p.config.MaxBody})
+			p.send(now, unicast.Request{
+				Procedure: unicast.Registration, URL: urlquery.Join(server, query), MaxBody: p.config.MaxBody, APN: p.config.APN(server),
+			})
 		case !busyUntil.IsZero():
 			timer.Start(now, backoff.Window{Offset: busyUntil.Sub(now), Period: spread}, time.Time{}, p.config.Random)
 		default:

@@ -15,6 +15,7 @@ import (
 	"github.com/go-mbms/mbms/internal/clock"
 	"github.com/go-mbms/mbms/internal/download"
 	"github.com/go-mbms/mbms/internal/fdtfetch"
+	"github.com/go-mbms/mbms/internal/inband"
 	"github.com/go-mbms/mbms/internal/ledger"
 	"github.com/go-mbms/mbms/internal/registration"
 	"github.com/go-mbms/mbms/internal/timetable"
@@ -29,8 +30,9 @@ type Client struct {
 	Location *consumption.Location `json:"location,omitzero"`
 	Reports  json.RawMessage       `json:"reports"`
 	// Servers is what the unicast link knows of their health.
-	Servers  json.RawMessage `json:"servers,omitzero"`
-	Services []Service       `json:"services,omitzero"`
+	Servers   json.RawMessage `json:"servers,omitzero"`
+	Services  []Service       `json:"services,omitzero"`
+	Fragments announce.Cache  `json:"fragments"`
 }
 
 // Service is the saved state of an mbms.Service.
@@ -39,6 +41,8 @@ type Service struct {
 	Description  announce.Service           `json:"description"`
 	Closed       bool                       `json:"closed,omitzero"`
 	Unchosen     bool                       `json:"unchosen,omitzero"`
+	Aborted      bool                       `json:"aborted,omitzero"`
+	InBand       inband.Log                 `json:"inBand,omitzero"`
 	Consumption  json.RawMessage            `json:"consumption"`
 	Registration registration.Saved         `json:"registration,omitzero"`
 	Cursor       time.Time                  `json:"cursor,omitzero"`
