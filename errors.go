@@ -16,6 +16,9 @@ var (
 	ErrLimit = limit.Err
 	// ErrStore wraps an error of the [Store].
 	ErrStore = assembly.ErrStore
+	// ErrPending is how [Store.Publish] says that it has taken a file, and has yet to
+	// put it in place. It fails nothing.
+	ErrPending = download.ErrPending
 	// ErrEnded means that the service was closed, or the session is over.
 	ErrEnded = air.ErrEnded
 	// ErrNotFound means that there is no such file, offer or server to act on.

@@ -1,6 +1,10 @@
 package mbms
 
-import "github.com/go-mbms/mbms/internal/download"
+import (
+	"time"
+
+	"github.com/go-mbms/mbms/internal/download"
+)
 
 // Store holds the bytes of unfinished files, in numbered parts. A part is a
 // sparse file that is written in any order. Package host has a Store on a
@@ -18,6 +22,10 @@ type Store interface {
 	Remove(part int64)
 	// Publish turns the first size bytes of a part into the finished file,
 	// atomically. The part is then gone. The path goes into [FileDone].
+	//
+	// A Store that does so beside reception answers [ErrPending], and is asked again
+	// after [Client.StoreReady]. Remove calls the publication off. It must not start on
+	// a second version of a URI before it has given the outcome of the first.
 	Publish(part, size int64, file File) (path string, err error)
 
 	// Has and Published tell [Restore] what has happened since a snapshot was
@@ -25,6 +33,13 @@ type Store interface {
 	// been published. A Store that does not outlive its Client answers false.
 	Has(part int64) bool
 	Published(file File) (path string, size int64, ok bool)
+}
+
+// StoreReady says that the [Store] has news of the files for which it answered
+// [ErrPending]. The next poll asks it to publish them again.
+func (c *Client) StoreReady(now time.Time) {
+	c.begin(now)
+	c.storage.StoreReady()
 }
 
 // newStorage chooses the way in. No other code asks who holds a file's bytes.

@@ -14,7 +14,8 @@ import (
 // elsewhere has what package mobile offers in another form, or does for the app.
 var elsewhere = map[string]string{
 	"Client.Poll": "Wake", "Client.Deliver": "Request.Write", "Client.Save": "StateDir", "Client.Time": "the real clock",
-	"Service.FetchSet": "FetchGroup and FetchInstance", "Session.Observe": "Player",
+	"Client.StoreReady": "FilesDir",
+	"Service.FetchSet":  "FetchGroup and FetchInstance", "Session.Observe": "Player",
 	"Config.Store": "FilesDir", "Config.Want": "FileFilter", "Config.Allow": "URLPolicy", "Config.Random": "Seed",
 	"Config.Limits":   "fields of Config",
 	"Client.Fragment": "pending", "Client.FragmentURIs": "pending", "Session.Metadata": "pending",

@@ -65,3 +65,51 @@ func TestACarouselBringsAFileThatAFullStoreFailed(t *testing.T) {
 	r.Receive(r.session, instance.Packets())
 	r.wantFile(file, mbms.Received)
 }
+
+// slowStore publishes nothing until it is ready.
+type slowStore struct {
+	mbmstest.Store
+	ready        bool
+	asked, reads int
+}
+
+func (s *slowStore) ReadAt(part int64, p []byte, offset int64) error {
+	s.reads++
+	return s.Store.ReadAt(part, p, offset)
+}
+
+func (s *slowStore) Publish(part, size int64, file mbms.File) (string, error) {
+	s.asked++
+	if !s.ready {
+		return "", fmt.Errorf("syncing: %w", mbms.ErrPending)
+	}
+	return s.Store.Publish(part, size, file)
+}
+
+func TestAFileThatIsPendingWaitsVerifiedForItsStore(t *testing.T) {
+	for _, restart := range []bool{false, true} {
+		store := new(slowStore)
+		device := mbmstest.NewDevice(mbms.Config{Store: store})
+		file := noiseFile("a", 5000)
+		device.Broadcast(device.Join(nil), nil, file)
+		device.Run(time.Hour)
+		if outcome := device.Outcome(file.URI); outcome.Status != "" || store.asked != 1 {
+			t.Fatalf("%v, after %d calls of Publish", outcome, store.asked)
+		}
+
+		store.ready, store.reads = true, 0
+		if !restart {
+			device.Client.StoreReady(device.Now)
+		} else if err := device.Restart(0); err != nil {
+			t.Fatal(err)
+		}
+		device.Run(0)
+		data, _ := store.File(file.URI)
+		if outcome := device.Outcome(file.URI); outcome.Status != mbms.Received || !bytes.Equal(data, file.Data) {
+			t.Errorf("restart = %v: %v", restart, outcome)
+		}
+		if !restart && store.reads > 0 {
+			t.Error("the file was verified again")
+		}
+	}
+}

@@ -1,6 +1,7 @@
 package download
 
 import (
+	"errors"
 	"time"
 
 	"github.com/go-mbms/mbms/fdt"
@@ -10,6 +11,9 @@ import (
 
 // publishCost is what publishing a file counts for in a budget, however small it is.
 const publishCost = 16 << 10
+
+// ErrPending is the answer of a Publisher that has taken a file, and has yet to put it in place.
+var ErrPending = errors.New("the file is not in place yet")
 
 // Publisher is the rest of mbms.Store, beside an [assembly.Store].
 type Publisher interface {
@@ -45,6 +49,8 @@ type storedContent struct {
 	stagedSize int64
 	// verified is set once work has found the file true to its description.
 	verified *assembly.Verified
+	// metadata has the bytes of a verified fragment, since a pending part cannot be read.
+	metadata []byte
 }
 
 func (c *storedContent) expectDigest() { c.object.ExpectDigest() }
@@ -66,6 +72,9 @@ func (c *storedContent) behind(symbols *fdt.Symbols) bool { return c.object.Behi
 
 func (c *storedContent) work(budget *int64) (workResult, error) {
 	f := c.file
+	if c.verified != nil && f.stage.in(checking) {
+		return workVerified, nil // It has been pending.
+	}
 	if symbols := f.symbols(); symbols != nil {
 		if err := c.object.Advance(c.workspace, symbols, budget); err != nil || c.object.Behind(symbols) {
 			return workRemains, err
@@ -84,6 +93,7 @@ func (c *storedContent) work(budget *int64) (workResult, error) {
 }
 
 func (c *storedContent) check(time.Time) bool {
+	c.verified, c.metadata = nil, nil
 	c.storage.enqueue(c.file)
 	return false
 }
@@ -91,7 +101,8 @@ func (c *storedContent) check(time.Time) bool {
 // publish keeps metadata from the host, unless the host wants it too.
 func (c *storedContent) publish(forHost bool) (done Done, metadata []byte, err error) {
 	part, size := c.verified.Part, c.verified.Size
-	if c.file.isMetadata() {
+	metadata = c.metadata
+	if c.file.isMetadata() && metadata == nil {
 		// One byte too many lets the parser name the limit.
 		metadata = make([]byte, min(size, int64(c.maxDocumentSize)+1))
 		if err := c.workspace.Store.ReadAt(part, metadata, 0); err != nil {
@@ -103,6 +114,10 @@ func (c *storedContent) publish(forHost bool) (done Done, metadata []byte, err e
 		return c.done("", size), metadata, nil
 	}
 	path, err := c.Publish(part, size, c.file.public())
+	if errors.Is(err, ErrPending) {
+		c.metadata = metadata
+		return Done{}, nil, ErrPending
+	}
 	if err != nil {
 		return Done{}, nil, assembly.StoreError(err)
 	}

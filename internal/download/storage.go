@@ -50,6 +50,8 @@ type Storage struct {
 	workspace    assembly.Workspace
 	// queue has the files whose queued is set, in the order of their turns.
 	queue []*file
+	// pending has the verified files that the store has yet to put in place, in order.
+	pending []*file
 }
 
 // Idle reports whether there is no work to do.
@@ -60,6 +62,16 @@ func (st *Storage) enqueue(f *file) {
 		f.queued = true
 		st.queue = append(st.queue, f)
 	}
+}
+
+func (st *Storage) awaitStore(f *file) { st.pending = append(st.pending, f) }
+
+// StoreReady gives the files that were answered with [ErrPending] another turn.
+func (st *Storage) StoreReady() {
+	for _, f := range st.pending {
+		st.enqueue(f)
+	}
+	st.pending = nil
 }
 
 // Work gives the files their turns until a budget of bytes is spent, so that a large

@@ -59,6 +59,10 @@ func (s *Set) deliver(now time.Time, f *file) {
 		return
 	}
 	done, metadata, err := f.content.publish(s.forHost(f))
+	if err == ErrPending {
+		s.config.Storage.awaitStore(f)
+		return
+	}
 	if err != nil {
 		s.refuse(now, f, err)
 		return
