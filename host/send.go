@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/go-mbms/mbms/internal/runner"
 	"github.com/go-mbms/mbms/unicast"
 )
 
@@ -15,8 +16,8 @@ import (
 // transport is [http.DefaultTransport].
 //
 // A server that sends nothing for [unicast.Request.Silence] gives the outcome
-// [unicast.ErrSilence]. If the context ends, the pieces stop with no outcome, since
-// the server is not to blame.
+// [unicast.ErrSilence]. Time for which the process was frozen does not count. If the
+// context ends, the pieces stop with no outcome, since the server is not to blame.
 func Send(ctx context.Context, transport http.RoundTripper, request *unicast.Request) iter.Seq[unicast.Piece] {
 	if transport == nil {
 		transport = http.DefaultTransport
@@ -24,7 +25,8 @@ func Send(ctx context.Context, transport http.RoundTripper, request *unicast.Req
 	return func(yield func(unicast.Piece) bool) {
 		watched, cancel := context.WithCancelCause(ctx)
 		defer cancel(nil)
-		dog := watchdog{watched, request.Silence, time.AfterFunc(request.Silence, func() { cancel(unicast.ErrSilence) })}
+		dog := watchdog{watched, runner.NewWatchdog(time.Now, request.Silence, func() { cancel(unicast.ErrSilence) })}
+		dog.watch()
 		defer dog.timer.Stop()
 
 		outgoing := request.HTTP(watched)
@@ -52,12 +54,11 @@ func Send(ctx context.Context, transport http.RoundTripper, request *unicast.Req
 // watchdog ends a request that has waited too long for the network. It does not
 // count the time that the Client takes over a piece.
 type watchdog struct {
-	ctx     context.Context
-	silence time.Duration
-	timer   *time.Timer
+	ctx   context.Context
+	timer *runner.Watchdog
 }
 
-func (w watchdog) watch() { w.timer.Reset(w.silence) }
+func (w watchdog) watch() { w.timer.Start() }
 
 // rest stops the watch, and names silence if that is what caused the error.
 func (w watchdog) rest(err error) error {

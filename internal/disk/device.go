@@ -5,8 +5,8 @@ package disk
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
+	"time"
 
 	"github.com/go-mbms/mbms"
 )
@@ -19,14 +19,16 @@ type Device struct {
 	Client *mbms.Client
 
 	store mbms.Store
-	files *store     // nil unless the store is ours
-	state *state     // nil if there is no directory for it
-	held  []*os.File // the directories, locked
+	files *store // nil unless the store is ours
+	state *state // nil if there is no directory for it
+
+	filesDir, stateDir *heldDirectory // nil if there is none
 }
 
 // Open returns the Client that was saved in stateDir, or else a new one. Files go
 // into filesDir. Either name may be empty, for no directory. Both directories are
-// locked until Close, since one Device would sweep away another's parts.
+// locked until Close, since one Device would sweep away another's parts. They are
+// made again if they are removed meanwhile.
 func Open(config mbms.Config, filesDir, stateDir string) (*Device, error) {
 	d := new(Device)
 	if err := d.open(config, filesDir, stateDir); err != nil {
@@ -39,31 +41,32 @@ func Open(config mbms.Config, filesDir, stateDir string) (*Device, error) {
 	return d, nil
 }
 
-func (d *Device) open(config mbms.Config, filesDir, stateDir string) error {
-	filesInfo, err := d.hold(filesDir, 0o777)
-	if err != nil {
-		return fmt.Errorf("the directory for files: %w", err)
-	}
-	if info, err := os.Stat(stateDir); err == nil && os.SameFile(filesInfo, info) {
-		return fmt.Errorf("%s cannot hold both the state and the files, whose names the sender picks", filesDir)
-	}
-	stateInfo, err := d.hold(stateDir, 0o700) // it has identities and locations
-	if err != nil {
-		return fmt.Errorf("the directory for the state: %w", err)
+func (d *Device) open(config mbms.Config, filesDir, stateDir string) (err error) {
+	if filesDir != "" {
+		d.filesDir, err = holdDirectory(filesDir, 0o777)
+		if err != nil {
+			return fmt.Errorf("the directory for files: %w", err)
+		}
+		if info, err := os.Stat(stateDir); err == nil && os.SameFile(d.filesDir.info, info) {
+			return fmt.Errorf("%s cannot hold both the state and the files, whose names the sender picks", filesDir)
+		}
 	}
 	if stateDir != "" {
-		d.state = &state{directory: stateDir}
+		d.stateDir, err = holdDirectory(stateDir, 0o700) // it has identities and locations
+		if err != nil {
+			return fmt.Errorf("the directory for the state: %w", err)
+		}
+		d.state = &state{directory: d.stateDir.path}
 	}
 
 	if filesDir != "" {
 		if config.Store != nil {
 			return errors.New("both a Store and a directory for files are given")
 		}
-		d.files, err = openStore(filesDir, d.Keeps())
+		d.files, err = openStore(d.filesDir, d.stateDir)
 		if err != nil {
 			return fmt.Errorf("the directory for files, %s: %w", filesDir, err)
 		}
-		d.files.names.forbidden = stateInfo
 		config.Store = d.files
 	}
 	d.store = config.Store
@@ -79,31 +82,9 @@ func (d *Device) open(config mbms.Config, filesDir, stateDir string) error {
 	return err
 }
 
-// hold makes a directory if it is missing, and locks it.
-func (d *Device) hold(path string, mode fs.FileMode) (fs.FileInfo, error) {
-	if path == "" {
-		return nil, nil
-	}
-	if err := os.MkdirAll(path, mode); err != nil {
-		return nil, err
-	}
-	directory, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	d.held = append(d.held, directory)
-	if !lock(directory) {
-		return nil, fmt.Errorf("%s: %w", path, ErrInUse)
-	}
-	return directory.Stat()
-}
-
 func (d *Device) unlock() {
-	for _, directory := range d.held {
-		unlock(directory)
-		directory.Close()
-	}
-	d.held = nil
+	d.filesDir.release()
+	d.stateDir.release()
 }
 
 // Keeps reports whether there is a place for the state.
@@ -111,7 +92,7 @@ func (d *Device) Keeps() bool { return d.state != nil }
 
 // Capture needs sole use of the Client. It returns the function that stores the
 // state, after the symbols that it records, or nil if there is nothing to store.
-// Reception may go on meanwhile, but the Client must not be polled.
+// The Client may be used meanwhile.
 func (d *Device) Capture() (write func() error) {
 	if !d.Keeps() {
 		return nil
@@ -120,16 +101,42 @@ func (d *Device) Capture() (write func() error) {
 	if writeState == nil {
 		return nil
 	}
+	if d.files == nil {
+		return func() error { return d.write(writeState) }
+	}
+	heard := d.files.outcomesHeard()
 	return func() error {
-		if store, ok := d.store.(interface{ Sync() error }); ok {
-			if err := store.Sync(); err != nil {
-				return err
-			}
-		}
-		if err := writeState(); err != nil || d.files == nil {
+		if err := d.write(writeState); err != nil {
 			return err
 		}
-		return d.files.forgetPublished() // the state knows of them now
+		return d.files.forgetPublished(heard) // the state knows of them now
+	}
+}
+
+func (d *Device) write(writeState func() error) error {
+	if store, ok := d.store.(interface{ Sync() error }); ok {
+		if err := store.Sync(); err != nil {
+			return err
+		}
+	}
+	if _, err := d.stateDir.ensure(); err != nil {
+		return err
+	}
+	return writeState()
+}
+
+// Unpublished reports whether Publish has new work.
+func (d *Device) Unpublished() bool { return d.files != nil && d.files.unpublished() }
+
+// Publish puts verified files in place. The Client may be used meanwhile. The error says
+// why some wait for a later call. If last is true there will be none, and they take any
+// name that the disk has room for.
+func (d *Device) Publish(last bool) error { return d.files.publishQueued(last) }
+
+// Published tells the Client what Publish has done. It needs sole use of it.
+func (d *Device) Published(now time.Time) {
+	if d.files.takeNews() {
+		d.Client.StoreReady(now)
 	}
 }
 
@@ -140,12 +147,4 @@ func (d *Device) Close() error {
 		return nil
 	}
 	return d.files.close()
-}
-
-// syncDirectory does what it can: some systems cannot sync a directory.
-func syncDirectory(directory *os.File, err error) {
-	if err == nil {
-		directory.Sync()
-		directory.Close()
-	}
 }

@@ -56,7 +56,13 @@ func halfReceived(t *testing.T, d *Device, content []byte) (rest []byte) {
 }
 
 func outcomes(d *Device) (done []string) {
-	for _, event := range d.Client.Poll(now).Events {
+	events := d.Client.Poll(now).Events
+	if d.Unpublished() {
+		d.Publish(false)
+		d.Published(now)
+		events = append(events, d.Client.Poll(now).Events...)
+	}
+	for _, event := range events {
 		if file, ok := event.(mbms.FileDone); ok {
 			done = append(done, string(file.Status)+" "+file.Path)
 		}
@@ -78,11 +84,11 @@ func TestAFileIsFinishedWhereverACrashFalls(t *testing.T) {
 		if i < 2 {
 			d.Client.Service("news").Sessions()[0].Packet(now, rest)
 		}
-		if got := outcomes(d); !cmp.Equal(got, []string{"received h/a"}) || tree(t, image)["h/a"] != string(content) {
+		if got := outcomes(d); !cmp.Equal(got, []string{"received h/a"}) || contents(t, image)["h/a"] != string(content) {
 			t.Errorf("crash %d: outcomes %q", i, got)
 		}
-		if save(t, d); len(tree(t, filepath.Join(image, partsDir))) != 1 {
-			t.Errorf("crash %d: more than the owners is left: %q", i, tree(t, filepath.Join(image, partsDir)))
+		if save(t, d); len(contents(t, filepath.Join(image, partsDir))) != 1 {
+			t.Errorf("crash %d: more than the owners is left: %q", i, contents(t, filepath.Join(image, partsDir)))
 		}
 	}
 }
@@ -102,12 +108,12 @@ func TestAnUnusableSnapshotLeavesEverythingUntouched(t *testing.T) {
 		"version 2": bytes.Replace(good, []byte("snapshot 1"), []byte("snapshot 2"), 1),
 	} {
 		check(t, os.WriteFile(path, snapshot, 0o600))
-		before := tree(t, outer)
+		before := contents(t, outer)
 		_, err := Open(mbms.Config{}, files, state)
 		if !errors.Is(err, mbms.ErrSnapshot) || !strings.Contains(err.Error(), path) || !strings.Contains(err.Error(), cause) {
 			t.Errorf("error = %v, want the path and %q", err, cause)
 		}
-		if !cmp.Equal(before, tree(t, outer)) {
+		if !cmp.Equal(before, contents(t, outer)) {
 			t.Errorf("%s: files have changed", cause)
 		}
 	}
@@ -131,8 +137,8 @@ func TestASnapshotIsReplacedWholeOrNotAtAll(t *testing.T) {
 	}
 
 	check(t, os.Mkdir(path+".new", 0o777))
-	if err := replaceFile(path, []byte("third")); err == nil || !cmp.Equal(tree(t, state), map[string]string{snapshotName: "second"}) {
-		t.Errorf("a write that cannot succeed gave %v, and left %q", err, tree(t, state))
+	if err := replaceFile(path, []byte("third")); err == nil || !cmp.Equal(contents(t, state), map[string]string{snapshotName: "second"}) {
+		t.Errorf("a write that cannot succeed gave %v, and left %q", err, contents(t, state))
 	}
 	for _, private := range []string{state, path} {
 		if info, _ := os.Stat(private); info.Mode().Perm()&0o077 != 0 {
@@ -152,8 +158,8 @@ func TestNoSnapshotIsWrittenUnlessTheStoreHasSynced(t *testing.T) {
 	d, err := Open(mbms.Config{Store: new(unsyncable)}, "", state)
 	check(t, err)
 	defer d.Close()
-	if err := d.Capture()(); !errors.Is(err, errSync) || len(tree(t, state)) > 0 {
-		t.Errorf("error = %v, with %q written", err, tree(t, state))
+	if err := d.Capture()(); !errors.Is(err, errSync) || len(contents(t, state)) > 0 {
+		t.Errorf("error = %v, with %q written", err, contents(t, state))
 	}
 }
 
@@ -166,7 +172,7 @@ func TestNoURIReachesTheState(t *testing.T) {
 	d := opened(t, files, state)
 	ours := string(save(t, d))
 	path := publish(t, d.files, file(1, "http://var/state/snapshot"), "theirs")
-	if got := tree(t, state); !cmp.Equal(got, map[string]string{snapshotName: ours}) || tree(t, files)[path] != "theirs" {
+	if got := contents(t, state); !cmp.Equal(got, map[string]string{snapshotName: ours}) || contents(t, files)[path] != "theirs" {
 		t.Errorf("the state is %q, and the file at %q", got, path)
 	}
 }

@@ -1,9 +1,12 @@
 package disk
 
 import (
+	"errors"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/go-mbms/mbms"
@@ -17,11 +20,27 @@ func check(t *testing.T, err error) {
 	}
 }
 
+// unswept returns a store as Restore would find it. Its directories are not locked.
+func unswept(t *testing.T, directory string, durable bool) *store {
+	t.Helper()
+	home, err := holdDirectory(directory, 0o777)
+	check(t, err)
+	home.release()
+	var state *heldDirectory
+	if durable {
+		state, err = holdDirectory(t.TempDir(), 0o700)
+		check(t, err)
+		state.release()
+	}
+	s, err := openStore(home, state)
+	check(t, err)
+	return s
+}
+
 // started returns a store as a new Client would find it.
 func started(t *testing.T, directory string, durable bool) *store {
 	t.Helper()
-	s, err := openStore(directory, durable)
-	check(t, err)
+	s := unswept(t, directory, durable)
 	s.sweep()
 	return s
 }
@@ -43,15 +62,48 @@ func partWith(t *testing.T, s *store, content string) int64 {
 	return part
 }
 
+// publishPart sees a publication through.
+func publishPart(s *store, part, size int64, f mbms.File) (string, error) {
+	if _, err := s.Publish(part, size, f); !errors.Is(err, mbms.ErrPending) {
+		return "", err
+	}
+	if err := s.publishQueued(false); err != nil {
+		return "", err
+	}
+	return s.Publish(part, size, f)
+}
+
+func wantPending(t *testing.T, s *store, part, size int64, f mbms.File) {
+	t.Helper()
+	if _, err := s.Publish(part, size, f); !errors.Is(err, mbms.ErrPending) {
+		t.Fatalf("Publish of %s gave %v", f.URI, err)
+	}
+}
+
+// onSync has a function stand in for each wait for the disk, until the test ends.
+func onSync(t *testing.T, sync func(*os.File) error) {
+	original := syncFile
+	syncFile = sync
+	t.Cleanup(func() { syncFile = original })
+}
+
+// published is the contents of a directory of files, less the parts and their records.
+func published(t *testing.T, directory string) map[string]string {
+	t.Helper()
+	files := contents(t, directory)
+	maps.DeleteFunc(files, func(name, _ string) bool { return strings.HasPrefix(name, ".") })
+	return files
+}
+
 func publish(t *testing.T, s *store, f mbms.File, content string) string {
 	t.Helper()
-	path, err := s.Publish(partWith(t, s, content), int64(len(content)), f)
+	path, err := publishPart(s, partWith(t, s, content), int64(len(content)), f)
 	check(t, err)
 	return path
 }
 
-// tree returns the content of every regular file below a directory.
-func tree(t *testing.T, directory string) map[string]string {
+// contents returns the content of every regular file below a directory.
+func contents(t *testing.T, directory string) map[string]string {
 	t.Helper()
 	files := make(map[string]string)
 	check(t, filepath.WalkDir(directory, func(path string, entry fs.DirEntry, err error) error {
@@ -71,7 +123,7 @@ func crashed(t *testing.T, directory string) string {
 	t.Helper()
 	image := t.TempDir()
 	check(t, os.CopyFS(image, os.DirFS(directory)))
-	for name := range tree(t, directory) {
+	for name := range contents(t, directory) {
 		info, err := os.Stat(filepath.Join(directory, name))
 		check(t, err)
 		check(t, os.Chtimes(filepath.Join(image, name), info.ModTime(), info.ModTime()))

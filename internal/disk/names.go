@@ -25,11 +25,14 @@ const (
 // names gives each URI a path of its own: its host and path where that is safe,
 // and otherwise those with a mark, which is a hash of what had to be changed.
 type names struct {
-	root *os.Root
+	tree *tree
 	// owners has a hash of the scheme and host that each top-level directory is for,
 	// and under "" that the top-level files are. Below that level, names alone differ.
-	owners  map[string]string
-	claimed func(name, owner string) error
+	owners map[string]string
+	// unrecorded has the top-level names whose owners the records lack.
+	unrecorded []string
+	// reserved has the paths given to files that are not there yet.
+	reserved map[string]bool
 	// forbidden is the directory of the state, which may be inside the root.
 	forbidden fs.FileInfo
 }
@@ -41,8 +44,9 @@ var (
 	hasExtension = regexp.MustCompile(`^(?s)([^?#]*)(\.[A-Za-z0-9]{1,15})([?#].*)?$`)
 )
 
-// place returns the path for a URI, and makes the directories on the way.
-func (n *names) place(uri string) (string, error) {
+// place returns the path for a URI, and makes the directories on the way. It also
+// reports whether there is a file at that path already.
+func (n *names) place(uri string) (name string, exists bool, err error) {
 	parts := uriParts.FindStringSubmatch(uri)
 	owner, host := hash(parts[1]), parts[2]
 	segments := strings.Split(parts[3], "/")
@@ -62,21 +66,26 @@ func (n *names) place(uri string) (string, error) {
 	if last > 0 {
 		top = segments[0]
 	}
-	if owned, err := n.claim(top, owner); err != nil {
-		return "", err
-	} else if !owned {
+	if !n.claim(top, owner) {
 		segments[0] = mark(segments[0], last > 0, owner)
 	}
 
-	name := ""
-	for i, segment := range segments {
-		var err error
-		if name, err = n.step(name, segment, i < last); err != nil {
-			return "", err
+	name = "."
+	for _, segment := range segments[:last] {
+		name, err = n.placeDirectory(name, segment)
+		if err != nil {
+			return "", false, err
 		}
 	}
-	return name, nil
+	name, exists, err = n.choose(name, segments[last], false)
+	if err == nil {
+		n.reserved[name] = true
+	}
+	return name, exists, err
 }
+
+// flatName is a path for a URI that needs no directory.
+func flatName(uri string) string { return mark(uri, false, "flat") }
 
 // shorten joins the segments that are too deep into one, which is then not safe.
 func shorten(segments []string) []string {
@@ -90,41 +99,52 @@ func shorten(segments []string) []string {
 	return segments
 }
 
-func (n *names) claim(name, owner string) (owned bool, err error) {
+// claim reports whether a top-level name is an owner's, which it becomes if it is free.
+func (n *names) claim(name, owner string) bool {
 	if current, ok := n.owners[name]; ok || len(n.owners) >= maxOwners {
-		return current == owner, nil
+		return current == owner
 	}
-	if n.claimed != nil {
-		if err := n.claimed(name, owner); err != nil {
-			return false, err
-		}
-	}
-	n.owners[strings.Clone(name)] = owner // without the rest of the URI
-	return true, nil
+	name = strings.Clone(name) // without the rest of the URI
+	n.owners[name] = owner
+	n.unrecorded = append(n.unrecorded, name)
+	return true
 }
 
-// step goes round a file that has a directory's name, and the other way about. It
-// keeps to a detour that it has made before, even if the obstacle has gone.
-func (n *names) step(parent, segment string, isDir bool) (string, error) {
-	plain, detour := path.Join(parent, segment), path.Join(parent, mark(segment, isDir, "taken"))
-	info, err := n.root.Lstat(plain)
-	if err == nil && info.IsDir() == isDir && (isDir || info.Mode().IsRegular()) && !os.SameFile(info, n.forbidden) {
+func (n *names) placeDirectory(parent, segment string) (string, error) {
+	if plain := path.Join(parent, segment); n.tree.holds(plain) {
 		return plain, nil
 	}
+	name, exists, err := n.choose(parent, segment, true)
+	if err == nil && !exists {
+		err = n.tree.make(name)
+	}
+	return name, err
+}
+
+// choose goes round a file that has a directory's name, and the other way about. It
+// keeps to a detour that it has made before, even if the obstacle has gone.
+func (n *names) choose(parent, segment string, isDir bool) (name string, exists bool, err error) {
+	directory, err := n.tree.open(parent)
+	if err != nil {
+		return "", false, err
+	}
+	plain := path.Join(parent, segment)
+	info, err := directory.Lstat(segment)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return "", err
+		return "", false, err
 	}
-	if _, err := n.root.Lstat(detour); err == nil {
-		return detour, nil
+	found := err == nil
+	if found && info.IsDir() == isDir && (isDir || info.Mode().IsRegular()) && !os.SameFile(info, n.forbidden) {
+		return plain, true, nil
 	}
-	name := plain
-	if err == nil {
-		name = detour
+	detour := mark(segment, isDir, "taken")
+	if _, err := directory.Lstat(detour); err == nil {
+		return path.Join(parent, detour), true, nil
 	}
-	if isDir {
-		return name, n.root.Mkdir(name, 0o777)
+	if found || n.reserved[plain] {
+		return path.Join(parent, detour), false, nil
 	}
-	return name, nil
+	return plain, false, nil
 }
 
 // isSafe refuses hidden names, such as partsDir or a shell's start-up file, and a

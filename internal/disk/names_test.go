@@ -111,7 +111,7 @@ func TestEveryURIHasItsOwnPath(t *testing.T) {
 		}
 		check(t, s.close())
 		check(t, os.RemoveAll(filepath.Join(directory, partsDir)))
-		if diff := cmp.Diff(want, tree(t, outer)); diff != "" {
+		if diff := cmp.Diff(want, contents(t, outer)); diff != "" {
 			t.Fatalf("seed %d: files (-want +got):\n%s", seed, diff)
 		}
 		check(t, os.RemoveAll(outer))
@@ -125,8 +125,8 @@ func FuzzPlace(f *testing.F) {
 	f.Fuzz(func(t *testing.T, first, second string) {
 		s, directory := newStore(t, false)
 		one, other := publish(t, s, file(1, first), "1"), publish(t, s, file(2, second), "2")
-		if want := map[string]string{one: "1", other: "2"}; (one == other) != (first == second) || !cmp.Equal(tree(t, directory), want) {
-			t.Errorf("%q and %q are at %q and %q, in %q", first, second, one, other, tree(t, directory))
+		if want := map[string]string{one: "1", other: "2"}; (one == other) != (first == second) || !cmp.Equal(contents(t, directory), want) {
+			t.Errorf("%q and %q are at %q and %q, in %q", first, second, one, other, contents(t, directory))
 		}
 	})
 }
@@ -137,7 +137,7 @@ func TestAFileStaysOnItsDetourWhenTheObstacleHasGone(t *testing.T) {
 	first := publish(t, s, file(2, "http://h/x/y"), "old")
 	check(t, os.Remove(filepath.Join(directory, obstacle)))
 	publish(t, s, file(3, "http://h/x/y"), "new")
-	if got := tree(t, directory); !cmp.Equal(got, map[string]string{first: "new"}) {
+	if got := contents(t, directory); !cmp.Equal(got, map[string]string{first: "new"}) {
 		t.Errorf("files = %q, want only the new version, at %q", got, first)
 	}
 }
@@ -151,19 +151,19 @@ func TestLinksInTheDirectoryAreNotFollowed(t *testing.T) {
 	}
 	check(t, os.Symlink(filepath.Join(elsewhere, "a"), filepath.Join(directory, "a")))
 	want := map[string]string{publish(t, s, file(1, "http://h/a"), "1"): "1", publish(t, s, file(2, "a"), "2"): "2"}
-	if got := tree(t, elsewhere); !cmp.Equal(got, map[string]string{"a": "mine"}) || !cmp.Equal(tree(t, directory), want) {
-		t.Errorf("outside: %q; inside: %q", got, tree(t, directory))
+	if got := contents(t, elsewhere); !cmp.Equal(got, map[string]string{"a": "mine"}) || !cmp.Equal(contents(t, directory), want) {
+		t.Errorf("outside: %q; inside: %q", got, contents(t, directory))
 	}
 }
 
 func TestHostsBeyondTheLimitAreMarkedAndNotRemembered(t *testing.T) {
 	s, _ := newStore(t, false)
 	for i := range maxOwners - 1 {
-		s.names.owners[fmt.Sprint(i)] = "taken"
+		s.publisher.names.owners[fmt.Sprint(i)] = "taken"
 	}
 	last, beyond := publish(t, s, file(1, "http://last/a"), ""), publish(t, s, file(2, "http://beyond/a"), "")
-	if last != "last/a" || !strings.HasPrefix(beyond, "beyond~") || len(s.names.owners) != maxOwners {
-		t.Errorf("paths %q and %q, with %d owners", last, beyond, len(s.names.owners))
+	if last != "last/a" || !strings.HasPrefix(beyond, "beyond~") || len(s.publisher.names.owners) != maxOwners {
+		t.Errorf("paths %q and %q, with %d owners", last, beyond, len(s.publisher.names.owners))
 	}
 	if again := publish(t, s, file(3, "http://beyond/a"), ""); again != beyond {
 		t.Errorf("the file moved from %q to %q", beyond, again)

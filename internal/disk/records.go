@@ -5,24 +5,36 @@ import (
 	"encoding/json"
 	"errors"
 	"io/fs"
+	"math"
 	"os"
+	"path/filepath"
+	"slices"
 
 	"github.com/go-mbms/mbms"
 )
 
-// The two files of records have one JSON record to a line. A line that a crash has
-// cut short is skipped.
+// The two files of records are in the directory of parts, and have one JSON record to a
+// line. A line that a crash has cut short is skipped.
 const (
-	ownersFile    = partsDir + "/owners.jsonl"
-	publishedFile = partsDir + "/published.jsonl"
+	ownersFile    = "owners.jsonl"
+	publishedFile = "published.jsonl"
 )
 
-// records are what a durable store remembers beside the snapshot: who owns each
-// top-level name, and what has been published since the last snapshot.
+// maxStaleLog is the size at which the records of publications are written afresh, if
+// they never happen to be all outdated at once.
+const maxStaleLog = 1 << 20
+
+// records are what a durable store remembers beside the saved state: who owns each
+// top-level name, and what has been published that the state may not know of.
 type records struct {
-	root      *os.Root
-	published map[publishedKey]publishedRecord // by earlier runs
-	written   bool
+	published []*publishedRecord // oldest first
+	// earlier has those of earlier runs, until the first save.
+	earlier map[publishedKey]*publishedRecord
+
+	log     *os.File // publishedFile, if it is open
+	logSize int
+	// unlisted is true if a file of records is new, so that its directory needs a sync.
+	unlisted bool
 }
 
 type ownerRecord struct {
@@ -47,19 +59,29 @@ type publishedRecord struct {
 	Path     string `json:"path"`
 	Size     int64  `json:"size"`
 	Modified int64  `json:"modified"`
+	// File is missing from the records of the first release.
+	File *mbms.File `json:"file,omitzero"`
+
+	// heardAt is the queue's count when the Client heard the outcome, and the largest
+	// number until then. A state that is captured later has no need of the record.
+	heardAt int64
 }
 
-func (r *records) open(root *os.Root, owners map[string]string) error {
-	r.root, r.published, r.written = root, make(map[publishedKey]publishedRecord), true
-	return errors.Join(
-		readRecords(root, ownersFile, func(record ownerRecord) { owners[record.Name] = record.Owner }),
-		readRecords(root, publishedFile, func(record publishedRecord) { r.published[record.publishedKey] = record }))
+func (r *records) read(parts *directory, owners map[string]string) error {
+	r.earlier = make(map[publishedKey]*publishedRecord)
+	_, ownersErr := readLines(parts, ownersFile, func(record ownerRecord) { owners[record.Name] = record.Owner })
+	size, err := readLines(parts, publishedFile, func(record publishedRecord) {
+		r.published = append(r.published, &record)
+		r.earlier[record.publishedKey] = &record
+	})
+	r.logSize = size
+	return errors.Join(ownersErr, err)
 }
 
-func readRecords[T any](root *os.Root, name string, use func(T)) error {
-	data, err := root.ReadFile(name)
+func readLines[T any](parts *directory, name string, use func(T)) (size int, err error) {
+	data, err := parts.ReadFile(name)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil
+		return 0, nil
 	}
 	for line := range bytes.Lines(data) {
 		var record T
@@ -67,55 +89,162 @@ func readRecords[T any](root *os.Root, name string, use func(T)) error {
 			use(record)
 		}
 	}
-	return err
+	return len(data), err
 }
 
-func (r *records) append(name string, record any, wait bool) error {
-	line, err := json.Marshal(record)
+// encodeLines begins with a line break, to end any line that was cut short.
+func encodeLines[T any](records []T) []byte {
+	lines := bytes.NewBufferString("\n")
+	encoder := json.NewEncoder(lines)
+	for _, record := range records {
+		encoder.Encode(record) // one that JSON cannot hold is left out
+	}
+	return lines.Bytes()
+}
+
+const appendFlags = os.O_WRONLY | os.O_CREATE | os.O_APPEND
+
+func writeAndSync(file *os.File, data []byte) error {
+	if _, err := file.Write(data); err != nil {
+		return err
+	}
+	return syncFile(file)
+}
+
+func (r *records) addOwners(parts *directory, names []string, owners map[string]string) error {
+	var added []ownerRecord
+	for _, name := range names {
+		added = append(added, ownerRecord{name, owners[name]})
+	}
+	file, err := parts.OpenFile(ownersFile, appendFlags, 0o666)
 	if err != nil {
 		return err
 	}
-	file, err := r.root.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o666)
-	if err != nil {
-		return err
-	}
-	// The line break comes first, to end any line that was cut short.
-	_, err = file.Write(append([]byte("\n"), line...))
-	if err == nil && wait {
-		err = file.Sync()
-	}
-	return errors.Join(err, file.Close())
+	r.unlisted = true
+	return errors.Join(writeAndSync(file, encodeLines(added)), file.Close())
 }
 
-func (r *records) recordOwner(name, owner string) error {
-	return r.append(ownersFile, ownerRecord{name, owner}, true)
-}
-
-// recordPublished may fail: the file is then at worst received again.
-func (r *records) recordPublished(file mbms.File, part, path string) {
-	if info, err := r.root.Stat(part); err == nil {
-		r.written = true
-		r.append(publishedFile, publishedRecord{keyOf(file), path, info.Size(), info.ModTime().UnixNano()}, false)
-	}
-}
-
-func (r *records) wasPublished(file mbms.File) (path string, size int64, ok bool) {
-	if record, known := r.published[keyOf(file)]; known {
-		info, err := r.root.Stat(record.Path)
-		if err == nil && info.Size() == record.Size && info.ModTime().UnixNano() == record.Modified {
-			return record.Path, record.Size, true
+// addPublished records the publications that are about to be renamed.
+func (r *records) addPublished(parts *directory, jobs []*publication) error {
+	var added []*publishedRecord
+	for _, job := range jobs {
+		if job.err != nil || (job.record != nil && job.record.Path == job.name) {
+			continue
 		}
+		if job.record != nil {
+			job.record.heardAt = 0 // it is of an attempt that stalled
+		}
+		job.record = &publishedRecord{
+			publishedKey: keyOf(job.file),
+			Path:         job.name,
+			Size:         job.size,
+			Modified:     job.info.ModTime().UnixNano(),
+			File:         &job.file,
+			heardAt:      math.MaxInt64,
+		}
+		added = append(added, job.record)
+	}
+	if len(added) == 0 {
+		return nil
+	}
+	r.published = append(r.published, added...)
+	if r.log == nil {
+		log, err := parts.OpenFile(publishedFile, appendFlags, 0o666)
+		if err != nil {
+			return err
+		}
+		r.log = log
+		r.unlisted = true
+	}
+	lines := encodeLines(added)
+	r.logSize += len(lines)
+	return writeAndSync(r.log, lines)
+}
+
+// compact brings the log into line with the records that are still needed, if that is
+// cheap or overdue.
+func (r *records) compact(parts *directory) error {
+	if r.logSize == 0 || (len(r.published) > 0 && r.logSize < maxStaleLog) {
+		return nil
+	}
+	r.forgetFiles()
+	if len(r.published) > 0 {
+		lines := encodeLines(r.published)
+		r.logSize = len(lines)
+		return replaceFile(filepath.Join(parts.path, publishedFile), lines)
+	}
+	if err := parts.Remove(publishedFile); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}
+
+// forgetFiles is for a log that has gone, or is about to.
+func (r *records) forgetFiles() {
+	r.closeLog()
+	r.logSize = 0
+}
+
+func (r *records) closeLog() {
+	if r.log != nil {
+		r.log.Close()
+		r.log = nil
+	}
+}
+
+// isInPlace reports whether the file that a record was written for has its name.
+func (p *publisher) isInPlace(record *publishedRecord) bool {
+	home, err := p.tree.open(".")
+	if err != nil {
+		return false
+	}
+	info, err := home.Stat(record.Path)
+	return err == nil && info.Size() == record.Size && info.ModTime().UnixNano() == record.Modified
+}
+
+func (s *store) Published(file mbms.File) (name string, size int64, ok bool) {
+	s.slow.Lock()
+	defer s.slow.Unlock()
+	if record := s.publisher.records.earlier[keyOf(file)]; record != nil && s.publisher.isInPlace(record) {
+		return record.Path, record.Size, true
 	}
 	return "", 0, false
 }
 
-func (r *records) forgetPublished() error {
-	if !r.written {
+// LatestPublished returns the version that is in place at each URI, oldest first, for at
+// least all that were published since the state was saved.
+func (s *store) LatestPublished() (files []mbms.File) {
+	s.slow.Lock()
+	defer s.slow.Unlock()
+	found := make(map[string]bool)
+	for _, record := range slices.Backward(s.publisher.records.published) {
+		if record.File != nil && !found[record.URI] && s.publisher.isInPlace(record) {
+			found[record.URI] = true
+			files = append(files, *record.File)
+		}
+	}
+	slices.Reverse(files)
+	return files
+}
+
+// outcomesHeard marks, for forgetPublished, how much the Client knows now.
+func (s *store) outcomesHeard() int64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.queue.heard
+}
+
+// forgetPublished drops the records that a saved state has made needless.
+func (s *store) forgetPublished(heard int64) error {
+	s.slow.Lock()
+	defer s.slow.Unlock()
+	r := &s.publisher.records
+	r.earlier = nil
+	s.mu.Lock()
+	r.published = slices.DeleteFunc(r.published, func(record *publishedRecord) bool { return record.heardAt <= heard })
+	s.mu.Unlock()
+	if s.publisher.partsDir == nil {
 		return nil
 	}
-	r.published, r.written = nil, false
-	if err := r.root.Remove(publishedFile); !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	return nil
+	return r.compact(s.publisher.partsDir)
 }

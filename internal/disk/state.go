@@ -53,7 +53,7 @@ func replaceFile(path string, data []byte) error {
 		return err
 	}
 	_, err = file.Write(data)
-	err = errors.Join(err, file.Sync(), file.Close())
+	err = errors.Join(err, syncFile(file), file.Close())
 	if err == nil {
 		err = os.Rename(temporary, path)
 	}

@@ -2,296 +2,248 @@ package disk
 
 import (
 	"errors"
+	"fmt"
+	"io"
 	"io/fs"
 	"math"
 	"math/rand/v2"
 	"os"
-	"path"
 	"strconv"
 	"sync"
-	"syscall"
-
-	"github.com/go-mbms/mbms"
 )
 
-const (
-	// partsDir is inside the directory of files, so that publishing is a rename.
-	partsDir = ".partial"
-	maxOpen  = 64
-)
-
-// store is an mbms.Store on a directory. Sync may run beside its other methods.
+// store is an mbms.Store on a directory. The Client's calls never wait for the disk
+// to sync, and put no file in place: they leave that to publishQueued and Sync, which
+// may run beside them.
 type store struct {
-	root    *os.Root
+	home *heldDirectory
+	// durable is true if a saved state counts on the store, which must then outlast a power cut.
 	durable bool
 
-	syncing sync.Mutex // so that no Sync returns while another has its work
+	// slow is held while waiting for the disk, and guards the publisher. It is taken before mu.
+	slow      sync.Mutex
+	publisher publisher
 
-	mu      sync.Mutex
-	open    map[int64]*os.File
-	lost    map[int64]error // the parts that a write failed for, after it had returned
-	claimed map[int64]bool  // the parts that Has was asked about, until the sweep
-	names   names
-	records records
-	// What has changed since the last Sync, if the store is durable.
-	dirtyParts map[int64]bool
-	dirtyDirs  map[string]bool
+	mu       sync.Mutex // guards the rest
+	partsDir *directory
+	parts    map[int64]*part // all that the Client has made or asked about
+	open     map[*part]bool
+	unsynced map[*part]bool // changed since the last Sync; empty unless durable
+	cache    cache
+	queue    queue
 }
 
-func openStore(directory string, durable bool) (*store, error) {
-	if err := os.MkdirAll(directory, 0o777); err != nil {
-		return nil, err
-	}
-	root, err := os.OpenRoot(directory)
-	if err != nil {
-		return nil, err
-	}
+// openStore takes the directory of the state, or nil if there is none.
+func openStore(home, state *heldDirectory) (*store, error) {
 	s := &store{
-		root: root, durable: durable, names: names{root: root, owners: make(map[string]string)},
-		open: make(map[int64]*os.File), lost: make(map[int64]error), claimed: make(map[int64]bool),
-		dirtyParts: make(map[int64]bool), dirtyDirs: make(map[string]bool),
+		home:     home,
+		durable:  state != nil,
+		parts:    make(map[int64]*part),
+		open:     make(map[*part]bool),
+		unsynced: make(map[*part]bool),
+		queue:    queue{byURI: make(map[string]*publication)},
 	}
-	if durable {
-		s.names.claimed = s.records.recordOwner
-	}
-	if err = root.MkdirAll(partsDir, 0o777); err == nil {
-		err = s.records.open(root, s.names.owners)
+	err := s.ensurePartsDir()
+	if err == nil {
+		err = s.publisher.open(home, state)
 	}
 	if err == nil {
 		err = s.probe()
 	}
 	if err != nil {
-		root.Close()
+		s.release()
 		return nil, err
 	}
 	return s, nil
 }
 
+// ensurePartsDir makes the directory of parts, if it has been removed or moved away.
+// The parts that were in it are brought back, or else lost.
+func (s *store) ensurePartsDir() error {
+	if s.partsDir != nil && s.partsDir.inPlace() {
+		return nil
+	}
+	if _, err := s.home.ensure(); err != nil {
+		return err
+	}
+	home, err := openDirectory(s.home.path)
+	if err != nil {
+		return err
+	}
+	defer home.close()
+	if err := home.MkdirAll(partsDir, 0o777); err != nil {
+		return err
+	}
+	fresh, err := home.child(partsDir)
+	if err != nil {
+		return err
+	}
+	if s.partsDir != nil {
+		for _, p := range s.parts {
+			if p.onDisk {
+				s.bringBack(p, fresh)
+			}
+		}
+		s.partsDir.close()
+	}
+	s.partsDir = fresh
+	return nil
+}
+
+func (s *store) bringBack(p *part, to *directory) {
+	name := partName(p.number)
+	if rename(s.partsDir, name, to, name) == nil {
+		p.listed = false
+		s.noteChange(p)
+	} else if p.publication == nil { // the publisher finds out for itself
+		p.lose(errRemoved)
+	}
+}
+
+func (s *store) createFile(name string) (*os.File, error) {
+	const flags = partFlags | os.O_CREATE | os.O_EXCL
+	file, err := s.partsDir.OpenFile(name, flags, 0o666)
+	if !errors.Is(err, fs.ErrNotExist) {
+		return file, err
+	}
+	if err := s.ensurePartsDir(); err != nil {
+		return nil, err
+	}
+	return s.partsDir.OpenFile(name, flags, 0o666)
+}
+
 // probe finds a directory that is read-only before any file depends on it. One that
 // is full may have room later, and its state must still be read.
 func (s *store) probe() error {
-	part, err := s.Create()
-	s.Remove(part)
-	if errors.Is(err, syscall.ENOSPC) {
-		return nil
+	number, _ := s.Create()
+	defer s.Remove(number)
+	if _, err := s.parts[number].open(); !isFull(err) {
+		return err
 	}
-	return err
+	return nil
 }
 
-func partName(part int64) string { return path.Join(partsDir, strconv.FormatInt(part, 16)) }
-
-// sweep removes what an earlier run left, and no snapshot needs.
+// sweep removes the parts that the Client has not asked about, which an earlier run left.
 func (s *store) sweep() {
-	entries, _ := fs.ReadDir(s.root.FS(), partsDir)
+	entries, _ := fs.ReadDir(s.partsDir.FS(), ".")
 	for _, entry := range entries {
-		if part, err := strconv.ParseInt(entry.Name(), 16, 64); err == nil && !s.claimed[part] {
-			s.root.Remove(partName(part))
+		number, err := strconv.ParseInt(entry.Name(), 16, 64)
+		if err == nil && s.parts[number] == nil {
+			s.partsDir.Remove(entry.Name())
 		}
 	}
-	s.claimed = nil
 }
 
 // Create numbers parts at random, so that no number is used again after a restart.
 func (s *store) Create() (int64, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	part := 1 + rand.Int64N(math.MaxInt64)
-	if _, err := s.file(part, os.O_CREATE|os.O_EXCL); err != nil {
-		return 0, err
-	}
-	if s.durable {
-		s.dirtyDirs[partsDir] = true
-	}
-	return part, nil
+	p := &part{store: s, number: 1 + rand.Int64N(math.MaxInt64)}
+	s.parts[p.number] = p
+	s.noteChange(p)
+	return p.number, nil
 }
 
-func (s *store) file(part int64, flags int) (*os.File, error) {
-	if file := s.open[part]; file != nil {
-		return file, nil
+func (s *store) noteChange(p *part) {
+	if s.durable {
+		s.unsynced[p] = true
 	}
-	if err := s.lost[part]; err != nil {
+}
+
+// find returns a part that still has its bytes. It may be one of an earlier run.
+func (s *store) find(number int64) (*part, error) {
+	if p := s.parts[number]; p != nil {
+		return p, p.lost
+	}
+	info, err := s.partsDir.Stat(partName(number))
+	if err != nil {
 		return nil, err
 	}
-	for other := range s.open {
-		if len(s.open) < maxOpen {
-			break
-		}
-		if err := s.shut(other); err != nil {
-			s.lose(other, err)
-		}
-	}
-	file, err := s.root.OpenFile(partName(part), os.O_RDWR|flags, 0o666)
-	if err == nil {
-		s.open[part] = file
-	}
-	return file, err
+	p := &part{store: s, number: number, size: info.Size(), onDisk: true, sizeOnDisk: info.Size(), listed: true}
+	s.parts[number] = p
+	return p, nil
 }
 
-func (s *store) shut(part int64) error {
-	file := s.open[part]
-	if file == nil {
-		return nil
-	}
-	delete(s.open, part)
-	return file.Close()
-}
-
-// lose removes a part that has not reached the disk, so that no snapshot can count
-// on it. Its next use fails its file. To try again would prove nothing: Linux tells
-// of a failed write once, and drops the data.
-func (s *store) lose(part int64, cause error) error {
-	s.shut(part)
-	s.lost[part] = cause
-	if err := s.root.Remove(partName(part)); err != nil {
-		return errors.Join(cause, err)
-	}
-	syncDirectory(s.root.Open(partsDir))
-	return nil
-}
-
-func (s *store) WriteAt(part int64, p []byte, offset int64) error {
+// WriteAt may fail later than it is called, since it writes to the cache. The part's
+// next use then gives the error.
+func (s *store) WriteAt(number int64, data []byte, offset int64) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	file, err := s.file(part, 0)
-	if err == nil {
-		_, err = file.WriteAt(p, offset)
+	p, err := s.find(number)
+	if err != nil || len(data) == 0 {
+		return err
 	}
-	if s.durable {
-		s.dirtyParts[part] = true
-	}
-	return err
+	p.size = max(p.size, offset+int64(len(data)))
+	s.noteChange(p)
+	return s.cache.write(p, data, offset)
 }
 
-func (s *store) ReadAt(part int64, p []byte, offset int64) error {
+func (s *store) ReadAt(number int64, data []byte, offset int64) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	file, err := s.file(part, 0)
-	if err == nil {
-		_, err = file.ReadAt(p, offset)
-	}
-	return err
-}
-
-func (s *store) Remove(part int64) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.shut(part)
-	s.root.Remove(partName(part)) // if that fails, the next sweep tries again
-	delete(s.dirtyParts, part)
-	delete(s.lost, part)
-}
-
-// Publish waits for the disk only in a durable store, where frequent saves leave
-// little to wait for.
-func (s *store) Publish(part, size int64, published mbms.File) (string, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	file, err := s.file(part, 0)
-	if err == nil {
-		err = file.Truncate(size)
-	}
-	if err == nil && s.durable {
-		err = file.Sync()
-	}
-	if err = errors.Join(err, s.shut(part)); err != nil {
-		return "", err
-	}
-	name, err := s.names.place(published.URI)
+	p, err := s.find(number)
 	if err != nil {
-		return "", err
+		return err
 	}
-	if s.durable {
-		s.records.recordPublished(published, partName(part), name)
+	if end := offset + int64(len(data)); end > p.size {
+		return fmt.Errorf("a part of %d bytes is read up to byte %d: %w", p.size, end, io.ErrUnexpectedEOF)
 	}
-	if err := s.root.Rename(partName(part), name); err != nil {
-		return "", err
-	}
-	if s.durable {
-		delete(s.dirtyParts, part)
-		for directory := name; directory != "."; s.dirtyDirs[directory] = true {
-			directory = path.Dir(directory)
-		}
-	}
-	return name, nil
+	return s.cache.read(p, data, offset)
 }
 
-func (s *store) Has(part int64) bool {
+func (s *store) Has(number int64) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.claimed != nil {
-		s.claimed[part] = true
-	}
-	_, err := s.root.Stat(partName(part))
+	_, err := s.find(number)
 	return err == nil
 }
 
-func (s *store) Published(file mbms.File) (name string, size int64, ok bool) {
+// Remove leaves a file that it cannot remove to the next sweep.
+func (s *store) Remove(number int64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.records.wasPublished(file)
+	p, _ := s.find(number)
+	if p == nil {
+		return
+	}
+	if p.publication != nil {
+		s.queue.withdraw(p.publication)
+	}
+	p.discard()
+	s.forget(p)
 }
 
-// Sync waits for the disk without the lock, so that reception goes on.
-func (s *store) Sync() error {
-	s.syncing.Lock()
-	defer s.syncing.Unlock()
-	s.mu.Lock()
-	parts, directories := s.dirtyParts, s.dirtyDirs
-	s.dirtyParts, s.dirtyDirs = make(map[int64]bool), make(map[string]bool)
-	s.mu.Unlock()
+func (s *store) forget(p *part) {
+	delete(s.parts, p.number)
+	delete(s.unsynced, p)
+}
 
+// close keeps the parts only if a saved state counts on them.
+func (s *store) close() error {
+	s.slow.Lock()
+	defer s.slow.Unlock()
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	var errs []error
-	for part := range parts {
-		errs = append(errs, s.syncPart(part))
+	for _, p := range s.parts {
+		errs = append(errs, p.shut())
 	}
-	for directory := range directories {
-		syncDirectory(s.root.Open(directory))
+	for _, job := range s.queue.byURI {
+		job.closeFile()
 	}
+	if !s.durable {
+		clear(s.parts)
+		s.sweep()
+	}
+	s.release()
 	return errors.Join(errs...)
 }
 
-// syncPart returns an error only if the part is still there, and may not be durable.
-func (s *store) syncPart(part int64) error {
-	file, err := s.root.OpenFile(partName(part), os.O_RDWR, 0)
-	opened := err == nil
-	if opened {
-		err = errors.Join(file.Sync(), file.Close())
-	}
-	if err == nil || errors.Is(err, fs.ErrNotExist) {
-		return nil
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if opened {
-		err = s.lose(part, err)
-	}
-	if err != nil {
-		s.dirtyParts[part] = true
-	}
-	return err
-}
-
-func (s *store) forgetPublished() error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.records.forgetPublished()
-}
-
-func (s *store) close() error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	var errs []error
-	for part := range s.open {
-		errs = append(errs, s.shut(part))
-	}
-	if !s.durable {
-		s.sweep()
-	}
-	return errors.Join(append(errs, s.release())...)
-}
-
 // release changes no file.
-func (s *store) release() error {
-	s.root.Remove(partsDir) // only if it is empty
-	return s.root.Close()
+func (s *store) release() {
+	s.publisher.close()
+	if s.partsDir != nil {
+		s.partsDir.close()
+		os.Remove(s.partsDir.path) // only if it is empty
+	}
 }

@@ -2,6 +2,7 @@ package disk
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -10,28 +11,90 @@ import (
 
 	"github.com/go-mbms/mbms"
 	"github.com/go-mbms/mbms/internal/sharedtest/namespace"
+	"github.com/google/go-cmp/cmp"
 )
 
-// A FIFO stands in for a failing disk, since it can be opened and cannot be synced.
 func TestAPartThatCannotBeSyncedFailsAloneAndNoSnapshotCountsOnIt(t *testing.T) {
 	files, state := t.TempDir(), t.TempDir()
 	d := opened(t, files, state)
 	bad, good := partWith(t, d.files, "bad"), partWith(t, d.files, "good")
-	check(t, os.Remove(filepath.Join(files, partName(bad))))
-	check(t, syscall.Mkfifo(filepath.Join(files, partName(bad)), 0o666))
+	onSync(t, func(file *os.File) error {
+		if filepath.Base(file.Name()) == partName(bad) {
+			return syscall.EIO
+		}
+		return nil
+	})
 
-	saved := save(t, d)
-	if d.files.Has(bad) || len(saved) == 0 {
-		t.Errorf("the part is there: %v; the state is %q", d.files.Has(bad), tree(t, state))
+	save(t, d)
+	if left := contents(t, files); d.files.Has(bad) || len(left) != 1 {
+		t.Errorf("the part is there: %v, in %q", d.files.Has(bad), left)
 	}
 	_, published := d.files.Publish(bad, 3, file(1, "bad"))
 	for _, err := range []error{d.files.WriteAt(bad, []byte("x"), 3), d.files.ReadAt(bad, make([]byte, 1), 0), published} {
-		if !errors.Is(err, syscall.EINVAL) {
+		if !errors.Is(err, syscall.EIO) {
 			t.Errorf("error = %v, want that of the sync", err)
 		}
 	}
-	_, err := d.files.Publish(good, 4, file(2, "good"))
+	_, err := publishPart(d.files, good, 4, file(2, "good"))
 	check(t, err)
+}
+
+// fill takes the blocks and the inodes that a file system has left, and returns the
+// directory to remove in order to free them.
+func fill(t *testing.T, mount string) string {
+	filler := filepath.Join(mount, ".filler")
+	check(t, os.Mkdir(filler, 0o777))
+	os.WriteFile(filepath.Join(filler, "blocks"), make([]byte, 1<<20), 0o666)
+	for i := 0; os.WriteFile(filepath.Join(filler, fmt.Sprint(i)), nil, 0o666) == nil; i++ {
+	}
+	return filler
+}
+
+func TestAFullDiskThrowsAwayNoFileThatIsOnIt(t *testing.T) {
+	namespace.Run(t, func() {
+		mount := namespace.Mount(t, "size=64k,nr_inodes=20")
+		s := started(t, mount, true)
+		defer s.close()
+		top, deep, other := partWith(t, s, "top"), partWith(t, s, "deep"), partWith(t, s, "other")
+		check(t, s.Sync())
+		filler := fill(t, mount)
+
+		if path, err := publishPart(s, top, 3, file(1, "a")); path != "a" {
+			t.Errorf("with no room for its records, a file gave %q, %v", path, err)
+		}
+		wantPending(t, s, other, 5, file(3, "http://h/c"))
+		if _, err := publishPart(s, deep, 4, file(2, "http://h/b")); !errors.Is(err, syscall.ENOSPC) || !strings.Contains(err.Error(), "waits") {
+			t.Errorf("with no room for its directory, a file gave %v", err)
+		}
+		wantPending(t, s, deep, 4, file(2, "http://h/b"))
+		if _, err := publishPart(s, partWith(t, s, "new"), 3, file(4, "d")); !errors.Is(err, syscall.ENOSPC) {
+			t.Errorf("a file that is not on the disk gave %v", err)
+		}
+
+		check(t, os.RemoveAll(filler))
+		check(t, s.publishQueued(false))
+		if got := published(t, mount); !cmp.Equal(got, map[string]string{"a": "top", "h/b": "deep", "h/c": "other"}) {
+			t.Errorf("files: %q", got)
+		}
+		if owners := contents(t, mount)[partsDir+"/"+ownersFile]; strings.Count(owners, `"name"`) != 2 {
+			t.Errorf("owners: %s", owners)
+		}
+	})
+}
+
+func TestAtItsLastChanceAFileTakesANameThatNeedsNoRoom(t *testing.T) {
+	namespace.Run(t, func() {
+		mount := namespace.Mount(t, "size=64k,nr_inodes=20")
+		s := started(t, mount, false)
+		defer s.close()
+		part, f := partWith(t, s, "whole"), file(1, "http://h/a.txt")
+		wantPending(t, s, part, 5, f)
+		fill(t, mount)
+		check(t, s.publishQueued(true))
+		if path, err := s.Publish(part, 5, f); published(t, mount)[path] != "whole" || !strings.HasSuffix(path, ".txt") {
+			t.Errorf("Publish = %q, %v", path, err)
+		}
+	})
 }
 
 func TestAReadOnlyDirectoryIsRefusedAndAFullOneIsNot(t *testing.T) {
@@ -42,7 +105,8 @@ func TestAReadOnlyDirectoryIsRefusedAndAFullOneIsNot(t *testing.T) {
 		if _, err := Open(mbms.Config{}, readOnly, ""); !errors.Is(err, syscall.EROFS) || !strings.Contains(err.Error(), readOnly) {
 			t.Errorf("error = %v", err)
 		}
-		if _, err := opened(t, full, "").files.Create(); !errors.Is(err, syscall.ENOSPC) {
+		s := opened(t, full, "").files
+		if _, err := publishPart(s, partWith(t, s, "x"), 1, file(1, "a")); !errors.Is(err, syscall.ENOSPC) {
 			t.Errorf("error = %v", err)
 		}
 	})

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/go-mbms/mbms"
 	"github.com/google/go-cmp/cmp"
 )
 
@@ -22,12 +23,12 @@ func TestAFileAppearsOnlyWhenPublishedAndCutToItsSize(t *testing.T) {
 	check(t, err)
 	check(t, s.WriteAt(part, []byte("er padding"), 3))
 	check(t, s.WriteAt(part, []byte("new"), 0))
-	if got := tree(t, directory)["a"]; got != "old" {
+	if got := contents(t, directory)["a"]; got != "old" {
 		t.Errorf("before Publish the file has %q", got)
 	}
-	_, err = s.Publish(part, 5, file(2, "a"))
+	_, err = publishPart(s, part, 5, file(2, "a"))
 	check(t, err)
-	if got := tree(t, directory); !cmp.Equal(got, map[string]string{"a": "newer"}) || s.Has(part) {
+	if got := contents(t, directory); !cmp.Equal(got, map[string]string{"a": "newer"}) || s.Has(part) {
 		t.Errorf("after Publish there is %q", got)
 	}
 	seen := make([]byte, 9)
@@ -37,11 +38,13 @@ func TestAFileAppearsOnlyWhenPublishedAndCutToItsSize(t *testing.T) {
 }
 
 func TestManyPartsShareFewDescriptors(t *testing.T) {
-	s, _ := newStore(t, false)
+	onSync(t, func(*os.File) error { return nil })
+	s, _ := newStore(t, true)
 	var parts []int64
 	for i := range 3 * maxOpen {
 		parts = append(parts, partWith(t, s, fmt.Sprintf("%03d", i)))
 	}
+	check(t, s.Sync())
 	for i, part := range parts {
 		got := make([]byte, 3)
 		if check(t, s.ReadAt(part, got, 0)); string(got) != fmt.Sprintf("%03d", i) || len(s.open) > maxOpen {
@@ -69,8 +72,8 @@ func TestARemovedPartIsNotMadeAgain(t *testing.T) {
 	part := partWith(t, s, "x")
 	s.Remove(part)
 	_, err := s.Publish(part, 1, file(1, "a"))
-	if err == nil || s.WriteAt(part, []byte("x"), 0) == nil || s.Has(part) || len(tree(t, directory)) > 0 {
-		t.Errorf("Publish gave %v, and there is %q", err, tree(t, directory))
+	if err == nil || s.WriteAt(part, []byte("x"), 0) == nil || s.Has(part) || len(contents(t, directory)) > 0 {
+		t.Errorf("Publish gave %v, and there is %q", err, contents(t, directory))
 	}
 	check(t, s.Sync())
 }
@@ -80,8 +83,9 @@ func TestCloseKeepsPartsOnlyForASnapshot(t *testing.T) {
 		directory := t.TempDir()
 		s := started(t, directory, durable)
 		partWith(t, s, "x")
+		check(t, s.Sync())
 		check(t, s.close())
-		if entries, _ := os.ReadDir(directory); len(entries) != want || len(tree(t, directory)) != want {
+		if entries, _ := os.ReadDir(directory); len(entries) != want || len(contents(t, directory)) != want {
 			t.Errorf("durable = %v: %v is left", durable, entries)
 		}
 	}
@@ -90,8 +94,8 @@ func TestCloseKeepsPartsOnlyForASnapshot(t *testing.T) {
 func TestTheSweepSparesThePartsThatWereAskedAbout(t *testing.T) {
 	s, directory := newStore(t, true)
 	needed, orphan := partWith(t, s, "needed"), partWith(t, s, "orphan")
-	restarted, err := openStore(crashed(t, directory), true)
-	check(t, err)
+	check(t, s.Sync())
+	restarted := unswept(t, crashed(t, directory), true)
 	defer restarted.close()
 	restarted.Has(needed)
 	restarted.sweep()
@@ -102,6 +106,7 @@ func TestTheSweepSparesThePartsThatWereAskedAbout(t *testing.T) {
 
 func TestPublishedTellsWhatACrashHasLeft(t *testing.T) {
 	version := file(2, "http://h/a")
+	version.TOI, version.ETag = 7, "new"
 	otherContent := version
 	otherContent.MD5 = "other"
 	for name, c := range map[string]struct {
@@ -110,20 +115,27 @@ func TestPublishedTellsWhatACrashHasLeft(t *testing.T) {
 	}{
 		"published": {func(t *testing.T, s *store, _ string) { publish(t, s, version, "new") }, true},
 		"after a line that was cut short": {func(t *testing.T, s *store, directory string) {
-			check(t, os.WriteFile(filepath.Join(directory, publishedFile), []byte(`{"id":1,"ur`), 0o666))
+			check(t, os.WriteFile(filepath.Join(directory, partsDir, publishedFile), []byte(`{"id":1,"ur`), 0o666))
 			publish(t, s, version, "new")
 		}, true},
 		"only the version before": {func(*testing.T, *store, string) {}, false},
-		"recorded and not renamed": {func(t *testing.T, s *store, _ string) {
-			s.records.recordPublished(version, partName(partWith(t, s, "new")), "h/a")
+		"recorded and not renamed": {func(t *testing.T, s *store, directory string) {
+			aside := filepath.Join(t.TempDir(), "old")
+			check(t, os.Link(filepath.Join(directory, "h/a"), aside))
+			check(t, os.Rename(aside, filepath.Join(directory, publish(t, s, version, "new"))))
 		}, false},
+		"published while a state was being saved": {func(t *testing.T, s *store, _ string) {
+			heard := s.outcomesHeard()
+			publish(t, s, version, "new")
+			check(t, s.forgetPublished(heard))
+		}, true},
 		"other content under the same ID": {func(t *testing.T, s *store, _ string) { publish(t, s, otherContent, "new") }, false},
 		"taken away since": {func(t *testing.T, s *store, directory string) {
 			check(t, os.Remove(filepath.Join(directory, publish(t, s, version, "new"))))
 		}, false},
 		"known to a snapshot": {func(t *testing.T, s *store, _ string) {
 			publish(t, s, version, "new")
-			check(t, s.forgetPublished())
+			check(t, s.forgetPublished(s.outcomesHeard()))
 		}, false},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -136,6 +148,10 @@ func TestPublishedTellsWhatACrashHasLeft(t *testing.T) {
 			defer restarted.close()
 			if path, size, ok := restarted.Published(version); ok != c.want || (ok && (path != "h/a" || size != 3)) {
 				t.Errorf("Published = %q, %d, %v", path, size, ok)
+			}
+			latest := restarted.LatestPublished()
+			if isLatest := cmp.Equal(latest, []mbms.File{version}); isLatest != c.want || len(latest) > 1 {
+				t.Errorf("LatestPublished = %v", latest)
 			}
 		})
 	}
@@ -155,7 +171,7 @@ func TestSyncRunsBesideReception(t *testing.T) {
 		s.Remove(discarded)
 	}
 	syncs.Wait()
-	if got := tree(t, directory)["a"]; got != "9" {
+	if got := contents(t, directory)["a"]; got != "9" {
 		t.Errorf("the file has %q", got)
 	}
 }

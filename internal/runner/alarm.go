@@ -17,6 +17,14 @@ type alarm struct {
 	unsure bool
 	// watchdog is when to wake if the work under way is cut short. It is zero at rest.
 	watchdog time.Time
+	// next is the Client's deadline as the last turn saw it.
+	next time.Time
+}
+
+// outdated reports whether a turn would plan the alarm differently.
+func (a *alarm) outdated(next time.Time, working bool) bool {
+	wasWorking := !a.watchdog.IsZero()
+	return !next.Equal(a.next) || working != wasWorking
 }
 
 func (a *alarm) setFor(at time.Time) {
@@ -27,6 +35,7 @@ func (a *alarm) setFor(at time.Time) {
 // planAlarm works out the turn's alarm, and asks for the save that must precede it.
 func (r *Runner) planAlarm(turn *Turn, working bool) {
 	a := &r.alarm
+	a.next = turn.Next
 	wasWorking := !a.watchdog.IsZero()
 	if !working {
 		a.watchdog = time.Time{}

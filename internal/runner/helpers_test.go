@@ -29,6 +29,9 @@ type rig struct {
 	busyFor int // so many polls have more to do at once
 	polls   int
 
+	// publish, if set, is called with each file that is put in place.
+	publish func(name string, last bool) error
+
 	noState bool
 	// answer gives the pieces of a request. By default the server never answers.
 	answer func(id unicast.ID) []unicast.Piece
@@ -36,6 +39,8 @@ type rig struct {
 	mu        sync.Mutex
 	log       []string
 	saveError error
+	// A file goes from finished to inPlace, by way of stalled if publish refuses it.
+	finished, stalled, inPlace []string
 }
 
 // inBubble runs a test on a simulated clock. Its prepare function may be nil.
@@ -161,6 +166,47 @@ func (s *storage) Capture() func() error {
 		defer s.mu.Unlock()
 		return s.saveError
 	}
+}
+
+func (s *storage) Unpublished() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.finished) > 0
+}
+
+func (s *storage) Publish(last bool) (err error) {
+	s.mu.Lock()
+	names := append(s.stalled, s.finished...)
+	s.stalled, s.finished = nil, nil
+	s.mu.Unlock()
+	for _, name := range names {
+		if s.publish != nil {
+			err = s.publish(name, last)
+		}
+		if err != nil {
+			s.stalled = append(s.stalled, name)
+		} else {
+			(*rig)(s).note("publish", name)
+			s.inPlace = append(s.inPlace, name)
+		}
+	}
+	return err
+}
+
+func (s *storage) Published(time.Time) {
+	for _, name := range s.inPlace {
+		s.output.Events = append(s.output.Events, event(name))
+	}
+	s.inPlace = nil
+}
+
+// finish has a file wait to be published.
+func (r *rig) finish(name string) {
+	r.change(func() {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.finished = append(r.finished, name)
+	})
 }
 
 func (s *storage) Close() error {

@@ -4,14 +4,7 @@ import (
 	"context"
 	"errors"
 	"time"
-
-	"github.com/go-mbms/mbms/internal/deadline"
-	"github.com/go-mbms/mbms/unicast"
 )
-
-// longestSleep bounds how late a timer fires after the clock was set or the machine
-// was suspended, since Go's own timers heed neither.
-const longestSleep = 30 * time.Second
 
 // Run takes turns and sends the requests, on the real clock, until the context ends
 // or the Runner is closed. It returns the context's error or [ErrClosed], once its
@@ -30,15 +23,10 @@ func (r *Runner) run(ctx context.Context, untilIdle bool) error {
 	}
 	defer r.running.Unlock()
 
-	senders := &senders{pieces: make(chan unicast.Piece)}
-	sending, stopSending := context.WithCancel(ctx)
-	defer func() {
-		stopSending()
-		senders.Wait()
-		r.Abandon()
-	}()
-	timer := time.NewTimer(longestSleep)
-	defer timer.Stop()
+	c := r.startCrew(ctx, untilIdle)
+	defer r.stopCrew(c)
+	saveTimer := time.NewTimer(0)
+	defer saveTimer.Stop()
 
 	for ctx.Err() == nil {
 		turn, err := r.Step()
@@ -49,48 +37,35 @@ func (r *Runner) run(ctx context.Context, untilIdle bool) error {
 			if r.config.OnRequest != nil {
 				r.config.OnRequest(turn.Now, request)
 			}
-			r.send(sending, senders, request)
+			r.send(c, request)
 		}
 		if untilIdle && r.idle() {
 			return nil
 		}
 		if turn.Again {
-			r.wake.raise()
+			c.turn.raise()
 		}
-		r.setTimer(timer, turn.Next)
+		saveTimer.Stop()
+		if at, due := r.SaveDue(); due {
+			saveTimer.Reset(time.Until(at))
+		}
 		select {
 		case <-ctx.Done():
 		case <-r.done:
-		case <-r.wake:
-		case <-timer.C:
-		case piece := <-senders.pieces:
-			r.Deliver(piece)
+		case <-c.turn:
+		case <-saveTimer.C:
+		case cause := <-c.panics:
+			panic(cause)
 		}
 	}
 	return ctx.Err()
 }
 
 func (r *Runner) idle() (idle bool) {
-	r.View(func() { idle = r.pending.Next.IsZero() && len(r.inFlight) == 0 && len(r.wake) == 0 })
+	r.View(func() {
+		idle = !r.unpolled && r.pending.Next.IsZero() && len(r.pending.Events) == 0 && len(r.inFlight) == 0 && !r.publishes()
+	})
 	return idle
-}
-
-// setTimer wakes Run for the next save and, unless the host has an alarm for it, for
-// the Client's next deadline.
-func (r *Runner) setTimer(timer *time.Timer, next time.Time) {
-	saveAt, unsaved := r.SaveDue()
-	switch {
-	case r.config.SetAlarm == nil:
-		sleep := time.Until(deadline.Earliest(next, time.Now().Add(longestSleep)))
-		if unsaved {
-			sleep = min(sleep, time.Until(saveAt))
-		}
-		timer.Reset(sleep)
-	case unsaved:
-		timer.Reset(time.Until(saveAt))
-	default:
-		timer.Stop()
-	}
 }
 
 // rest is the moment when nothing is due, no request is in flight, and all is saved.
@@ -115,7 +90,9 @@ func (r *Runner) Settle(ctx context.Context) error {
 		awaited = r.rest
 		r.saving.urgent = true
 		r.alarm.unsure = true
-		r.wake.raise()
+		if r.crew != nil {
+			r.crew.turn.raise()
+		}
 	})
 	if err != nil {
 		return err

@@ -8,9 +8,10 @@
 //   - The state is saved before a request leaves or an alarm is set, and within about
 //     a second of any other change.
 //   - A state that cannot be saved stops nothing. It gives one warning, and is tried again.
-//   - No event is delivered, and nothing is saved, while the Client is locked.
+//   - No event is delivered, and nothing is saved or published, while the Client is locked.
 //
-// [Runner.Run] keeps the timers and sends on goroutines. A host that wants none takes
+// [Runner.Run] takes the turns, and has goroutines beside it that poll, publish and
+// send, so that a slow turn holds up no file. A host that wants no goroutine takes
 // each [Turn] itself, and passes the answers to [Runner.Deliver].
 package runner
 
@@ -43,6 +44,16 @@ type Storage interface {
 	// function that writes what it has captured, or nil if there is nothing to write.
 	// That function runs without the lock, and returns before the next Capture.
 	Capture() (write func() error)
+
+	// Unpublished reports whether Publish has new work. It is called after every poll.
+	Unpublished() bool
+	// Publish puts finished files in place, without the lock. An error means that some
+	// have to wait, and that it is worth calling again later. Last is true if this is
+	// their last chance.
+	Publish(last bool) error
+	// Published tells the Client, which is locked, what Publish has done.
+	Published(now time.Time)
+
 	// Close is called once, after the last write.
 	Close() error
 }
@@ -70,20 +81,23 @@ type Config struct {
 // Runner drives one Client. It is safe for concurrent use, but turns must not overlap.
 type Runner struct {
 	config  Config
-	wake    signal        // Run should take a turn
 	done    chan struct{} // closed by Close
 	running sync.Mutex    // held by Run, so that Close can wait for it
 
 	mu     sync.Mutex // guards the rest, and the Client
 	closed bool
+	crew   *crew // nil unless Run is running
+	// unpolled is true if the Client may have changed since the last poll.
+	unpolled bool
 	// pending gathers the output of polls until a turn takes it.
 	pending mbms.Output
 	// inFlight has each request from its poll until its outcome or cancellation. The
 	// value stops the goroutine that sends it, and is nil if there is none.
-	inFlight map[unicast.ID]context.CancelFunc
-	saving   saving
-	alarm    alarm
-	rest     *rest // what the callers of Settle wait for, or nil
+	inFlight   map[unicast.ID]context.CancelFunc
+	publishing publishing
+	saving     saving
+	alarm      alarm
+	rest       *rest // what the callers of Settle wait for, or nil
 }
 
 // New returns a Runner that has not yet polled.
@@ -93,7 +107,6 @@ func New(config Config) *Runner {
 	}
 	return &Runner{
 		config:   config,
-		wake:     make(signal, 1),
 		done:     make(chan struct{}),
 		inFlight: make(map[unicast.ID]context.CancelFunc),
 		alarm:    alarm{unsure: true},
@@ -116,8 +129,8 @@ func (r *Runner) Do(f func(now time.Time) error) error {
 	var err error
 	closed := r.View(func() {
 		r.saving.changed = true
-		r.wake.raise()
-		err = f(r.config.Now())
+		r.pollSoon()
+		err = f(r.now())
 	})
 	if closed != nil {
 		return closed
@@ -125,10 +138,34 @@ func (r *Runner) Do(f func(now time.Time) error) error {
 	return err
 }
 
+// Feed is Do for packets. While Run is running, it polls under the same lock, and so
+// wakes no goroutine unless there is work for one.
+func (r *Runner) Feed(f func(now time.Time)) error {
+	return r.View(func() {
+		now := r.now()
+		r.saving.changed = true
+		f(now)
+		if r.crew != nil {
+			r.poll(now)
+			r.dispatch(now)
+		}
+	})
+}
+
+// pollSoon notes that the Client has changed.
+func (r *Runner) pollSoon() {
+	r.unpolled = true
+	if r.crew != nil {
+		r.crew.poll.raise()
+	}
+}
+
+func (r *Runner) now() time.Time { return r.config.Now() }
+
 // Emit adds an event of the host's own to the next turn. The Client must be locked.
 func (r *Runner) Emit(event mbms.Event) {
 	r.pending.Events = append(r.pending.Events, event)
-	r.wake.raise()
+	r.pollSoon()
 }
 
 // Close ends Run, delivers the last events, saves the Client, and closes its Storage.
@@ -144,6 +181,7 @@ func (r *Runner) Close() (err error) {
 	defer func() { err = errors.Join(err, r.config.Storage.Close()) }()
 
 	for {
+		r.pollAndPublish(!r.config.Storage.Keeps())
 		turn := r.beginLast()
 		r.tell(turn.Events)
 		err := r.save(turn) // no warning, since Close returns it
@@ -158,15 +196,5 @@ func (r *Runner) Close() (err error) {
 func (r *Runner) tell(events []mbms.Event) {
 	if len(events) > 0 && r.config.OnEvents != nil {
 		r.config.OnEvents(events)
-	}
-}
-
-// signal wakes one goroutine. Raising it again before that has woken does nothing.
-type signal chan struct{}
-
-func (s signal) raise() {
-	select {
-	case s <- struct{}{}:
-	default:
 	}
 }

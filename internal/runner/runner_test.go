@@ -122,12 +122,12 @@ func TestCloseLeavesRequestsInTheState(t *testing.T) {
 }
 
 func TestCloseSeesWorkThroughOnlyIfThereIsNoState(t *testing.T) {
-	for noState, want := range map[bool]int{false: 1, true: 4} {
+	for noState, want := range map[bool]int{false: 8, true: 0} {
 		inBubble(t, func(r *rig, _ *runner.Config) { r.noState = noState }, func(r *rig) {
-			r.busyFor = 3
+			r.busyFor = 10
 			r.Close()
-			if r.polls != want {
-				r.t.Errorf("noState = %v: %d polls, want %d", noState, r.polls, want)
+			if r.busyFor != want {
+				r.t.Errorf("noState = %v: %d polls are left, want %d", noState, r.busyFor, want)
 			}
 		})
 	}

@@ -10,6 +10,9 @@ const (
 	saveInterval = time.Second
 	// saveShare keeps a large state from being saved for more than a tenth of the time.
 	saveShare = 10
+	// publishingGrace is how long a save waits for files that are being published, so
+	// that they need no save of their own.
+	publishingGrace = 200 * time.Millisecond
 )
 
 // ErrNotSaved marks a state that could not be captured or written.
@@ -22,6 +25,8 @@ type saving struct {
 	urgent  bool // the next turn saves any change, without waiting for notBefore
 	// notBefore gathers changes, so that they are saved together.
 	notBefore time.Time
+	// postponed is true if the save that is due has had its publishingGrace.
+	postponed bool
 	failure   error // why the last save failed, or nil
 }
 
@@ -49,7 +54,13 @@ func (r *Runner) captureIfDue(turn *Turn) {
 	if !urgent && began.Before(r.saving.notBefore) {
 		return
 	}
+	if !urgent && !r.saving.postponed && r.crew != nil && r.publishes() {
+		r.saving.postponed = true
+		r.saving.notBefore = began.Add(publishingGrace)
+		return
+	}
 	r.saving.changed = false
+	r.saving.postponed = false
 	turn.saves = true
 	turn.write = r.config.Storage.Capture()
 	turn.captureTime = time.Since(began)

@@ -39,8 +39,16 @@ func (r *Runner) Step() (*Turn, error) {
 	return turn, nil
 }
 
-// Begin polls the Client, and captures its state if a save is due.
+// Begin polls the Client, publishes the files that are ready, and captures the state if
+// a save is due.
 func (r *Runner) Begin() (turn *Turn, err error) {
+	var alone bool
+	if err := r.View(func() { alone = r.crew == nil }); err != nil {
+		return nil, err
+	}
+	if alone {
+		r.pollAndPublish(false)
+	}
 	err = r.View(func() { turn = r.begin() })
 	return turn, err
 }
@@ -86,11 +94,14 @@ func (r *Runner) beginLast() (turn *Turn) {
 }
 
 func (r *Runner) begin() *Turn {
-	now := r.config.Now()
+	now := r.now()
 	r.poll(now)
 	turn := &Turn{Output: r.pending, Now: now, Again: deadline.Due(r.pending.Next, now)}
 	r.pending = mbms.Output{Next: turn.Next}
 	working := turn.Again || len(r.inFlight) > 0
+	if r.crew == nil && r.config.Storage.Unpublished() {
+		turn.Again = true
+	}
 
 	if len(turn.Events) > 0 || len(turn.Requests) > 0 {
 		r.saving.changed = true
@@ -105,7 +116,7 @@ func (r *Runner) begin() *Turn {
 	case r.rest == nil:
 	case len(turn.Events) > 0:
 		turn.Again = true // delivering them may bring more work
-	case !working:
+	case !working && !r.publishes():
 		turn.rest, r.rest = r.rest, nil
 		r.saving.urgent = true
 	}
@@ -117,12 +128,17 @@ func (r *Runner) begin() *Turn {
 	if turn.setsAlarm {
 		r.alarm.setFor(turn.alarmAt)
 	}
+	if r.crew != nil {
+		r.crew.turnTaken(r.unsaved())
+		r.dispatchWork(now)
+	}
 	return turn
 }
 
 // poll adds the Client's output to what is pending.
 func (r *Runner) poll(now time.Time) {
 	out := r.config.Client.Poll(now)
+	r.unpolled = false
 	r.pending.Next = out.Next
 	r.pending.Events = append(r.pending.Events, out.Events...)
 	for _, id := range out.Cancel {
