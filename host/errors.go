@@ -3,6 +3,7 @@ package host
 import (
 	"github.com/go-mbms/mbms/internal/disk"
 	"github.com/go-mbms/mbms/internal/runner"
+	"github.com/go-mbms/mbms/internal/udp"
 )
 
 var (
@@ -11,6 +12,9 @@ var (
 	// ErrInUse means that another Host or Replay, in any process, has one of the
 	// directories. Windows does not detect it.
 	ErrInUse = disk.ErrInUse
+	// ErrInterrupted marks the [mbms.Warning] about a socket that has died, or has lost
+	// its interface. Reception goes on by itself as soon as it can.
+	ErrInterrupted = udp.ErrInterrupted
 	// ErrNotSaved marks the [mbms.Warning] about a snapshot that could not be written.
 	ErrNotSaved = runner.ErrNotSaved
 )

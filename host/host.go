@@ -2,6 +2,7 @@ package host
 
 import (
 	"context"
+	"sync"
 	"time"
 
 	"github.com/go-mbms/mbms"
@@ -11,10 +12,11 @@ import (
 
 // Host runs a Client on the real clock. It is safe for concurrent use.
 type Host struct {
-	config Config
-	client *mbms.Client
-	sender *sender
-	runner *runner.Runner
+	config  Config
+	client  *mbms.Client
+	sender  *sender
+	runner  *runner.Runner
+	readers sync.WaitGroup // of the sockets below
 
 	// The runner's lock guards these.
 	receivers map[*mbms.Session]tuning
@@ -88,6 +90,7 @@ func (h *Host) Close() error {
 		}
 		h.sockets = nil
 	})
+	h.readers.Wait()
 	defer h.sender.closeIdle()
 	return h.runner.Close()
 }

@@ -3,16 +3,12 @@ package host
 import (
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms"
-	"github.com/go-mbms/mbms/internal/runner"
 )
-
-const maxDatagram = 1 << 16
 
 // tuning is what a socket is opened with. Sessions that differ only in TSI share one.
 type tuning struct {
@@ -30,6 +26,9 @@ func tuningOf(session *mbms.Session, interfaceName string) tuning {
 // goroutine of its own, until the session is left or the Host is closed. The
 // interface is named as for [Listen]. After a restart, call Receive again for each
 // session that is still joined.
+//
+// If the socket dies, or its interface is deleted, the Host warns with [ErrInterrupted],
+// and joins again as soon as it can. The session stays joined meanwhile.
 //
 // The Host follows the session to a new address if its SDP changes, and leaves it
 // with a [mbms.Warning] if it cannot. It joins the broadcast repair sessions that
@@ -66,27 +65,10 @@ func (h *Host) open(t tuning) error {
 		return err
 	}
 	h.sockets[t] = socket
-	go func() {
-		buffer := make([]byte, maxDatagram)
-		for {
-			n, _, err := socket.Read(buffer)
-			if errors.Is(err, net.ErrClosed) {
-				return
-			}
-			h.Do(func(now time.Time, _ *mbms.Client) error {
-				defer runner.Contain(func(err error) { h.warn(now, nil, fmt.Errorf("receiving %s: %w", t.group, err)) })
-				if err == nil {
-					h.feed(now, t, buffer[:n])
-					return nil
-				}
-				socket.Close()
-				if h.sockets[t] == socket {
-					h.lose(now, t, err)
-				}
-				return nil
-			})
-		}
-	}()
+	h.readers.Go(func() {
+		handle := func(now time.Time, _ netip.Addr, datagram []byte) { h.feed(now, t, datagram) }
+		h.read(socket, handle, func(now time.Time, err error) { h.warnReceivers(now, t, err) })
+	})
 	return nil
 }
 
@@ -105,11 +87,18 @@ func (h *Host) feed(now time.Time, t tuning, datagram []byte) {
 
 // lose leaves the sessions that can no longer be received, so that repair takes over.
 func (h *Host) lose(now time.Time, t tuning, cause error) {
-	delete(h.sockets, t)
+	h.warnReceivers(now, t, fmt.Errorf("receiving %s: %w", t.group, cause))
 	for session, its := range h.receivers {
 		if its == t && session.Joined() {
-			h.warn(now, session, fmt.Errorf("receiving %s: %w", t.group, cause))
 			session.Leave(now)
+		}
+	}
+}
+
+func (h *Host) warnReceivers(now time.Time, t tuning, err error) {
+	for session, its := range h.receivers {
+		if its == t && session.Joined() {
+			h.warn(now, session, err)
 		}
 	}
 }

@@ -27,6 +27,7 @@ var lastSerial atomic.Int64
 // a [driven].
 type engine interface {
 	Do(f func(now time.Time, client *mbms.Client) error) error
+	DoPackets(f func(now time.Time)) error
 	View(f func(client *mbms.Client)) error
 	Run(ctx context.Context) error
 	Settle(ctx context.Context) error

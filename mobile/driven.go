@@ -59,6 +59,8 @@ func (d *driven) Do(f func(time.Time, *mbms.Client) error) error {
 	return d.Runner.Do(func(now time.Time) error { return f(now, d.core) })
 }
 
+func (d *driven) DoPackets(f func(time.Time)) error { return d.Feed(f) }
+
 func (d *driven) Receive(*mbms.Session, string) error {
 	return errors.New("an app with a Driver receives datagrams itself, and feeds them to Session.packet")
 }

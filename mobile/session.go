@@ -86,7 +86,7 @@ func (s *Session) Packet(buffer []byte, length int32) error {
 	if err != nil {
 		return err
 	}
-	return s.tell(func(session *mbms.Session, now time.Time) { session.Packet(now, datagram) })
+	return s.feed(func(now time.Time) { s.session.Packet(now, datagram) })
 }
 
 // PacketTSI returns the TSI of a FLUTE datagram, for an app that has several sessions

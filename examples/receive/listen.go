@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 	"slices"
 	"sync"
@@ -28,7 +27,7 @@ type live struct {
 	main          *host.Socket
 	// others are for broadcast repair, and for sessions whose SDP has moved them.
 	others  map[netip.AddrPort]*host.Socket
-	readers sync.WaitGroup
+	readers sync.WaitGroup // of the others
 }
 
 func listen(ctx context.Context, o *options, out *output) error {
@@ -58,11 +57,13 @@ func listen(ctx context.Context, o *options, out *output) error {
 	out.listening(l.main.Addr())
 	out.watch(func() string { return progressOf(l.services) })
 	l.do(l.syncSockets)
-	l.readers.Go(func() { l.read(l.main) })
+	var mainReader sync.WaitGroup
+	mainReader.Go(func() { l.read(l.main) })
 
 	l.device.Run(ctx)
+	l.main.Close()
+	mainReader.Wait() // for the datagrams that had arrived
 	l.do(func(now time.Time) {
-		l.main.Close()
 		l.close(now)
 		l.syncSockets(now)
 	})
@@ -151,20 +152,10 @@ func (l *live) read(socket *host.Socket) {
 	if socket != l.main || socket.Addr().Addr().IsMulticast() {
 		to = socket.Addr()
 	}
-	buffer := make([]byte, 1<<16)
-	for {
-		n, from, err := socket.Read(buffer)
-		if err != nil {
-			if !errors.Is(err, net.ErrClosed) {
-				l.out.warn(err)
-			}
-			return
+	l.device.Feed(socket, func(now time.Time, from netip.Addr, payload []byte) {
+		if !l.closed {
+			l.route(now, datagram{from, to, payload})
+			l.out.tick()
 		}
-		l.do(func(now time.Time) {
-			if !l.closed {
-				l.route(now, datagram{from, to, buffer[:n]})
-				l.out.tick()
-			}
-		})
-	}
+	})
 }

@@ -40,7 +40,7 @@ var layers = map[string]int{
 
 var (
 	// mayTouchTheWorld are the hosts. Every other package is driven by one.
-	mayTouchTheWorld = regexp.MustCompile(`^(host|mobile|capi|mbmstest|examples|internal/face|internal/disk|internal/runner|internal/sharedtest)(/|$)`)
+	mayTouchTheWorld = regexp.MustCompile(`^(host|mobile|capi|mbmstest|examples|internal/face|internal/disk|internal/runner|internal/udp|internal/sharedtest)(/|$)`)
 	worldImports     = regexp.MustCompile(`^(os|os/.*|net|syscall|log|io/ioutil|math/rand|sync|sync/atomic)$`)
 	worldCalls       = regexp.MustCompile(`^(time\.(Now|Since|Until|Sleep|After|AfterFunc|Tick|NewTimer|NewTicker|Local|LoadLocation)|` +
 		`http\.(Get|Post|Head|PostForm|Client|Transport|DefaultClient|DefaultTransport|ListenAndServe)|` +
