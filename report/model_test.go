@@ -21,17 +21,25 @@ type step func(d *device, now time.Time)
 // the same bytes as one that is not, and each file reaches a server exactly once.
 func TestRestoringChangesNothingAndEachFileIsReportedOnce(t *testing.T) {
 	for seed := range uint64(unlessShort(40, 4)) {
-		t.Run(fmt.Sprint(seed), func(t *testing.T) { runModel(t, seed) })
+		t.Run(fmt.Sprint(seed), func(t *testing.T) { runModel(t, seed, false) })
+	}
+}
+
+// Nor does it change anything where reports are cancelled. A restored Reporter builds
+// its index afresh, so this also finds any change that the running one did not index.
+func TestRestoringChangesNothingWhereReportsAreCancelled(t *testing.T) {
+	for seed := range uint64(unlessShort(40, 4)) {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) { runModel(t, seed, true) })
 	}
 }
 
 func FuzzEvents(f *testing.F) {
-	f.Add(uint64(1000))
+	f.Add(uint64(1000), true)
 	f.Fuzz(runModel)
 }
 
-func runModel(t *testing.T, seed uint64) {
-	m := &model{t: t, random: rand.New(rand.NewPCG(seed, 0)), now: epoch, unreported: map[string]bool{}}
+func runModel(t *testing.T, seed uint64, cancels bool) {
+	m := &model{t: t, cancels: cancels, random: rand.New(rand.NewPCG(seed, 0)), now: epoch, unreported: map[string]bool{}}
 	for i := range m.twins {
 		m.twins[i] = newDevice(t, report.Config{Random: backoff.Seeded(seed), MaxRetries: 1000, MaxFiles: 20})
 	}
@@ -53,7 +61,7 @@ func runModel(t *testing.T, seed uint64) {
 	for next := m.now; !next.IsZero(); next = m.serve(func() bool { return true }) {
 		m.now = next
 	}
-	if saved := m.twins[1].reload(); len(m.unreported) > 0 || bytes.Contains(saved, []byte(`"sessions"`)) {
+	if saved := m.twins[1].reload(); (len(m.unreported) > 0 && !cancels) || bytes.Contains(saved, []byte(`"sessions"`)) {
 		t.Fatalf("never reported: %v; left: %s; refusals: %v", m.unreported, saved, m.twins[0].refusals())
 	}
 }
@@ -69,6 +77,8 @@ type model struct {
 	released   []bool
 	files      int
 	unreported map[string]bool
+	// cancels allows the events after which a file may never be reported.
+	cancels bool
 }
 
 func (m *model) do(next step) {
@@ -82,6 +92,7 @@ func (m *model) randomParams(kind adpd.ReportType) report.Params {
 	seconds := func() time.Duration { return pick(m, 0, 5*time.Second, time.Minute) }
 	server := func() string { return pick(m, "http://x/", "http://y/", "http://z/") }
 	p.Service = pick[int64](m, 1, 2)
+	p.Occurrence = pick[int64](m, 0, 1, 2)
 	p.End = pick(m, time.Time{}, at(1000))
 	p.QoE.Session = specs(m.t, pick(m, "", "metrics={Object_Loss};rate=Periodic;resolution=20"))
 	*p.ADPD.ReceptionReport = adpd.ReceptionReport{
@@ -100,6 +111,9 @@ func (m *model) randomStep() step {
 		return func(d *device, now time.Time) { d.Open(now, p) }
 	}
 	id := int64(i + 1)
+	if m.cancels && m.random.IntN(5) == 0 {
+		return m.randomCancellation(id)
+	}
 	switch m.random.IntN(14) {
 	case 0:
 		p := m.randomParams(m.sessions[i].ADPD.ReceptionReport.Type)
@@ -137,6 +151,17 @@ func (m *model) randomStep() step {
 	return func(d *device, now time.Time) { receive(d.Session(id), now, uri, "") }
 }
 
+func (m *model) randomCancellation(id int64) step {
+	p := m.randomParams(pick(m, adpd.RAck, adpd.StaR))
+	uri := fmt.Sprint("file", m.files-m.random.IntN(3))
+	return pick[step](m,
+		func(d *device, now time.Time) { d.Session(id).Update(now, p) },
+		func(d *device, now time.Time) { d.Session(id).Update(now, report.Params{Service: p.Service}) },
+		func(d *device, now time.Time) { d.CancelOccurrence(now, p.Service, p.Occurrence) },
+		func(d *device, now time.Time) { d.CancelFile(now, p.Service, uri, "") },
+	)
+}
+
 // serve answers the twins alike until they fall silent, and returns the deadline.
 func (m *model) serve(accepts func() bool) time.Time {
 	for {
@@ -152,7 +177,7 @@ func (m *model) serve(accepts func() bool) time.Time {
 		if sent[0].URL != restored[0].URL || !bytes.Equal(sent[0].Body, restored[0].Body) {
 			m.t.Fatalf("to %s:\n%s\nbut restored, to %s:\n%s", sent[0].URL, sent[0].Body, restored[0].URL, restored[0].Body)
 		}
-		outcome := failure
+		outcome := pick(m, failure, *troubles["overloaded"])
 		if accepts() {
 			outcome = unicast.Outcome{Status: http.StatusOK}
 			m.accept(sent[0])
