@@ -99,24 +99,22 @@ func (s *session) takeOverPlayer(previous int64) {
 // Off says that the device was off from one time until another, so that no metric
 // includes that time; see [qoe.DeviceOff]. Call it before any call with a time after
 // from. It also covers the sessions that are then opened with a time before until.
+// If the clock cannot tell how long the device was off, give the same time twice.
 func (r *Reporter) Off(from, until time.Time) {
 	r.noteEvent(from)
 	r.state.OffUntil = until
 	for s := range r.state.Sessions.all {
 		if !s.Completed && s.hasPlayer() {
 			s.advance(from)
-			s.noteOff()
+			s.observeOff()
 		}
 	}
 }
 
-// noteOff tells the meters of a player if the device is off at the session's time.
-func (s *session) noteOff() {
-	until := s.reporter.state.OffUntil
-	if !until.After(s.Latest) || !s.hasPlayer() {
-		return
-	}
+// observeOff tells the meters that the device is off from the session's time.
+func (s *session) observeOff() {
+	off := qoe.DeviceOff{For: max(s.reporter.state.OffUntil.Sub(s.Latest), 0)}
 	for p := range s.procedures {
-		_ = p.observe(s.Latest, qoe.DeviceOff{For: until.Sub(s.Latest)}) // takeMetrics tells of a limit
+		_ = p.observe(s.Latest, off) // takeMetrics tells of a limit that was reached
 	}
 }

@@ -59,7 +59,9 @@ func (r *Reporter) OpenAfter(now time.Time, params Params, previous int64) *Sess
 	r.noteEvent(now)
 	s.configure(now, params)
 	s.takeOverPlayer(previous)
-	s.noteOff()
+	if r.state.OffUntil.After(now) && s.hasPlayer() {
+		s.observeOff()
+	}
 	s.notifyOmission(now, post.CheckText("clientId", r.config.ClientID))
 	s.notifyOmission(now, post.CheckText("deviceId", r.config.DeviceID))
 	return &s.handle
