@@ -27,8 +27,9 @@ type Client struct {
 	storage  *download.Storage
 
 	// services has those that are open, or still owe something, oldest first.
-	services []*Service
-	location *consumption.Location
+	services   []*Service
+	location   *consumption.Location
+	repairHeld bool
 	// fragments has what [Client.Fragment] returns.
 	fragments announce.Cache
 	// lastID is the latest ID of a service, session or file.

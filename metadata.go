@@ -86,6 +86,12 @@ func (c *Client) Fragment(now time.Time, uri string) (announce.Fragment, bool) {
 // FragmentURIs lists what [Client.Fragment] has now, in order of URI.
 func (c *Client) FragmentURIs(now time.Time) []string { return c.fragments.URIs(now) }
 
+// AddFragments gives [Client.Fragment] those of a bundle that the host has parsed itself,
+// for [Client.Add]. It changes no service.
+func (c *Client) AddFragments(now time.Time, fragments []announce.Fragment) {
+	c.keepFragments(c.begin(now), fragments)
+}
+
 // keepFragments returns the URIs at which [Client.Fragment] now gives other bytes.
 func (c *Client) keepFragments(now time.Time, fragments []announce.Fragment) (changed []string) {
 	changed, err := c.fragments.Add(now, fragments)

@@ -111,6 +111,31 @@ func (s *Session) repairConfig() repair.Config {
 func (s *Session) useRepair(procedure *repair.Procedure) {
 	s.repair, s.fetches.Repair = procedure, procedure
 	s.downloads.UseRepair(procedure)
+	s.followHold(s.client.Time())
+}
+
+// HoldRepair stops all file repair, as on a metered network, or lets it go on. While it is
+// held, the request in flight is cancelled and no other leaves, not even for a Fetch.
+// Files are still received, and reports go without waiting for repair. On release, every
+// file draws a new back-off.
+func (c *Client) HoldRepair(now time.Time, held bool) {
+	now = c.begin(now)
+	if held == c.repairHeld {
+		return
+	}
+	c.repairHeld = held
+	for session := range c.sessions {
+		session.followHold(now)
+		session.ledger.ResumeRepair(now)
+	}
+}
+
+// RepairHeld reports whether [Client.HoldRepair] is in force.
+func (c *Client) RepairHeld() bool { return c.repairHeld }
+
+func (s *Session) followHold(now time.Time) {
+	s.repair.Hold(now, s.client.repairHeld)
+	s.ledger.SetRepairHeld(s.client.repairHeld)
 }
 
 func (s *Session) serverFailed(now time.Time, cause error) {

@@ -50,6 +50,7 @@ func (c *Client) restore(data []byte) error {
 	c.clock = clock.Restore(saved.Saved)
 	c.lastID = saved.LastID
 	c.location = saved.Location
+	c.repairHeld = saved.RepairHeld
 	saved.Fragments.Limits = c.fragments.Limits
 	c.fragments = saved.Fragments
 	if saved.Servers != nil {
@@ -124,6 +125,8 @@ func (s *Session) restore(saved *snapshot.Session) error {
 		}
 	}
 	procedure, err := repair.Restore(s.repairConfig(), settings, saved.Repair, s.downloads.UnderRepair)
-	s.useRepair(procedure)
+	if err == nil {
+		s.useRepair(procedure)
+	}
 	return err
 }

@@ -15,6 +15,7 @@ import (
 func (c *Client) Save() ([]byte, error) {
 	saved := snapshot.Client{Saved: c.clock.Save(), Stored: c.config.Store != nil, LastID: c.lastID, Location: c.location}
 	saved.Fragments = c.fragments
+	saved.RepairHeld = c.repairHeld
 	var err error
 	if saved.Reports, err = c.reporter.MarshalJSON(); err != nil {
 		return nil, err

@@ -13,6 +13,7 @@ import (
 
 // elsewhere has what package mobile offers in another form, or does for the app.
 var elsewhere = map[string]string{
+	"Client.HoldRepair": "pending", "Client.RepairHeld": "pending", "Client.AddFragments": "Announce",
 	"Client.Poll": "Wake", "Client.Deliver": "Request.Write", "Client.Save": "StateDir", "Client.Time": "the real clock",
 	"Client.StoreReady": "FilesDir",
 	"Service.FetchSet":  "FetchGroup and FetchInstance", "Session.Observe": "Player",

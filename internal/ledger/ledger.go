@@ -53,6 +53,7 @@ type Ledger struct {
 	entries map[int64]*entry
 	// connection is that of the repair session that is running, or zero.
 	connection int64
+	repairHeld bool
 	// cell is the last one observed, which the next period starts with.
 	cell string
 	// qoeProblem is the last fault in the QoE configuration that was warned of.
@@ -200,7 +201,7 @@ func (l *Ledger) Settle(now time.Time) {
 			p.Completed = true
 			p.report.Complete(p.Ended)
 		}
-		if p.Awaiting && p.repairs == 0 && l.connection == 0 {
+		if p.Awaiting && !l.expectsRepair(p) && l.connection == 0 {
 			p.Awaiting = false
 			p.report.RepairFinished(now, 0, false)
 		}

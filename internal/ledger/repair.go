@@ -5,13 +5,29 @@ import "time"
 // AwaitRepair tells a period's report that repair will come before it (9.4.4).
 func (l *Ledger) AwaitRepair(now time.Time, period int64) {
 	p := l.period(period)
-	if p.Awaiting {
+	if p.Awaiting || l.repairHeld {
 		return
 	}
 	p.Awaiting = true
 	p.report.AwaitRepair(p.within(now))
 	if l.connection != 0 {
 		p.report.RepairStarted(now)
+	}
+}
+
+// SetRepairHeld says whether the host holds repair. No report waits for it meanwhile,
+// and the periods stay open for what it will bring.
+func (l *Ledger) SetRepairHeld(held bool) { l.repairHeld = held }
+
+// expectsRepair reports whether repair will bring something of a period in due course.
+func (l *Ledger) expectsRepair(p *period) bool { return p.repairs > 0 && !l.repairHeld }
+
+// ResumeRepair has the reports wait again, once repair is no longer held.
+func (l *Ledger) ResumeRepair(now time.Time) {
+	for _, p := range l.periods {
+		if l.expectsRepair(p) {
+			l.AwaitRepair(now, p.ID)
+		}
 	}
 }
 
@@ -50,7 +66,7 @@ func (l *Ledger) RepairFinished(now time.Time, connection int64) {
 	l.connection = 0
 	for _, p := range l.periods {
 		if p.Awaiting {
-			p.Awaiting = p.repairs > 0
+			p.Awaiting = l.expectsRepair(p)
 			p.report.RepairFinished(now, connection, p.Awaiting)
 		}
 	}

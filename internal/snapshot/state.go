@@ -25,10 +25,11 @@ import (
 type Client struct {
 	clock.Saved
 	// Stored says that the Client had a Store.
-	Stored   bool                  `json:"stored,omitzero"`
-	LastID   int64                 `json:"lastId"`
-	Location *consumption.Location `json:"location,omitzero"`
-	Reports  json.RawMessage       `json:"reports"`
+	Stored     bool                  `json:"stored,omitzero"`
+	LastID     int64                 `json:"lastId"`
+	Location   *consumption.Location `json:"location,omitzero"`
+	Reports    json.RawMessage       `json:"reports"`
+	RepairHeld bool                  `json:"repairHeld,omitzero"`
 	// Servers is what the unicast link knows of their health.
 	Servers   json.RawMessage `json:"servers,omitzero"`
 	Services  []Service       `json:"services,omitzero"`
