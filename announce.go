@@ -32,7 +32,7 @@ func (c *Client) Announce(now time.Time, data []byte) ([]*Service, error) {
 	for _, description := range bundle.Services {
 		service := c.Service(description.ID)
 		if service != nil {
-			problems = appendNew(problems, service.receive(now, bundle.Fragments, changed))
+			problems = appendNew(problems, service.receive(now, service.reannounced(bundle.Fragments), changed))
 		} else if service, err = c.add(now, description, false); err != nil {
 			return services, err
 		}

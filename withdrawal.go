@@ -1,6 +1,7 @@
 package mbms
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -30,6 +31,20 @@ func (s *Service) withdraw(now time.Time, description announce.Service, abort bo
 		}
 	}
 	return true
+}
+
+// reannounced lets a USD with no envelope bring a withdrawn service back. Its bytes
+// may have been seen before, and it has no version to show that it is not stale. So it
+// is marked as a new delivery, since otherwise the service could never return.
+func (s *Service) reannounced(fragments []announce.Fragment) []announce.Fragment {
+	if !errors.Is(s.description.Withdrawal(), announce.ErrMissing) {
+		return fragments
+	}
+	fragments = slices.Clone(fragments)
+	for i, fragment := range fragments {
+		fragments[i].InBand = fragment.URI == s.description.USDURI() && fragment.Version == 0
+	}
+	return fragments
 }
 
 // followsSchedule reports whether files that the schedule names are fetched.

@@ -197,6 +197,16 @@ func TestOnlyItsOwnNewerUSDWithdrawsAService(t *testing.T) {
 	}
 }
 
+func TestAUSDWithNoEnvelopeBringsAServiceBack(t *testing.T) {
+	a := newAnnounced(t, mbms.Config{})
+	for _, ids := range [][]string{{"news", "sport"}, {"sport"}, {"news", "sport"}} {
+		a.announce(a.parts("", ids...)...)
+		if cause := a.Client.Service("news").Description().Withdrawal(); (cause == nil) != (ids[0] == "news") {
+			t.Fatalf("after %v: %v", ids, cause)
+		}
+	}
+}
+
 func TestWithdrawnServicesThatWereNeverJoinedAreBounded(t *testing.T) {
 	a := newAnnounced(t, mbms.Config{})
 	for i := range 100 {
