@@ -77,7 +77,7 @@ func TestDamageToABundleIsUndoneInItsFragmentsToo(t *testing.T) {
 	const playlist = "#EXTM3U\r\n\r\n  indented\r\nlow.m3u8"
 	clean := strings.ReplaceAll(multipart(part{"list", "application/vnd.apple.mpegurl", "PLAYLIST"}), "\n", "\r\n")
 	clean = strings.Replace(clean, "PLAYLIST", playlist, 1)
-	for _, lineEnd := range []string{"\r\n", "\r\r\n", "\n\n", "\r\r", "\r\n\r\n", "\r\n    "} {
+	for _, lineEnd := range []string{"\r\n", "\r\r\n", "\n\n", "\r\r", "\r\n\r\n", "\r\n    ", "\n\t\n\t", "\r\n\u00a0\u00a0"} {
 		got, err := announce.Fragments("", "", []byte(strings.ReplaceAll(clean, "\r\n", lineEnd)))
 		if err != nil || len(got) != 1 || got[0].URI != "list" || string(got[0].Data) != playlist {
 			t.Errorf("%q gives %+v, %v", lineEnd, got, err)
