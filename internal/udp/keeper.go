@@ -10,10 +10,11 @@ const (
 	// A socket that cannot be opened is tried again after a pause that doubles.
 	firstRetry = 250 * time.Millisecond
 	lastRetry  = time.Minute
-	// linkCheckInterval is how often the interface is looked up, where the system does
-	// not tell of changes. Android does not tell an app.
-	linkCheckInterval = 3 * time.Second
 )
+
+// linkCheckInterval is how often the interface is looked up, where the system does not
+// tell of changes. Android does not tell an app. Tests change it.
+var linkCheckInterval = 3 * time.Second
 
 // ErrInterrupted marks the trouble of a Socket that is opened again as soon as it can be.
 var ErrInterrupted = errors.New("reception is interrupted")

@@ -79,18 +79,31 @@ func Mount(t *testing.T, options string) string {
 func Network(t *testing.T) {
 	t.Helper()
 	setUp(t, `link set lo up
-link add air0 type veth peer name end0
 link add air1 type veth peer name end1
-link set end0 up
 link set end1 up
-link set air0 up
 link set air1 up
+address add 203.0.113.1/24 dev air1
+address add 2001:db8:1::1/64 dev air1 nodad
+`, "ip", "-batch", "-")
+	Plug(t)
+}
+
+// Unplug deletes air0, as a modem does its interface when it restarts.
+func Unplug(t *testing.T) {
+	t.Helper()
+	setUp(t, "", "ip", "link", "delete", "air0")
+}
+
+// Plug makes air0.
+func Plug(t *testing.T) {
+	t.Helper()
+	setUp(t, `link add air0 type veth peer name end0
+link set end0 up
+link set air0 up
 address add 198.51.100.1/24 dev air0
 address add 198.51.100.2/24 dev air0
-address add 203.0.113.1/24 dev air1
 address add 2001:db8::1/64 dev air0 nodad
 address add 2001:db8::2/64 dev air0 nodad
-address add 2001:db8:1::1/64 dev air1 nodad
 route add default dev air0
 `, "ip", "-batch", "-")
 }
