@@ -71,6 +71,7 @@ func (p *Procedure) restartBackOff(now time.Time) {
 			files = append(files, b.members()...)
 		}
 	}
+	p.lastEnd.Alone = false // no window is open any more
 	p.breakOff(now, files)
 }
 
@@ -127,7 +128,7 @@ func (p *Procedure) putOff(now time.Time, files []*File) {
 	}
 	files = append(p.takeBacklog(), files...)
 	sortBacklog(now, files)
-	b := p.newBatch(now)
+	b := p.newBatch(p.backlogStart(now, files))
 	for i, file := range files {
 		if i > 0 && !(file.isFDT() && files[i-1].isFDT()) {
 			b = p.batchAfter(b, min(file.ended.Sub(files[i-1].ended).Abs(), p.settings.window().Period))
@@ -158,12 +159,51 @@ func sortBacklog(now time.Time, files []*File) {
 	copy(files, slices.Concat(early, fdts, rest, expired))
 }
 
+// lastEnd is the latest end of a transmission for which a file was added.
+type lastEnd struct {
+	At time.Time `json:"at"`
+	// Alone says that it came well after the one before, so that the servers have quiet
+	// time between the back-off windows. The backlog then keeps to that quiet time. A
+	// live service has none, and its backlog would never get a turn.
+	Alone bool `json:"alone,omitzero"`
+}
+
+// noteEnd is for a new back-off window. If it stands alone, the backlog waits it out.
+func (p *Procedure) noteEnd(ended time.Time) {
+	window := p.settings.window()
+	if !ended.After(p.lastEnd.At) {
+		return
+	}
+	p.lastEnd = lastEnd{At: ended, Alone: ended.Sub(p.lastEnd.At)-window.Period >= window.Period/2}
+	if !p.lastEnd.Alone || window.Period <= 0 {
+		return
+	}
+	for _, b := range p.sortedBatches() {
+		if b.isBacklog() && !b.timer.Deadline().Before(ended.Add(window.Offset)) {
+			p.shiftBatch(b, window.Period)
+		}
+	}
+}
+
+// backlogStart returns when the backlog's back-off starts. If a window that stands
+// alone is still open, that is a period after its end, since the timers that ran out
+// in it take the period that follows. The rest of a repair session does not wait, as
+// few devices were in the middle of one.
+func (p *Procedure) backlogStart(now time.Time, files []*File) time.Time {
+	period := p.settings.window().Period
+	age := now.Sub(p.lastEnd.At)
+	if !p.lastEnd.Alone || age < 0 || age >= period || !files[0].ended.Before(p.lastEnd.At) || p.isBrokenOff(files[0]) {
+		return now
+	}
+	return p.lastEnd.At.Add(period).Add(period)
+}
+
 // takeBacklog takes the files that were put off out of their batches.
 func (p *Procedure) takeBacklog() (files []*File) {
 	for _, b := range p.sortedBatches() {
-		if members := b.members(); !b.afterOverload && members[0].late {
+		if b.isBacklog() {
 			p.dropBatch(b)
-			files = append(files, members...)
+			files = append(files, b.members()...)
 		}
 	}
 	return files

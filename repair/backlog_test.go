@@ -211,3 +211,32 @@ func TestAnOutageExcusesTheServerThatFailedJustBeforeIt(t *testing.T) {
 	d.repaired(files...)
 	equal(t, "route", d.route(), "af bf af")
 }
+
+func TestABacklogKeepsToTheQuietTimeBetweenWindows(t *testing.T) {
+	d := backingOff(t, 0, 0, 0)
+	d.link.SetUp(d.now, false)
+	d.clips("f")
+	d.at(1000).clips("g")
+	d.at(2000).clips("h")
+	d.random.Delays = seconds(0, 20, 5)
+	d.at(2090).unicastReturns() // The window of h is open until 2110, and h takes the next.
+	d.answer(d.at(2110).take())
+	d.answer(d.at(2230).take())
+	d.Poll(d.now)
+	d.restart()
+	d.at(2300).clips("i") // Its window, from 2310 to 2410, would have had g in it.
+	d.repaired(d.files...)
+	equal(t, "route, and times", []any{d.route(), d.times()}, []any{"ah af ai ag", seconds(2110, 2230, 2315, 2430)})
+}
+
+func TestALiveServiceDoesNotKeepItsBacklogWaiting(t *testing.T) {
+	d := backingOff(t, make([]time.Duration, 20)...)
+	d.link.SetUp(d.now, false)
+	d.clips("f")
+	d.at(950).clips("g")
+	d.at(1000).clips("h")
+	d.at(1005).unicastReturns()
+	equal(t, "when the oldest is due", d.Due(d.files[0].File), start.Add(1015*time.Second))
+	d.clips("i")
+	equal(t, "and after another file", d.Due(d.files[0].File), start.Add(1015*time.Second))
+}

@@ -30,6 +30,7 @@ type Procedure struct {
 	// brokenOff has the waiting files that are the rest of a repair session. Until they
 	// are due, what that session learnt about its servers is kept.
 	brokenOff   map[*File]struct{}
+	lastEnd     lastEnd
 	lastBatchID int64
 
 	// running is true from the Started hook to the Finished hook.
@@ -140,6 +141,9 @@ func (p *Procedure) Add(ended time.Time, file *File) (due time.Time, err error) 
 		return ended, nil
 	}
 	if p.latest == nil || !p.latest.ended.Equal(ended) {
+		if file.isFile() {
+			p.noteEnd(ended)
+		}
 		p.latest = p.newBatch(ended)
 	}
 	p.latest.add(file)
@@ -223,11 +227,10 @@ func (p *Procedure) Pending() bool { return p.pending > 0 || p.running }
 // negative. Every timer keeps the time that it had left. Shift the Link too.
 func (p *Procedure) Shift(step time.Duration) {
 	p.polled = shifted(p.polled, step)
+	p.lastEnd.At = shifted(p.lastEnd.At, step)
 	p.broadcast.Announced = shifted(p.broadcast.Announced, step)
 	for _, b := range p.sortedBatches() {
-		b.ended = b.ended.Add(step)
-		b.timer.Shift(step)
-		p.due.Set(b, b.timer.Deadline())
+		p.shiftBatch(b, step)
 	}
 	for _, file := range slices.Concat(p.files(), sortedByID(p.verifying), sortedByID(p.watching)) {
 		file.ended = shifted(file.ended, step)
@@ -284,14 +287,15 @@ func (p *Procedure) Poll(now time.Time) (next time.Time) {
 // further off than it was.
 func (p *Procedure) rewind(now time.Time) {
 	for _, b := range p.sortedBatches() {
-		if b.ended.After(p.polled) && b.members()[0].late {
-			// The backlog keeps its spacing.
-			b.ended = b.ended.Add(now.Sub(p.polled))
-			b.timer.Shift(now.Sub(p.polled))
-		} else {
-			b.timer.Rewind(now)
+		if b.ended.After(p.polled) && b.isBacklog() {
+			p.shiftBatch(b, now.Sub(p.polled)) // the backlog keeps its spacing
+			continue
 		}
+		b.timer.Rewind(now)
 		p.due.Set(b, b.timer.Deadline())
+	}
+	if now.Before(p.lastEnd.At) {
+		p.lastEnd.At = now
 	}
 }
 

@@ -143,6 +143,18 @@ func (b *batch) add(file *File) {
 	b.live++
 }
 
+// isBacklog reports whether the batch has files that were put off. It then has no others.
+func (b *batch) isBacklog() bool {
+	first := slices.IndexFunc(b.files, func(file *File) bool { return file.batch == b })
+	return !b.afterOverload && b.files[first].late
+}
+
+func (p *Procedure) shiftBatch(b *batch, step time.Duration) {
+	b.ended = b.ended.Add(step)
+	b.timer.Shift(step)
+	p.due.Set(b, b.timer.Deadline())
+}
+
 func (b *batch) members() []*File {
 	return distinct(b.files, func(file *File) bool { return file.batch == b })
 }

@@ -19,6 +19,7 @@ type savedProcedure struct {
 	Queue     []savedFile  `json:"queue,omitzero"`
 	Verifying []savedFile  `json:"judged,omitzero"`
 	Watching  []savedFile  `json:"watching,omitzero"`
+	LastEnd   lastEnd      `json:"lastEnd,omitzero"`
 	Held      bool         `json:"held,omitzero"`
 	Servers   servers      `json:"servers,omitzero"`
 	Broadcast broadcast    `json:"broadcast,omitzero"`
@@ -53,7 +54,8 @@ type savedFile struct {
 // file's ID. The owner saves the files themselves, and the settings.
 func (p *Procedure) MarshalJSON() ([]byte, error) {
 	saved := savedProcedure{
-		Polled: p.polled, Running: p.running, Held: p.held, Servers: p.servers, Broadcast: p.broadcast,
+		Polled: p.polled, Running: p.running, Held: p.held, LastEnd: p.lastEnd,
+		Servers: p.servers, Broadcast: p.broadcast,
 		Queue: saveFiles(p.queue.files()), Verifying: saveFiles(sortedByID(p.verifying)),
 	}
 	p.noteReached()
@@ -135,6 +137,7 @@ func Restore(config Config, settings Settings, data []byte, find func(id int64) 
 	p.broadcast = saved.Broadcast
 	p.running = saved.Running
 	p.held = saved.Held
+	p.lastEnd = saved.LastEnd
 
 	r := restorer{find: find}
 	for _, entry := range saved.Batches {
