@@ -24,6 +24,7 @@ func (s *Session) JoinRepair(now time.Time) (*Session, error) {
 	if !s.Joined() || !s.offer.IsSentOn(&s.channel) {
 		carrier = s.service.newSession(s.client.newID(), s.offer.Channel())
 		carrier.carryRepairFor(s)
+		carrier.tune()
 		carrier.air.Join()
 		carrier.locate(now)
 	}

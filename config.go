@@ -28,6 +28,11 @@ type Config struct {
 	// HostVerifies makes a file wait for [Session.Verdict] once it has all its
 	// symbols. It has no effect with a Store.
 	HostVerifies bool
+	// HostJoinsTOIs says that a host without a Store can add up the symbols of one
+	// version that is sent under several TOIs. [FileStarted] then comes again for each
+	// further TOI, with the same File.ID, and the host keeps what it holds. With a Store
+	// they always add up.
+	HostJoinsTOIs bool
 	// IgnoreExpiry uses FDT instances that have expired.
 	IgnoreExpiry bool
 	// IgnoreCloseObject is for a device that cannot receive a broadcast while it

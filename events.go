@@ -42,6 +42,9 @@ type File struct {
 	ID int64
 	// File has no TOI if it was not announced on the air.
 	fdt.File
+	// Revision is set only for [Store.Publish]. It places the file among the versions of
+	// its URI, and means nothing to anyone but [Restore].
+	Revision string `json:",omitzero"`
 }
 
 // Status is what became of a file.
@@ -52,7 +55,7 @@ const (
 	Received   Status = "received"   // whole, from the broadcast alone
 	Repaired   Status = "repaired"   // whole, with the help of repair
 	Failed     Status = "failed"     // it may yet be completed by a carousel or a retry
-	Superseded Status = "superseded" // a newer version or description took its place
+	Superseded Status = "superseded" // a newer version took its place, or the host has this one already
 	Cancelled  Status = "cancelled"  // by the schedule (11.2A)
 )
 

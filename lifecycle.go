@@ -3,10 +3,12 @@ package mbms
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/adpd/announce"
+	"github.com/go-mbms/mbms/internal/air"
 	"github.com/go-mbms/mbms/internal/deadline"
 	"github.com/go-mbms/mbms/internal/ledger"
 	"github.com/go-mbms/mbms/repair"
@@ -56,16 +58,28 @@ func (ownChannel) lapsed(time.Time) {}
 func (ownChannel) left(time.Time, string) {}
 
 func (s *Session) join(now time.Time, channel announce.Channel) {
+	s.channel = channel
 	if !s.Joined() {
 		s.unicastOnly = false
+		s.tune()
 		s.air.Join()
 		s.ledger.Join(s.client.cell())
 	}
-	s.channel = channel
 	s.reconfigure(now)
 	if stop := s.channel.Stop; !s.position.Scheduled() && deadline.Due(stop, now) {
 		s.warn(now, fmt.Errorf("the SDP's stop time, %s, has passed, so the session is taken to have none", stop.Format(time.RFC3339)))
 	}
+}
+
+// tune takes up what an earlier session has learnt of the channel's sender.
+func (s *Session) tune() {
+	inUse := func(sender *air.Sender) bool {
+		return slices.ContainsFunc(s.service.sessions, func(other *Session) bool {
+			return other != s && other.Joined() && other.air.SenderID() == sender.ID
+		})
+	}
+	name := fmt.Sprint(s.channel.Source, s.channel.Group, s.channel.TSI)
+	s.air.Tune(s.service.senders.On(name, s.id, inUse))
 }
 
 // Leave says that nothing more will be received. The session is complete (9.4.2),

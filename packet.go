@@ -49,7 +49,9 @@ func (s *Session) Packet(now time.Time, datagram []byte) {
 func (s *Session) learnTSI(now time.Time, datagram []byte) {
 	if tsi, err := PacketTSI(datagram); err == nil {
 		s.channel.TSI, s.channel.HasTSI = tsi, true
-		s.reconfigure(s.client.begin(now))
+		s.tune()
+		s.client.clock.Changed()
+		s.reconfigure(now)
 	}
 }
 
@@ -60,13 +62,15 @@ func (s *Session) FDT(now time.Time, id uint32, instance *fdt.Instance) error {
 	if instance == nil {
 		return errors.New("the FDT instance is nil")
 	}
-	return s.describe(s.client.begin(now), id, instance)
+	now = s.client.begin(now)
+	s.air.Resume(now)
+	return s.describe(now, id, instance)
 }
 func (s *Session) describe(now time.Time, id uint32, instance *fdt.Instance) error {
 	s.applyFlags(deadline.EndOfTime)
-	err := s.air.Describe(now, id, instance)
-	if err == nil && instance.Complete {
-		s.position.HearAll()
+	order, err := s.air.Describe(now, id, instance)
+	if err == nil {
+		s.position.Hear(order, instance)
 	}
 	return err
 }
@@ -85,7 +89,9 @@ func (s *Session) Symbol(now time.Time, toi uint64, sbn, esi int) error {
 // Wants reports whether a host without a [Store] should keep a symbol that it has
 // received. Ask before storing it: the symbol may be one that is held, or of a file
 // that is finished, unwanted, or being replaced by a copy from a server.
-func (s *Session) Wants(toi uint64, sbn, esi int) bool { return s.air.Wants(toi, sbn, esi) }
+func (s *Session) Wants(toi uint64, sbn, esi int) bool {
+	return s.air.Wants(s.client.clock.Now(), toi, sbn, esi)
+}
 
 // CloseObject says that an object's B flag was seen, and that its last symbol has
 // been fed.
@@ -101,7 +107,7 @@ func (s *Session) CloseObject(now time.Time, toi uint64) {
 // a later FDT instance starts it again.
 func (s *Session) CloseSession(now time.Time) {
 	now = s.client.begin(now)
-	s.air.CloseSession()
+	s.air.CloseSession(now)
 	s.closedBySender(now)
 }
 

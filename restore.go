@@ -3,10 +3,15 @@ package mbms
 import (
 	"errors"
 	"fmt"
+	"slices"
+	"time"
 
+	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/consumption"
 	"github.com/go-mbms/mbms/internal/broadcast"
+	"github.com/go-mbms/mbms/internal/catalog"
 	"github.com/go-mbms/mbms/internal/clock"
+	"github.com/go-mbms/mbms/internal/download"
 	"github.com/go-mbms/mbms/internal/snapshot"
 	"github.com/go-mbms/mbms/repair"
 	"github.com/go-mbms/mbms/report"
@@ -30,6 +35,7 @@ func Restore(config Config, snapshot []byte) (*Client, error) {
 	if err := c.restore(snapshot); err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrSnapshot, err)
 	}
+	c.recallPublished()
 	for session := range c.sessions {
 		session.downloads.Recover(c.Time())
 		if session.offer.IsOpen() && session.offer.Carrier() == 0 {
@@ -78,13 +84,14 @@ func (s *Service) restore(saved *snapshot.Service) (err error) {
 	if s.consumption, err = consumption.Restore(s.consumptionConfig(), saved.Consumption); err != nil {
 		return err
 	}
+	s.peers.Catalog.Restore(saved.Saved)
+	*s.senders = saved.Senders
 	for i := range saved.Sessions {
 		session := &saved.Sessions[i]
 		if err := s.newSession(session.ID, session.Channel).restore(session); err != nil {
 			return fmt.Errorf("session %d: %w", session.ID, err)
 		}
 	}
-	s.peers.Catalog.Restore(saved.Delivered)
 	s.setSchedule(s.client.Time())
 	s.timetable.Follow(s.followsSchedule())
 	s.timetable.Seek(saved.Cursor)
@@ -100,6 +107,13 @@ func (s *Session) restore(saved *snapshot.Session) error {
 		feed = s.carryRepairFor(s.service.session(saved.Repairs))
 	}
 	settings := s.configure()
+	// Version 1 of the format has no senders.
+	migrating := saved.Sender == 0 && !saved.UnicastOnly
+	if sender := s.service.senders.ByID(saved.Sender); sender != nil {
+		s.air.Tune(sender)
+	} else if migrating {
+		s.tune()
+	}
 	s.air.Restore(saved.Joined, saved.Stats.PacketsDropped, saved.Flagged)
 	s.position.Restore(saved.SavedPosition)
 	s.ledger.Restore(saved.Saved)
@@ -114,7 +128,7 @@ func (s *Session) restore(saved *snapshot.Session) error {
 	}
 	for i := range saved.Files {
 		file := &saved.Files[i]
-		s.air.RestoreObject(file.Object, file.Flagged)
+		s.air.RestoreObject(file.Object, file.Order, file.Flagged)
 		if feed != nil {
 			feed.Keep(file.Since, file.ID, file.Object)
 			continue
@@ -124,9 +138,38 @@ func (s *Session) restore(saved *snapshot.Session) error {
 			return fmt.Errorf("file %d: %w", file.ID, err)
 		}
 	}
+	if migrating {
+		s.downloads.FillCatalog(s.client.Time())
+	}
 	procedure, err := repair.Restore(s.repairConfig(), settings, saved.Repair, s.downloads.UnderRepair)
 	if err == nil {
 		s.useRepair(procedure)
 	}
 	return err
+}
+
+// recallPublished takes up the files that the Store has published since the snapshot,
+// and that the snapshot knows nothing of. Metadata is received again instead.
+func (c *Client) recallPublished() {
+	store, ok := c.config.Store.(interface{ LatestPublished() []File })
+	if !ok {
+		return
+	}
+	now, lastSaved := c.Time(), c.lastID
+	files := store.LatestPublished()
+	for _, file := range files {
+		c.lastID = max(c.lastID, file.ID)
+	}
+	for _, file := range files {
+		revision, ok := catalog.ParseRevision(file.Revision)
+		i := slices.IndexFunc(c.services, func(s *Service) bool { return s.key == revision.Service })
+		isNews := ok && i >= 0 && file.ID > lastSaved && !revision.Published.Before(now.Truncate(time.Microsecond))
+		if !isNews || announce.IsMetadata(file.ContentType) {
+			continue
+		}
+		if sender := c.services[i].senders.ByID(revision.Sender); sender != nil {
+			sender.Recall(revision.Order)
+		}
+		c.services[i].fetcher(now, func(announce.Channel) bool { return true }).downloads.Recall(now, download.File(file), revision)
+	}
 }

@@ -38,7 +38,6 @@ func (s *Service) applyCancellations(now time.Time) {
 
 // catchUp acts on what the schedule has in the past, and an older one had not.
 func (s *Service) catchUp(now time.Time, old *announce.Schedule) {
-	s.peers.Catalog.Prune(now)
 	s.fetchMissed(now, s.timetable.CatchUp(now, old))
 }
 
@@ -58,9 +57,7 @@ func (s *Service) fetchMissed(now time.Time, ends []timetable.End) {
 func (s *Service) fileEnded(now time.Time, end timetable.End) {
 	listed := end.File
 	for _, session := range s.sessions {
-		if object := session.air.ByURI(listed.URI); object != nil && digest.Agree(listed.MD5, object.File.MD5) {
-			session.air.EndWindow(now, object)
-		}
+		session.downloads.EndWindow(now, listed.URI, listed.MD5)
 	}
 	description := fdt.File{URI: listed.URI, MD5: listed.MD5, ContentLength: -1}
 	if s.peers.Knows(now, &description, end.Window) || (end.Occurrence != nil && end.Occurrence.Cancelled) {
@@ -70,24 +67,26 @@ func (s *Service) fileEnded(now time.Time, end timetable.End) {
 	session.downloads.FetchScheduled(now, description, end.Window, timetable.Key(end.Occurrence))
 }
 
-// occurrenceEnded fetches an occurrence's FDT, unless each of its sessions that is
-// joined has heard of every file (9.3.9.3).
+// occurrenceEnded fetches an occurrence's FDT, unless the device has heard of every
+// file (9.3.9.3).
 func (s *Service) occurrenceEnded(now time.Time, o *announce.Occurrence) {
-	s.peers.Catalog.Prune(now)
-	var heard, unsure bool
-	for _, session := range s.sessions {
-		if !o.Covers(session.channel) {
-			continue
-		}
-		heardAll := session.position.TakeHeardAll(o)
-		if session.receivesFiles() {
-			heard, unsure = heard || heardAll, unsure || !heardAll
-		}
-	}
-	if o.FDTInstanceURI != "" && !o.Cancelled && (unsure || !heard) {
+	if o.FDTInstanceURI != "" && !o.Cancelled && !s.heardAllOf(o) {
 		session := s.fetcher(now, o.Covers)
 		session.warn(now, session.fetches.Start(now, o, timetable.Key(o)))
 	}
+}
+
+func (s *Service) heardAllOf(o *announce.Occurrence) (heard bool) {
+	for _, session := range s.sessions {
+		if !session.receivesFiles() || !o.Covers(session.channel) {
+			continue
+		}
+		if !session.position.HeardAll(o) {
+			return false
+		}
+		heard = true
+	}
+	return heard
 }
 
 // fetcher returns the session that should get files that it did not hear of: one

@@ -6,7 +6,7 @@ import (
 
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/consumption"
-	"github.com/go-mbms/mbms/internal/catalog"
+	"github.com/go-mbms/mbms/internal/air"
 	"github.com/go-mbms/mbms/internal/download"
 	"github.com/go-mbms/mbms/internal/inband"
 	"github.com/go-mbms/mbms/internal/registration"
@@ -33,6 +33,7 @@ type Service struct {
 	sessions     []*Session
 	timetable    timetable.Timetable
 	peers        *download.Peers
+	senders      *air.Senders
 	consumption  *consumption.Reporter
 	registration *registration.Procedure
 }
@@ -40,13 +41,13 @@ type Service struct {
 // newService lets a service take over the catalog of a closed one with the same ID.
 func (c *Client) newService(key int64, id string, registered registration.Saved) *Service {
 	s := &Service{client: c, key: key}
-	s.peers = &download.Peers{Catalog: &catalog.Catalog{Limit: c.config.Limits.MaxFiles, Horizon: timetable.Horizon}}
+	s.peers, s.senders = download.NewPeers(c.config.Limits.MaxFiles), new(air.Senders)
 	for _, earlier := range c.services {
 		if id != "" && earlier.ID() == id {
-			s.peers = earlier.peers
+			s.peers, s.senders = earlier.peers, earlier.senders
 		}
 	}
-	s.peers.Catalog.Schedules = append(s.peers.Catalog.Schedules, &s.timetable)
+	s.peers.Schedules = append(s.peers.Schedules, &s.timetable)
 	s.registration = registration.New(s.registrationConfig(), registered)
 	c.services = append(c.services, s)
 	return s

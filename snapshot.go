@@ -35,7 +35,7 @@ func (c *Client) Save() ([]byte, error) {
 func (s *Service) save() (saved snapshot.Service, err error) {
 	saved = snapshot.Service{
 		Key: s.key, Description: s.description, Closed: s.closed, Unchosen: !s.chosen, Aborted: s.aborted, InBand: s.inBand,
-		Registration: s.registration.Save(), Cursor: s.timetable.Cursor(), Delivered: s.peers.Catalog.Save(),
+		Registration: s.registration.Save(), Cursor: s.timetable.Cursor(), Saved: s.peers.Catalog.Save(), Senders: *s.senders,
 		Sessions: make([]snapshot.Session, len(s.sessions)),
 	}
 	for i, session := range s.sessions {
@@ -50,8 +50,8 @@ func (s *Service) save() (saved snapshot.Service, err error) {
 func (s *Session) save() (snapshot.Session, error) {
 	saved := snapshot.Session{
 		ID: s.id, Channel: s.channel, Joined: s.Joined(), UnicastOnly: s.unicastOnly, ExpiredADPD: s.expiredADPD,
-		Stats:   snapshot.Stats{Stats: s.downloads.Stats(), PacketsDropped: s.air.Dropped(), Requests: s.requests, Failures: s.failures},
-		Flagged: s.air.Flagged(nil), SavedPosition: s.position.Save(), Saved: s.ledger.Save(),
+		Stats:  snapshot.Stats{Stats: s.downloads.Stats(), PacketsDropped: s.air.Dropped(), Requests: s.requests, Failures: s.failures},
+		Sender: s.air.SenderID(), Flagged: s.air.Flagged(nil), SavedPosition: s.position.Save(), Saved: s.ledger.Save(),
 		Fetches: s.fetches.Save(), Offer: s.offer.Save(), DownSince: s.downloads.PausedAt(),
 	}
 	files, err := s.downloads.Save()
@@ -65,8 +65,9 @@ func (s *Session) save() (snapshot.Session, error) {
 		}
 	}
 	for _, file := range files {
-		entry := s.ledger.SaveEntry(file.ID)
-		saved.Files = append(saved.Files, snapshot.File{SavedFile: file, SavedEntry: entry, Flagged: s.air.Flagged(file.Object)})
+		saved.Files = append(saved.Files, snapshot.File{
+			SavedFile: file, SavedEntry: s.ledger.SaveEntry(file.ID), Order: s.air.Order(file.Object), Flagged: s.air.Flagged(file.Object),
+		})
 	}
 	saved.Repair, err = s.repair.MarshalJSON()
 	return saved, err

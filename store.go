@@ -11,13 +11,22 @@ import (
 // directory, and package mbmstest one in memory.
 //
 // An error fails the one file that it concerns, with [ErrStore]. No method may
-// keep p, or call the Client.
+// keep p, or call the Client. An error that wraps [io/fs.ErrNotExist] says that a
+// part is gone, and its bytes are then repaired.
+//
+// A Store that outlives its Client should also have this method:
+//
+//	LatestPublished() []File
+//
+// It returns the File that was last given to Publish for each URI, at least for those
+// since the last snapshot. Without it, a crash between publishing a file and saving may
+// bring an older version back.
 type Store interface {
 	// Create makes an empty part. Its number is not zero, and is never used again,
 	// not even after a restart.
 	Create() (part int64, err error)
 	WriteAt(part int64, p []byte, offset int64) error
-	// ReadAt fills p with bytes that were written before.
+	// ReadAt fills p with bytes that were written before. It fails past the part's end.
 	ReadAt(part int64, p []byte, offset int64) error
 	Remove(part int64)
 	// Publish turns the first size bytes of a part into the finished file,
@@ -45,7 +54,7 @@ func (c *Client) StoreReady(now time.Time) {
 // newStorage chooses the way in. No other code asks who holds a file's bytes.
 func newStorage(config *Config) *download.Storage {
 	if config.Store == nil {
-		return download.WithHost(config.HostVerifies)
+		return download.WithHost(config.HostVerifies, config.HostJoinsTOIs)
 	}
 	return download.WithStore(config.Store, publisher{config.Store}, config.Limits.MaxFileSize, config.Limits.MaxDocumentSize)
 }

@@ -32,7 +32,7 @@ func (c timers) Moved(move clock.Move) {
 // setBack keeps the timers that count from an event from growing.
 func (s *Session) setBack(now time.Time, step time.Duration) {
 	s.applyFlags(deadline.EndOfTime)
-	s.air.Reread() // Instances that seemed expired may not be.
+	s.air.Shift(-step)
 	s.offer.Shift(-step)
 	s.downloads.Shift(-step)
 	s.locate(now)

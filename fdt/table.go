@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms/internal/deadline"
+	"github.com/go-mbms/mbms/internal/serial"
 )
 
 // ErrExpired means that an instance had expired when it arrived (7.2.9).
@@ -61,16 +62,18 @@ func (t *Table) Describe(now time.Time, id uint32, instance *Instance) ([]*Objec
 		return nil, fmt.Errorf("FDT instance %d %w at %s, %s before it arrived", id, ErrExpired,
 			instance.Expires.UTC().Format(time.RFC3339), now.Sub(instance.Expires).Round(time.Second))
 	}
-	// An instance may list several versions of a file. The highest TOI is the newest.
+	// An instance may list several versions of a file. TOIs rise, and wrap.
 	newest := make(map[string]uint64, len(instance.Files))
 	for i := range instance.Files {
 		file := &instance.Files[i]
-		newest[file.URI] = max(newest[file.URI], file.TOI)
+		if toi, listed := newest[file.URI]; !listed || serial.TOIFollows(file.TOI, toi) {
+			newest[file.URI] = file.TOI
+		}
 	}
 	changed := make([]*Object, 0, len(instance.Files))
 	for i := range instance.Files {
 		entry := Object{
-			File: instance.Files[i], Instance: id % instanceIDs,
+			File: instance.Files[i], Instance: id % serial.InstanceIDs,
 			InstanceSize: len(instance.Files) + len(instance.Refused), Expires: instance.Expires,
 		}
 		changed = t.describe(now, changed, &entry, entry.File.TOI != newest[entry.File.URI])
@@ -139,47 +142,12 @@ func (t *Table) extend(now time.Time, object, entry *Object) {
 	}
 }
 
-// merge keeps what only the earlier description said (RFC 3926 3.3).
-func merge(earlier, later File) File {
-	if later.ContentLength < 0 {
-		later.ContentLength = earlier.ContentLength
-	}
-	later.TransferLength = cmp.Or(later.TransferLength, earlier.TransferLength)
-	later.MD5 = cmp.Or(later.MD5, earlier.MD5)
-	later.ETag = cmp.Or(later.ETag, earlier.ETag)
-	later.ContentType = cmp.Or(later.ContentType, earlier.ContentType)
-	later.Cache = cmp.Or(later.Cache, earlier.Cache)
-	later.KeyURI = cmp.Or(later.KeyURI, earlier.KeyURI)
-	if len(later.Groups) == 0 {
-		later.Groups = earlier.Groups
-	}
-	if len(later.Alternates[0])+len(later.Alternates[1]) == 0 {
-		later.Alternates = earlier.Alternates
-	}
-	later.FEC = later.FEC.completedBy(earlier.FEC)
-	return later
-}
-
 func sameObject(a, b *File) bool {
-	if !a.SameContent(b) {
-		return false
-	}
-	if a.FEC == b.FEC {
-		return true
-	}
-	merged := merge(*a, *b)
-	before, err := a.Layout()
-	after, _ := merged.Layout()
-	return err != nil || before == after
+	_, ok := a.Complement(b)
+	return ok
 }
 
-// instanceIDs is the range of an FDT instance ID, which wraps (RFC 3926 3.4.1).
-const instanceIDs = 1 << 20
-
-func isNewer(a, b uint32) bool {
-	ahead := (a - b) % instanceIDs
-	return ahead != 0 && ahead < instanceIDs/2
-}
+func isNewer(a, b uint32) bool { return serial.InstancesAhead(a, b) > 0 }
 
 func (t *Table) setState(object *Object, state State) {
 	object.State = state

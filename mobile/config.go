@@ -46,6 +46,9 @@ type Config struct {
 	// HostVerifies makes a file wait for [Session.Verdict] once it has all its
 	// symbols. It has no effect with FilesDir.
 	HostVerifies bool
+	// HostJoinsTOIs says that an app that holds the bytes can add up the symbols of one
+	// version that is sent under several TOIs; see mbms.Config.
+	HostJoinsTOIs bool
 	// IgnoreExpiry uses FDT instances that have expired.
 	IgnoreExpiry bool
 	// IgnoreCloseObject is for a device that cannot receive a broadcast while it
@@ -114,7 +117,7 @@ type URLPolicy interface {
 func (c *Config) forClient(app *callbacks) (mbms.Config, error) {
 	var r reader
 	config := mbms.Config{
-		ClientID: c.ClientID, DeviceID: c.DeviceID, MSISDN: c.MSISDN, HostVerifies: c.HostVerifies,
+		ClientID: c.ClientID, DeviceID: c.DeviceID, MSISDN: c.MSISDN, HostVerifies: c.HostVerifies, HostJoinsTOIs: c.HostJoinsTOIs,
 		IgnoreExpiry: c.IgnoreExpiry, IgnoreCloseObject: c.IgnoreCloseObject, RepairByCount: c.RepairByCount,
 		Limits: mbms.Limits{
 			MaxDocumentSize:  r.count("MaxDocumentSize", c.MaxDocumentSize),

@@ -2,7 +2,10 @@ package air
 
 import (
 	"bytes"
+	"container/list"
 	"time"
+
+	"github.com/go-mbms/mbms/fdt"
 )
 
 const (
@@ -16,31 +19,34 @@ const (
 // backlog keeps the packets that come before their FDT instance. Past its limit,
 // the oldest go first. The zero value is empty.
 type backlog struct {
-	oldest, newest *waiting
-	byTOI          map[uint64][]*waiting
-	size           int
+	// packets has every *waiting, and byTOI the same elements, both oldest first.
+	packets list.List
+	byTOI   map[uint64][]*list.Element
+	size    int
 }
 
+// waiting is a packet in the backlog.
 type waiting struct {
-	toi          uint64
-	arrived      time.Time
-	datagram     []byte
-	older, newer *waiting
+	toi     uint64
+	arrived time.Time
+	entry   []byte
+	// after is the order of the newest FDT instance that had been heard when it came.
+	after int64
+	// owner is the object that it was sent for, if that is known.
+	owner *fdt.Object
 }
 
-// Add keeps a copy of a datagram, and returns how many packets made way for it.
-func (b *backlog) Add(now time.Time, toi uint64, datagram []byte, maxBytes int) (dropped int) {
+func waitingIn(element *list.Element) *waiting { return element.Value.(*waiting) }
+
+// Add keeps a copy of a packet, and returns how many packets made way for it.
+func (b *backlog) Add(packet waiting, maxBytes int) (dropped int) {
 	if b.byTOI == nil {
-		b.byTOI = make(map[uint64][]*waiting)
+		b.byTOI = make(map[uint64][]*list.Element)
 	}
-	w := &waiting{toi: toi, arrived: now, datagram: bytes.Clone(datagram), older: b.newest}
-	if b.newest != nil {
-		b.newest.newer = w
-	} else {
-		b.oldest = w
-	}
-	b.newest, b.byTOI[toi] = w, append(b.byTOI[toi], w)
-	for b.size += len(datagram) + waitingCost; b.size > maxBytes; dropped++ {
+	packet.entry = bytes.Clone(packet.entry)
+	b.byTOI[packet.toi] = append(b.byTOI[packet.toi], b.packets.PushBack(&packet))
+	b.size += len(packet.entry) + waitingCost
+	for ; b.size > maxBytes && b.packets.Len() > 0; dropped++ {
 		b.dropOldest()
 	}
 	return dropped
@@ -48,7 +54,7 @@ func (b *backlog) Add(now time.Time, toi uint64, datagram []byte, maxBytes int) 
 
 // Expire drops the packets that have waited too long, and returns their number.
 func (b *backlog) Expire(now time.Time) (dropped int) {
-	for ; b.oldest != nil && now.Sub(b.oldest.arrived) > backlogAge; dropped++ {
+	for ; b.packets.Len() > 0 && now.Sub(waitingIn(b.packets.Front()).arrived) > backlogAge; dropped++ {
 		b.dropOldest()
 	}
 	return dropped
@@ -56,49 +62,56 @@ func (b *backlog) Expire(now time.Time) (dropped int) {
 
 // Clear drops every packet, and returns their number.
 func (b *backlog) Clear() (dropped int) {
-	for _, packets := range b.byTOI {
-		dropped += len(packets)
-	}
-	*b = backlog{}
+	dropped = b.packets.Len()
+	b.packets.Init()
+	b.byTOI, b.size = nil, 0
 	return dropped
+}
+
+// Shift keeps the packets as old as they were, when the clock is set by a step.
+func (b *backlog) Shift(step time.Duration) {
+	for element := b.packets.Front(); element != nil; element = element.Next() {
+		packet := waitingIn(element)
+		packet.arrived = packet.arrived.Add(step)
+	}
+}
+
+// Attribute gives an object the packets on its TOI that have no owner yet.
+func (b *backlog) Attribute(object *fdt.Object) {
+	for _, element := range b.byTOI[object.File.TOI] {
+		if packet := waitingIn(element); packet.owner == nil {
+			packet.owner = object
+		}
+	}
 }
 
 // HasDatagrams reports whether an object's packets wait whole, and not as IDs.
 func (b *backlog) HasDatagrams(toi uint64) bool {
-	packets := b.byTOI[toi]
-	return len(packets) > 0 && len(packets[0].datagram) > payloadIDSize
+	elements := b.byTOI[toi]
+	return len(elements) > 0 && len(waitingIn(elements[0]).entry) > payloadIDSize
 }
 
-// Take removes and returns the packets of an object, in order of arrival.
-func (b *backlog) Take(toi uint64) (datagrams [][]byte) {
-	for _, w := range b.byTOI[toi] {
-		datagrams = append(datagrams, w.datagram)
-		b.unlink(w)
+// Take removes and returns the packets on a TOI, in order of arrival.
+func (b *backlog) Take(toi uint64) (packets []*waiting) {
+	for _, element := range b.byTOI[toi] {
+		packets = append(packets, b.unlink(element))
 	}
 	delete(b.byTOI, toi)
-	return datagrams
+	return packets
 }
 
 func (b *backlog) dropOldest() {
-	w := b.oldest
-	b.unlink(w)
-	if packets := b.byTOI[w.toi]; len(packets) > 1 {
-		packets[0], b.byTOI[w.toi] = nil, packets[1:]
+	toi := b.unlink(b.packets.Front()).toi
+	if elements := b.byTOI[toi]; len(elements) > 1 {
+		elements[0] = nil
+		b.byTOI[toi] = elements[1:]
 	} else {
-		delete(b.byTOI, w.toi)
+		delete(b.byTOI, toi)
 	}
 }
 
-func (b *backlog) unlink(w *waiting) {
-	if w.older != nil {
-		w.older.newer = w.newer
-	} else {
-		b.oldest = w.newer
-	}
-	if w.newer != nil {
-		w.newer.older = w.older
-	} else {
-		b.newest = w.older
-	}
-	b.size -= len(w.datagram) + waitingCost
+func (b *backlog) unlink(element *list.Element) *waiting {
+	packet := b.packets.Remove(element).(*waiting)
+	b.size -= len(packet.entry) + waitingCost
+	return packet
 }

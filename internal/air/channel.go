@@ -3,13 +3,14 @@
 // packets that come before their description, and follows the close flags. It hands
 // all that to a [Receiver], and knows nothing of repair, reports or schedules.
 //
-// A Receiver hears of an object before it gets any of its symbols. A packet that
-// cannot be used is counted, and its cause is named in a warning.
+// A Receiver hears of an object before it gets any of its symbols, and gets only the
+// symbols that were sent for that object. A packet that cannot be used is counted, and
+// its cause is named in a warning. Which version of a file is the newest is not decided
+// here: each FDT instance gets an order, for others to compare.
 package air
 
 import (
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/go-mbms/mbms/fdt"
@@ -32,9 +33,9 @@ type Config struct {
 
 // Receiver takes the objects of a [Channel]. It may use [fdt.Object.Value].
 type Receiver interface {
-	// Described gives the objects that an FDT instance has described or displaced,
-	// and the File entries that had a bad value.
-	Described(now time.Time, objects []*fdt.Object, refused []*fdt.ValueError)
+	// Described gives the objects of the FDT instance with an order, and its File entries
+	// that had a bad value.
+	Described(now time.Time, order int64, objects []*fdt.Object, refused []*fdt.ValueError)
 	// LacksLayout reports whether the object's symbols are wanted, and cannot be placed.
 	LacksLayout(object *fdt.Object) bool
 	// LayoutFound says that EXT_FTI has completed the object's description.
@@ -46,6 +47,8 @@ type Receiver interface {
 	Receive(now time.Time, object *fdt.Object, sbn, esi int, payload []byte) error
 	// Collecting reports whether more symbols of the object are awaited.
 	Collecting(object *fdt.Object) bool
+	// AwaitsRepair reports whether a broadcast repair on this channel is to complete it.
+	AwaitsRepair(object *fdt.Object) bool
 	// Ended says that the object's transmission is over (9.3.2), as of a time that
 	// may have passed.
 	Ended(at time.Time, object *fdt.Object)
@@ -63,7 +66,13 @@ type Channel struct {
 	receiver Receiver
 	joined   bool
 
-	table fdt.Table
+	sender *Sender
+	table  fdt.Table
+	// pastClose says that the latest packet had no A flag, although an earlier one had.
+	pastClose bool
+	// orders has, for each object that the receiver has not forgotten, the order of the
+	// latest instance that describes it.
+	orders map[*fdt.Object]int64
 	// latest is nil, or the table's object for the TOI of the latest packet. Packets come
 	// in runs, so it spares most of them a look-up.
 	latest    *fdt.Object
@@ -74,12 +83,24 @@ type Channel struct {
 	retryRefusedAt time.Time
 
 	backlog backlog
+	lapsed  lapsedTOIs
 	flags   closeFlags
 	drops   drops
 }
 
 // New returns a channel that is not joined.
-func New(config Config) *Channel { return &Channel{config: config} }
+func New(config Config) *Channel {
+	return &Channel{config: config, sender: new(Sender), orders: make(map[*fdt.Object]int64)}
+}
+
+// Tune says whose packets come from now on.
+func (c *Channel) Tune(sender *Sender) {
+	c.sender = sender
+	c.latest, c.pastClose = nil, false
+}
+
+// SenderID returns the ID of that sender, or zero if the channel was never joined.
+func (c *Channel) SenderID() int64 { return c.sender.ID }
 
 // Feed names the receiver.
 func (c *Channel) Feed(receiver Receiver) { c.receiver = receiver }
@@ -97,7 +118,8 @@ func (c *Channel) Join() {
 // [Channel.EndTransmissions] and [Channel.Release].
 func (c *Channel) Leave(now time.Time) {
 	c.joined = false
-	c.drop(now, c.backlog.Clear(), errUndescribed)
+	c.dropBacklog(now)
+	c.instances.Reset()
 }
 
 // EndTransmissions ends the transmission of every object, for the end of the session
@@ -111,40 +133,18 @@ func (c *Channel) EndTransmissions(at time.Time) {
 // Release tells the receiver that the channel has been left.
 func (c *Channel) Release(now time.Time) { c.receiver.Left(now) }
 
-// Describe applies an FDT instance, and hands over the packets that waited for it.
-func (c *Channel) Describe(now time.Time, id uint32, instance *fdt.Instance) error {
-	if !c.joined {
-		return ErrEnded
+// Shift keeps what waits as old as it was, when the clock is set by a step.
+func (c *Channel) Shift(step time.Duration) {
+	c.backlog.Shift(step)
+	if !c.sender.ClosedAt.IsZero() {
+		c.sender.ClosedAt = c.sender.ClosedAt.Add(step)
 	}
-	if c.config.IgnoreExpiry && deadline.Due(instance.Expires, now) {
-		lasting := *instance
-		lasting.Expires = time.Time{}
-		instance = &lasting
-	}
-	for i := range instance.Files {
-		if file := &instance.Files[i]; file.TOI == 0 || file.URI == "" {
-			return fmt.Errorf("FDT instance %d: file %d needs a TOI and a URI, and has %d and %q", id, i, file.TOI, file.URI)
-		}
-	}
-	c.latest = nil
-	objects, err := c.table.Describe(now, id, instance)
-	if err != nil {
-		return err
-	}
-	c.receiver.Described(now, objects, instance.Refused)
-	// Packets come last, since a later entry may draw an earlier one into its group.
-	for _, object := range objects {
-		if !object.Lapsed {
-			c.replay(now, object)
-		}
-	}
-	return nil
+	c.lapsed, c.retryRefusedAt = lapsedTOIs{}, time.Time{}
+	c.instances.Reset() // Instances that seemed expired may not be.
 }
 
-// Reread makes the next copy of each FDT instance count, even if it is a repeat.
-func (c *Channel) Reread() { c.instances.Reconsider() }
-
-// RereadAt is like [Channel.Reread], from a time on.
+// RereadAt makes the next copy of each FDT instance count from a time on, even if it
+// is a repeat.
 func (c *Channel) RereadAt(at time.Time) { c.retryRefusedAt = deadline.Earliest(c.retryRefusedAt, at) }
 
 // Deadline returns when a close flag takes effect or a description expires. An
@@ -161,6 +161,9 @@ func (c *Channel) Deadline(housekeeping bool) time.Time {
 func (c *Channel) Expire(now time.Time) bool {
 	lapsed := c.table.Expire(now)
 	for _, object := range lapsed {
+		if c.joined && c.InThisRun(object) {
+			c.lapsed.add(now, object)
+		}
 		c.receiver.Ended(deadline.Earliest(c.Flagged(object), now), object)
 		c.receiver.Lapsed(now, object)
 	}

@@ -15,6 +15,7 @@ var ErrDropped = errors.New("dropped")
 var (
 	errOtherTSI    = errors.New("it has the TSI of another session")
 	errUndescribed = errors.New("no FDT instance in force describes its TOI")
+	errOtherObject = errors.New("it waited for its FDT instance, and may be of another object on that TOI")
 	errBacklog     = fmt.Errorf("%w: too much is waiting for its FDT instance (MaxBacklog)", limit.Err)
 )
 

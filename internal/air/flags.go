@@ -60,15 +60,41 @@ func (c *Channel) ApplyFlags(until time.Time) (at time.Time, closed bool) {
 		}
 		at := c.flags.seen[object]
 		if object == nil {
-			c.CloseSession()
+			c.flags.remove(nil)
 			return at, true
 		}
 		c.closeObject(at, object)
 	}
 }
 
-// CloseSession takes an A flag that acts at once, in place of any that waits.
-func (c *Channel) CloseSession() { c.flags.remove(nil) }
+// CloseSession takes an A flag that acts at once, in place of any that waits. It ends
+// the sender's run, and so the wait of the packets that have no description.
+func (c *Channel) CloseSession(now time.Time) {
+	c.flags.remove(nil)
+	if c.joined {
+		c.noteClose(now)
+		c.dropBacklog(now)
+	}
+}
+
+func (c *Channel) noteClose(now time.Time) { c.sender.ClosedAt, c.pastClose = now, false }
+
+// Resume says that something has come without the A flag. Once a sender has set that
+// flag it sets it on every packet (RFC 3451 5.1), so this is then of its next run.
+func (c *Channel) Resume(now time.Time) {
+	if !c.sender.ClosedAt.IsZero() && !c.pastClose {
+		c.pastClose = true
+		c.dropBacklog(now)
+		c.instances.Reset()
+	}
+}
+
+// outlastsClose reports whether an object's packets count even without the A flag that
+// has been seen: for the repair that is awaited (9.3.7.3), or as stragglers.
+func (c *Channel) outlastsClose(now time.Time, object *fdt.Object) bool {
+	closed := c.sender.ClosedAt
+	return closed.IsZero() || (object.File.MD5 != "" && now.Sub(closed) <= clockSkew) || c.receiver.AwaitsRepair(object)
+}
 
 // CloseObject takes a B flag that a host has seen, after the object's last symbol.
 // It reports false if the TOI is not described, so that the flag had no effect.
@@ -76,7 +102,7 @@ func (c *Channel) CloseObject(now time.Time, toi uint64) (settled bool) {
 	if !c.joined || toi == 0 || c.config.IgnoreCloseObject {
 		return true
 	}
-	object := c.onTOI(toi)
+	object := c.onTOI(now, toi)
 	if object != nil {
 		c.closeObject(now, object)
 	}

@@ -3,6 +3,7 @@ package air
 import (
 	"bufio"
 	"bytes"
+	"container/list"
 	"errors"
 	"fmt"
 	"hash/crc32"
@@ -18,8 +19,10 @@ import (
 )
 
 const (
-	// maxPartial is how many instances may be under way at once.
-	maxPartial = 16
+	// partialCost is what an unfinished instance costs besides its pages.
+	partialCost = 1024
+	// minRoom is what unfinished instances may take, however small MaxDocumentSize is.
+	minRoom = 256 << 10
 	// maxRemembered is how many finished instances are known by their checksum.
 	maxRemembered = 1024
 	// partialAge is how long an instance waits for its next packet. IDs are reused.
@@ -30,6 +33,7 @@ const (
 var (
 	errNoInstanceID = errors.New("it has TOI 0 and no EXT_FDT")
 	errNoFTI        = errors.New("it is of an FDT instance, and has no usable EXT_FTI")
+	errInterleaved  = fmt.Errorf("%w: too many FDT instances are unfinished, so the oldest is given up (MaxDocumentSize)", limit.Err)
 	errEncoding     = errors.New("its EXT_CENC is not null, zlib, deflate or gzip")
 )
 
@@ -37,10 +41,12 @@ var (
 type assembler struct {
 	memory    assembly.Memory
 	workspace assembly.Workspace
-	partial   []*partialInstance // least recently heard first
-	finished  map[uint32]checksums
-	order     []uint32 // of finished, oldest first
-	scratch   []byte
+	// partial has every *partialInstance, the least recently heard first, and byID the same.
+	partial  list.List
+	byID     map[uint32]*list.Element
+	finished map[uint32]checksums
+	order    []uint32 // of finished, oldest first
+	scratch  []byte
 }
 
 type partialInstance struct {
@@ -87,26 +93,45 @@ func (in *assembler) Add(now time.Time, p *lct.Packet, maxBytes int) (document [
 	if partial.symbols.Complete() {
 		return in.finish(partial, maxBytes)
 	}
-	// Together, the unfinished instances may take what two of the largest could.
-	for in.memory.Size() > 2*int64(maxBytes)+maxPartial*assembly.PageSize {
-		in.drop(in.partial[0])
-	}
 	return nil, err
 }
 
 // Reconsider makes the next copy of each instance count, even with the same bytes.
 func (in *assembler) Reconsider() { in.finished, in.order = nil, nil }
 
+// Reset also gives up the instances that are unfinished.
+func (in *assembler) Reset() {
+	in.Reconsider()
+	for in.partial.Len() > 0 {
+		in.dropOldest()
+	}
+}
+
+// MakeRoom gives up the oldest unfinished instances, until together they take no more
+// than two of the largest could. It returns how many it gave up.
+func (in *assembler) MakeRoom(maxBytes int) (dropped int) {
+	for ; in.size() > 2*int64(maxBytes)+minRoom; dropped++ {
+		in.dropOldest()
+	}
+	return dropped
+}
+
+func (in *assembler) size() int64 { return in.memory.Size() + partialCost*int64(in.partial.Len()) }
+
+// find returns the unfinished instance that a packet is of, and starts it if need be.
 func (in *assembler) find(now time.Time, p *lct.Packet, maxBytes int) (*partialInstance, error) {
 	var partial *partialInstance
-	if i := slices.IndexFunc(in.partial, func(other *partialInstance) bool { return other.id == p.Instance }); i >= 0 {
-		partial = in.partial[i]
-		in.partial = append(slices.Delete(in.partial, i, i+1), partial)
+	if element := in.byID[p.Instance]; element != nil {
+		partial = element.Value.(*partialInstance)
+		in.partial.MoveToBack(element)
 	}
 	size, fec, hasFTI := p.Transmission()
 	if !hasFTI && partial != nil {
 		partial.heard = now
 		return partial, nil
+	}
+	if scheme := fdt.Scheme(p.Codepoint); scheme != fdt.NoCode && scheme != fdt.Raptor {
+		return nil, fmt.Errorf("it is of an FDT instance under FEC encoding %d, which is not supported", scheme)
 	}
 	if size > int64(maxBytes) {
 		return nil, fmt.Errorf("%w: FDT instance %d has %d bytes, more than %d (MaxDocumentSize)", limit.Err, p.Instance, size, maxBytes)
@@ -120,13 +145,14 @@ func (in *assembler) find(now time.Time, p *lct.Packet, maxBytes int) (*partialI
 		partial = nil
 	}
 	if partial == nil {
-		if len(in.partial) == maxPartial {
-			in.drop(in.partial[0])
-		}
 		partial = &partialInstance{id: p.Instance, symbols: fdt.NewSymbols(layout)}
-		in.partial = append(in.partial, partial)
+		if in.byID == nil {
+			in.byID = make(map[uint32]*list.Element)
+		}
+		in.byID[p.Instance] = in.partial.PushBack(partial)
 	}
-	partial.heard, partial.encoding = now, max(partial.encoding, p.Encoding)
+	partial.heard = now
+	partial.encoding = max(partial.encoding, p.Encoding)
 	return partial, nil
 }
 
@@ -184,7 +210,8 @@ func (in *assembler) remember(id uint32) {
 	if in.finished == nil {
 		in.finished = make(map[uint32]checksums)
 	}
-	if in.order = append(in.order, id); len(in.order) > maxRemembered {
+	in.order = append(in.order, id)
+	if len(in.order) > maxRemembered {
 		delete(in.finished, in.order[0])
 		in.order = in.order[1:]
 	}
@@ -192,8 +219,11 @@ func (in *assembler) remember(id uint32) {
 
 func (in *assembler) drop(partial *partialInstance) {
 	partial.object.Discard(&in.workspace)
-	in.partial = slices.DeleteFunc(in.partial, func(other *partialInstance) bool { return other == partial })
+	in.partial.Remove(in.byID[partial.id])
+	delete(in.byID, partial.id)
 }
+
+func (in *assembler) dropOldest() { in.drop(in.partial.Front().Value.(*partialInstance)) }
 
 // expand undoes EXT_CENC (RFC 3926 3.4.3).
 func expand(document []byte, encoding uint8, maxBytes int) ([]byte, error) {

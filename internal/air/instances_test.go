@@ -50,12 +50,15 @@ func TestInstances(t *testing.T) {
 	}
 }
 
-func TestUnfinishedInstancesAreBounded(t *testing.T) {
+func TestUnfinishedInstancesAreBoundedByBytes(t *testing.T) {
 	var in assembler
+	dropped := 0
 	for id := range uint32(1000) {
 		in.Add(epoch, fdtPacket(id, "unfinished", 0), 100)
+		dropped += in.MakeRoom(100)
 	}
-	if in.memory.Size() > maxPartial*assembly.PageSize {
-		t.Errorf("they take %d bytes", in.memory.Size())
+	// Each takes a page of 2 KiB and 1 KiB besides, so 85 fit in 256 KiB and 200 bytes.
+	if dropped != 1000-85 || in.memory.Size() != 85*assembly.PageSize {
+		t.Errorf("%d were given up, and the rest take %d bytes", dropped, in.memory.Size())
 	}
 }

@@ -7,24 +7,36 @@ import (
 )
 
 // onTOI returns the object that a TOI stands for now (7.2.9), or nil.
-func (c *Channel) onTOI(toi uint64) *fdt.Object {
+func (c *Channel) onTOI(now time.Time, toi uint64) *fdt.Object {
 	if c.latest == nil || c.latest.File.TOI != toi {
-		c.latest = c.table.ByTOI(toi)
+		c.latest = c.lookUp(toi)
 	}
-	object := c.latest
-	if object == nil || !c.joined || (object.Lapsed && !c.config.IgnoreExpiry) {
+	if c.latest == nil || !c.joined || (c.latest.Lapsed && !c.config.IgnoreExpiry) {
 		return nil
 	}
-	return object
+	if c.pastClose && !c.outlastsClose(now, c.latest) {
+		return nil
+	}
+	return c.latest
 }
 
-// ByURI returns the latest object at a URI, or nil.
-func (c *Channel) ByURI(uri string) *fdt.Object { return c.table.ByURI(uri) }
+func (c *Channel) lookUp(toi uint64) *fdt.Object {
+	if object := c.table.ByTOI(toi); object != nil && c.InThisRun(object) {
+		return object
+	}
+	return nil
+}
 
-// Insert adds an object that no packet can bring, which has no TOI.
-func (c *Channel) Insert(object *fdt.Object) { c.table.Insert(object) }
+// InThisRun reports whether the sender's present run has described an object.
+func (c *Channel) InThisRun(object *fdt.Object) bool {
+	order, ok := c.orders[object]
+	return ok && c.sender.inThisRun(order)
+}
 
-// EndWindow ends an object's transmission at the time that a file schedule gives
+// Order returns that of the latest FDT instance that describes an object, or zero.
+func (c *Channel) Order(object *fdt.Object) int64 { return c.orders[object] }
+
+// EndWindow ends an object's transmission ahead of its expiry, as a file schedule may
 // (9.3.2). A later FDT instance starts it again.
 func (c *Channel) EndWindow(now time.Time, object *fdt.Object) {
 	if c.table.EndWindow(object) {
@@ -32,10 +44,16 @@ func (c *Channel) EndWindow(now time.Time, object *fdt.Object) {
 	}
 }
 
-// Supersede marks an object as outdated, for a cause that no FDT instance shows.
+// Supersede marks an object as outdated. Its TOI still stands for it.
 func (c *Channel) Supersede(object *fdt.Object) {
 	c.table.Close(object)
 	object.State = fdt.Superseded
+}
+
+// Revive undoes [Channel.Supersede], for an object that an instance has just described.
+func (c *Channel) Revive(object *fdt.Object) {
+	object.State = fdt.Sending
+	c.table.Insert(object)
 }
 
 // Lapse makes an object's description count as expired.
@@ -46,4 +64,5 @@ func (c *Channel) Forget(object *fdt.Object) {
 	c.latest = nil
 	c.table.Forget(object)
 	c.flags.remove(object)
+	delete(c.orders, object)
 }

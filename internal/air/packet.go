@@ -46,10 +46,15 @@ func (c *Channel) Packet(now time.Time, tsi uint64, datagram []byte) (heard Hear
 		return heard
 	}
 
+	if p.CloseSession {
+		c.noteClose(now)
+	} else {
+		c.Resume(now)
+	}
 	heard = Heard{CloseObject: p.CloseObject, CloseSession: p.CloseSession, HadData: len(p.Symbols) > 0}
 	if p.TOI == 0 {
 		heard.Instance, heard.InstanceID = c.fdtPacket(now, &p), p.Instance
-	} else if object := c.onTOI(p.TOI); object != nil {
+	} else if object := c.onTOI(now, p.TOI); object != nil {
 		c.filePacket(now, object, &p)
 	} else {
 		c.hold(now, p.TOI, datagram)
@@ -70,6 +75,7 @@ func (c *Channel) fdtPacket(now time.Time, p *lct.Packet) *fdt.Instance {
 	if err != nil {
 		c.drop(now, 1, err)
 	}
+	c.drop(now, c.instances.MakeRoom(c.config.Documents.MaxBytes), errInterleaved)
 	if document == nil {
 		return nil
 	}
@@ -123,7 +129,8 @@ func (c *Channel) Symbol(now time.Time, toi uint64, sbn, esi int) error {
 	if toi == 0 || uint(sbn) > math.MaxUint16 || uint(esi) > math.MaxUint16 {
 		return symbolError(toi, sbn, esi, assembly.ErrNoSuchSymbol)
 	}
-	if object := c.onTOI(toi); object != nil {
+	c.Resume(now)
+	if object := c.onTOI(now, toi); object != nil {
 		err := c.receiver.Receive(now, object, sbn, esi, nil)
 		if err == nil {
 			return nil
@@ -139,42 +146,15 @@ func symbolError(toi uint64, sbn, esi int, cause error) error {
 	return fmt.Errorf("TOI %d, SBN %d, ESI %d: %w", toi, sbn, esi, cause)
 }
 
-// Wants reports whether a symbol is of use, or may be once its TOI is described.
-func (c *Channel) Wants(toi uint64, sbn, esi int) bool {
-	if object := c.onTOI(toi); object != nil {
+// Wants reports whether a symbol is of use, or may be once its TOI is described. One
+// that may be of the sender's next run is not, while the TOI stands for an object of
+// the last: the host would put it among the symbols of that.
+func (c *Channel) Wants(now time.Time, toi uint64, sbn, esi int) bool {
+	if known := c.table.ByTOI(toi); known != nil && !known.Lapsed && (!c.InThisRun(known) || !c.outlastsClose(now, known)) {
+		return false
+	}
+	if object := c.onTOI(now, toi); object != nil {
 		return c.receiver.Wants(object, sbn, esi)
 	}
 	return c.joined && toi != 0
-}
-
-// hold keeps an entry until its FDT instance comes. An entry is a datagram, the ID
-// of a symbol, or empty for a B flag.
-func (c *Channel) hold(now time.Time, toi uint64, entry []byte) {
-	c.drop(now, c.backlog.Expire(now), errUndescribed)
-	c.drop(now, c.backlog.Add(now, toi, entry, c.config.MaxBacklog), errBacklog)
-}
-
-// replay hands over what was held for an object. IDs wait on for a layout, whereas
-// a datagram may bring its own.
-func (c *Channel) replay(now time.Time, object *fdt.Object) {
-	toi := object.File.TOI
-	c.drop(now, c.backlog.Expire(now), errUndescribed)
-	if !c.backlog.HasDatagrams(toi) && c.receiver.LacksLayout(object) {
-		return
-	}
-	for _, entry := range c.backlog.Take(toi) {
-		switch len(entry) {
-		case 0:
-			c.closeObject(now, object)
-		case payloadIDSize:
-			sbn, esi := binary.BigEndian.Uint16(entry), binary.BigEndian.Uint16(entry[2:])
-			if c.receiver.Receive(now, object, int(sbn), int(esi), nil) != nil {
-				c.drop(now, 1, assembly.ErrNoSuchSymbol)
-			}
-		default:
-			var p lct.Packet
-			p.Parse(entry) // It was parsed before it was held.
-			c.filePacket(now, object, &p)
-		}
-	}
 }

@@ -16,9 +16,20 @@ func (c *Channel) Restore(joined bool, dropped int64, flagged time.Time) {
 	}
 }
 
-// RestoreObject puts a saved object back, with its B flag. Restore them oldest first.
-func (c *Channel) RestoreObject(object *fdt.Object, flagged time.Time) {
-	c.table.Insert(object)
+// RestoreObject puts a saved object back, with its order and its B flag. Version 1 of
+// the format has no orders, and they are worked out if objects come oldest first.
+func (c *Channel) RestoreObject(object *fdt.Object, order int64, flagged time.Time) {
+	if object.File.TOI == 0 {
+		return
+	}
+	if order == 0 {
+		order = c.sender.orderOf(object.Instance)
+		c.sender.Recall(order)
+	}
+	c.orders[object] = order
+	if other := c.table.ByTOI(object.File.TOI); other == nil || c.orders[other] <= order {
+		c.table.Insert(object)
+	}
 	if !flagged.IsZero() {
 		c.Flag(flagged, object)
 	}

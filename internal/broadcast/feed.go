@@ -35,7 +35,7 @@ type Feed struct {
 }
 
 // Described keeps the objects that packets can still belong to.
-func (f *Feed) Described(now time.Time, objects []*fdt.Object, refused []*fdt.ValueError) {
+func (f *Feed) Described(now time.Time, _ int64, objects []*fdt.Object, refused []*fdt.ValueError) {
 	for _, object := range objects {
 		id, kept := f.ids[object]
 		if !kept && object.Value != nil {
@@ -111,6 +111,9 @@ func (f *Feed) AwaitsExpiry() bool { return true }
 
 // Collecting is always false: no repair follows the end of one of these objects.
 func (f *Feed) Collecting(*fdt.Object) bool { return false }
+
+// AwaitsRepair is always false, for the same reason.
+func (f *Feed) AwaitsRepair(*fdt.Object) bool { return false }
 
 // Ended does nothing, for the same reason.
 func (f *Feed) Ended(time.Time, *fdt.Object) {}

@@ -1,102 +1,191 @@
 // Package catalog says which version of a file is the newest, and whether the device
-// has it. It knows nothing of bytes or requests.
+// has it. No other part compares versions. It knows nothing of bytes or requests.
 //
-// FDT instance IDs order the versions of a file within a session (9.3.2). Across
-// sessions, and against a schedule, only the times of their broadcasts can.
+// A [Catalog] has one small record for each URI, which outlasts the expiry of FDT
+// instances, the end of a session and a restart. Three things order versions:
+//
+//   - From one sender, the one in the later FDT instance is the newer (9.3.2).
+//   - Between senders, the one that the device heard of later is. Downloads are numbered
+//     as they are announced, so their IDs give that order.
+//   - Against a schedule, only the times of the broadcasts can tell.
 package catalog
 
 import (
-	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/fdt"
-	"github.com/go-mbms/mbms/internal/digest"
+	"github.com/go-mbms/mbms/internal/serial"
 )
 
-// ClockSkew is how far the device's clock and the sender's may differ.
-const ClockSkew = 5 * time.Second
+// maxStamps bounds the senders that a record tells apart.
+const maxStamps = 4
 
-// Version is what tells one content of a URI from another, and when it was on the air.
-type Version struct {
-	MD5    string `json:"md5,omitzero"`
-	ETag   string `json:"etag,omitzero"`
-	Length int64  `json:"length"`
-	// Since is when it was announced or, if that was missed, last sent.
-	Since time.Time `json:"since,omitzero"`
-	// At is the last time at which it was surely the current one.
-	At time.Time `json:"at"`
+// Stamp is where the air has described a version. It is zero for one that no packet
+// was heard of.
+type Stamp struct {
+	Sender int64 `json:"sender"`
+	// Order is greater for a later FDT instance of that sender.
+	Order int64  `json:"order"`
+	TOI   uint64 `json:"toi"`
 }
 
-// VersionOf returns what a description says of its content.
-func VersionOf(file *fdt.File) Version {
-	return Version{MD5: digest.Base64(file.MD5), ETag: strings.Trim(file.ETag, `"`), Length: file.ContentLength}
+// Record is what is known of one URI.
+type Record struct {
+	// Version is the one that the host has, unless Missing is set, and Delivered is the ID
+	// of its download.
+	Version
+	Missing   bool  `json:"missing,omitzero"`
+	Delivered int64 `json:"delivered,omitzero"`
+
+	// Stamps has each sender's newest version. The last is the newest of them all, and
+	// Announced is the ID of its latest download. If Delivered is greater, a still newer
+	// version has come over unicast.
+	Stamps    []Stamp `json:"stamps,omitzero"`
+	Announced int64   `json:"announced,omitzero"`
+	// HasLast says that the host has the object of the last stamp.
+	HasLast bool `json:"hasLast,omitzero"`
+
+	// Used is the catalog's tick when the record was last of use.
+	Used int64 `json:"used,omitzero"`
+	// Recurs says that the URI has had more than one download.
+	Recurs bool `json:"recurs,omitzero"`
 }
 
-func agree(a, b string) bool { return a == b || a == "" || b == "" }
-
-func (v Version) differsFrom(other Version) bool {
-	return !agree(v.MD5, other.MD5) || (v.Length != other.Length && min(v.Length, other.Length) >= 0) ||
-		(!agree(v.ETag, other.ETag) && (v.MD5 == "" || other.MD5 == ""))
+func (r *Record) stampOf(sender int64) int {
+	return slices.IndexFunc(r.Stamps, func(s Stamp) bool { return s.Sender == sender })
 }
 
-func (v Version) matches(other Version) bool {
-	return !v.differsFrom(other) && ((v.MD5 != "" && other.MD5 != "") || (v.ETag != "" && other.ETag != ""))
-}
-
-// covers reports whether v is what was sent in a window, or newer. With nothing to
-// tell them apart, only a file from that window on can be the same (11.2A.1.1).
-func (v Version) covers(sent Version, window announce.Window) bool {
-	if v.differsFrom(sent) {
-		return !v.Since.Before(window.End)
-	}
-	return v.matches(sent) || v.At.After(window.Start.Add(-ClockSkew))
-}
-
-// Unversioned reports whether a description names no version, so that repair brings
-// whichever is the latest.
-func Unversioned(file *fdt.File) bool { return file.TOI == 0 && file.MD5 == "" && file.ETag == "" }
-
-// Copy is how one session stands with a version of a file.
-type Copy struct {
-	File *fdt.File
-	// Joined says that the session is, and Wanted that it wants the file.
-	Joined, Wanted bool
-	// Unfinished says that the copy may yet be completed, and Empty that nothing of it
-	// has arrived.
-	Unfinished, Empty, Whole bool
-}
-
-// Displaces reports whether a copy ends an earlier one in another session. The same
-// version is ended only in a session that was left, and only if its symbols are of no use.
-func (c Copy) Displaces(older Copy) bool {
-	differs := !Unversioned(older.File) && !older.File.SameContent(c.File)
-	if older.Joined {
-		return older.Unfinished && (differs || (Unversioned(older.File) && c.Whole))
-	}
-	return differs || c.Whole || (older.Empty && c.Wanted)
-}
-
-// Schedule says which files a service's schedule may ask for.
-type Schedule interface {
-	Lists(uri string) bool
-	FetchesFDT() bool
-}
-
-// Catalog remembers what was delivered for longer than the sessions do, so that the
-// schedule does not cause a file to be fetched that the host has.
+// Catalog is the records of one service. Make one with [New].
 type Catalog struct {
-	// Schedules are those of the service, and of any closed one with the same ID.
-	Schedules []Schedule
-	// Limit bounds the number of records, and Horizon their age.
-	Limit   int
-	Horizon time.Duration
+	records map[string]*Record
+	retention
+	groups groups
+}
 
-	delivered map[string]Version
-	// clearedTo is the start of the occurrence in which the catalog was last full.
-	clearedTo time.Time
+// Standing is how a description stands to what has been heard of its URI.
+type Standing int
+
+const (
+	Newer    Standing = iota // It is the newest so far.
+	Repeated                 // It is the newest, and has been described so before.
+	Outdated                 // A newer one has been heard of, or delivered.
+)
+
+// Judge says how a version of a URI stands.
+func (c *Catalog) Judge(uri string, stamp Stamp) Standing {
+	r := c.records[uri]
+	if r == nil {
+		return Newer
+	}
+	i := r.stampOf(stamp.Sender)
+	if i < 0 || stamp.Order > r.Stamps[i].Order || (stamp.Order == r.Stamps[i].Order && stamp.TOI != r.Stamps[i].TOI) {
+		return Newer
+	}
+	if stamp.TOI == r.Stamps[i].TOI && i == len(r.Stamps)-1 && r.Delivered <= r.Announced {
+		return Repeated
+	}
+	return Outdated
+}
+
+// Announce records the download of a version that is not [Outdated].
+func (c *Catalog) Announce(now time.Time, uri string, stamp Stamp, download int64) {
+	standing := c.Judge(uri, stamp)
+	r := c.use(now, uri, download)
+	r.Announced = download
+	if standing == Repeated {
+		return
+	}
+	r.HasLast = false
+	r.Stamps = slices.DeleteFunc(r.Stamps, func(s Stamp) bool { return s.Sender == stamp.Sender })
+	r.Stamps = append(r.Stamps[max(len(r.Stamps)+1-maxStamps, 0):], stamp)
+}
+
+// Renew records that a later instance describes a sender's newest object again.
+func (c *Catalog) Renew(uri string, stamp Stamp) {
+	r := c.records[uri]
+	if r == nil {
+		return
+	}
+	if i := r.stampOf(stamp.Sender); i >= 0 && r.Stamps[i].TOI == stamp.TOI {
+		r.Stamps[i].Order = max(r.Stamps[i].Order, stamp.Order)
+	}
+}
+
+// Entry is one of several File entries that an FDT instance has for a URI.
+type Entry struct {
+	TOI uint64
+	// Fresh says that no earlier instance is known to have described it, and Current
+	// that it has been the newest so far.
+	Fresh, Current bool
+}
+
+// Newest returns the TOI of the newest of the entries, in the instance that a stamp
+// names. One that only this instance names is newer than those that an earlier one did
+// (9.3.2). Otherwise TOIs rise, and wrap.
+func (c *Catalog) Newest(uri string, instance Stamp, entries []Entry) uint64 {
+	var settled uint64 // by this instance or a later one, whose objects may be forgotten
+	if r := c.records[uri]; r != nil {
+		if i := r.stampOf(instance.Sender); i >= 0 && r.Stamps[i].Order >= instance.Order {
+			settled = r.Stamps[i].TOI
+		}
+	}
+	rank := func(e Entry) int {
+		switch {
+		case e.TOI == settled && !slices.ContainsFunc(entries, func(e Entry) bool { return e.Current }):
+			return 3
+		case e.Fresh:
+			return 2
+		case e.Current:
+			return 1
+		}
+		return 0
+	}
+	newest := entries[0]
+	for _, e := range entries[1:] {
+		if rank(e) > rank(newest) || (rank(e) == rank(newest) && serial.TOIFollows(e.TOI, newest.TOI)) {
+			newest = e
+		}
+	}
+	return newest.TOI
+}
+
+// Deliver records a version that the host has been given.
+func (c *Catalog) Deliver(now time.Time, uri string, version Version, download int64) {
+	r := c.use(now, uri, download)
+	r.Version, r.Missing = version, false
+	r.Delivered = download
+	r.HasLast = download == r.Announced
+}
+
+// DeliverOnce is like [Catalog.Deliver], and keeps a version that is recorded already.
+func (c *Catalog) DeliverOnce(now time.Time, uri string, version Version, download int64) {
+	if r := c.records[uri]; r != nil && !r.Missing {
+		version = r.Version
+	}
+	c.Deliver(now, uri, version, download)
+}
+
+// Has reports whether the host has the very version that a download is for: by its
+// digest, by its entity tag, or because it is the same object.
+func (c *Catalog) Has(file *fdt.File, download int64) bool {
+	r := c.records[file.URI]
+	return r != nil && !r.Missing && (r.matches(VersionOf(file)) || (r.HasLast && r.Announced == download))
+}
+
+// Overtaken reports whether the host has a newer version than a download's.
+func (c *Catalog) Overtaken(file *fdt.File, download int64) bool {
+	r := c.records[file.URI]
+	return r != nil && r.Delivered > download && !r.matches(VersionOf(file))
+}
+
+// DeliveredBy returns the ID of the latest download at a URI that was delivered, or zero.
+func (c *Catalog) DeliveredBy(uri string) int64 {
+	if r := c.records[uri]; r != nil {
+		return r.Delivered
+	}
+	return 0
 }
 
 // Knows reports whether the newest version that the device has, or is getting,
@@ -117,49 +206,17 @@ func (c *Catalog) Knows(file *fdt.File, window announce.Window, held []Version) 
 	for i := range held {
 		weigh(&held[i])
 	}
-	if had, ok := c.delivered[file.URI]; ok {
-		weigh(&had)
-		c.delivered[file.URI] = had
+	if r := c.records[file.URI]; r != nil && !r.Missing {
+		weigh(&r.Version)
 	}
 	return known
 }
 
-// Deliver records a version that the host has been given, if the schedule may yet
-// name it. When the catalog is full, what came before the occurrence's start goes.
-func (c *Catalog) Deliver(now time.Time, uri string, version Version, occurrenceStart time.Time) {
-	if !c.lists(uri) && !slices.ContainsFunc(c.Schedules, Schedule.FetchesFDT) {
-		return
+// Shift keeps the records as old as they were, when the clock is set by a step.
+func (c *Catalog) Shift(step time.Duration) {
+	for _, r := range c.records {
+		if !r.Missing {
+			r.Since, r.At = r.Since.Add(step), r.At.Add(step)
+		}
 	}
-	if len(c.delivered) >= c.Limit && !occurrenceStart.IsZero() && !occurrenceStart.Equal(c.clearedTo) {
-		c.clearedTo = occurrenceStart
-		c.forget(now, occurrenceStart.Add(-ClockSkew))
-	}
-	if _, known := c.delivered[uri]; known || len(c.delivered) < c.Limit {
-		c.Restore(map[string]Version{uri: version})
-	}
-}
-
-func (c *Catalog) lists(uri string) bool {
-	return slices.ContainsFunc(c.Schedules, func(s Schedule) bool { return s.Lists(uri) })
-}
-
-// Prune forgets what is beyond the horizon, unless the schedule lists it.
-func (c *Catalog) Prune(now time.Time) { c.forget(now, time.Time{}) }
-
-func (c *Catalog) forget(now, before time.Time) {
-	horizon := now.Add(-c.Horizon)
-	maps.DeleteFunc(c.delivered, func(uri string, v Version) bool {
-		return !c.lists(uri) && (v.At.Before(horizon) || v.At.Before(before))
-	})
-}
-
-// Save returns the records, by URI.
-func (c *Catalog) Save() map[string]Version { return c.delivered }
-
-// Restore adds saved records.
-func (c *Catalog) Restore(saved map[string]Version) {
-	if c.delivered == nil && len(saved) > 0 {
-		c.delivered = make(map[string]Version)
-	}
-	maps.Copy(c.delivered, saved)
 }

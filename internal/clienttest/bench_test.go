@@ -255,9 +255,11 @@ func BenchmarkMonth(b *testing.B) {
 func TestALiveServiceKeepsOnlyItsRecentFiles(t *testing.T) {
 	l := newLiveService(t)
 	l.run(20 * time.Minute)
-	snapshot, _ := l.Client.Save()
-	// A minute of report entries and ten seconds of files, against 1,200 files in all.
-	if len(snapshot) > 30_000 || l.reports < 18 || l.session.Stats().FilesRepaired == 0 {
-		t.Errorf("the state takes %d bytes, after %d reports; %+v", len(snapshot), l.reports, l.session.Stats())
+	early, _ := l.Client.Save()
+	l.run(20 * time.Minute)
+	late, _ := l.Client.Save()
+	// The catalog has its 1,024 segments both times, against 1,200 and 2,400 in all.
+	if len(late) > len(early)*103/100 || l.reports < 38 || l.session.Stats().FilesRepaired == 0 {
+		t.Errorf("the state grew from %d to %d bytes, with %d reports; %+v", len(early), len(late), l.reports, l.session.Stats())
 	}
 }

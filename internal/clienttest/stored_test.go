@@ -265,3 +265,5 @@ func dropUnread(value any, inRepairSession bool) {
 		}
 	}
 }
+
+func (*fullStore) ReadAt(int64, []byte, int64) error { return nil }

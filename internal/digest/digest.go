@@ -17,3 +17,9 @@ func Base64(text string) string {
 
 // Agree reports whether two digests, where both are given, are of the same bytes.
 func Agree(a, b string) bool { return a == b || a == "" || b == "" || Base64(a) == Base64(b) }
+
+// Proves reports whether a digest or an entity tag shows two descriptions to be of the
+// same bytes. A location and a length do not.
+func Proves(a, b *fdt.File) bool {
+	return a.SameContent(b) && ((a.MD5 != "" && b.MD5 != "") || (a.ETag != "" && b.ETag != ""))
+}

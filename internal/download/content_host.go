@@ -9,9 +9,10 @@ import (
 )
 
 // WithHost returns the Storage of a host that holds every file's bytes itself. If it
-// verifies them, a complete file waits for [Set.Verdict].
-func WithHost(verifies bool) *Storage {
-	return &Storage{hostVerifies: verifies, newContent: func(f *file) content { return hostContent{f} }}
+// verifies them, a complete file waits for [Set.Verdict]. If it joins TOIs, it can add
+// the symbols of several objects to one file.
+func WithHost(verifies, joinsTOIs bool) *Storage {
+	return &Storage{hostVerifies: verifies, hostJoinsTOIs: joinsTOIs, newContent: func(f *file) content { return hostContent{f} }}
 }
 
 // hostContent tells the host what to keep and what to drop.
@@ -32,6 +33,14 @@ func (c hostContent) discard(now time.Time) {
 	if c.file.hasBytes {
 		c.notify(now, Discard{c.file.public()})
 	}
+}
+
+func (c hostContent) addObject(now time.Time, description *fdt.File) bool {
+	joins := c.file.set.config.Storage.hostJoinsTOIs
+	if joins {
+		c.notify(now, Started{File{ID: c.file.id, File: *description}})
+	}
+	return joins
 }
 
 func (hostContent) behind(symbols *fdt.Symbols) bool {
@@ -59,7 +68,7 @@ func (c hostContent) check(now time.Time) bool {
 	return false
 }
 
-func (c hostContent) publish(bool) (Done, []byte, error) {
+func (c hostContent) publish(bool, string) (Done, []byte, error) {
 	return Done{Size: c.file.held.Size, Decoded: c.file.held.Decoded}, nil, nil
 }
 

@@ -68,6 +68,8 @@ func (c *storedContent) writeRepair(_ time.Time, data repair.Data) error {
 
 func (c *storedContent) discard(time.Time) { c.object.Discard(c.workspace) }
 
+func (c *storedContent) addObject(time.Time, *fdt.File) bool { return true }
+
 func (c *storedContent) behind(symbols *fdt.Symbols) bool { return c.object.Behind(symbols) }
 
 func (c *storedContent) work(budget *int64) (workResult, error) {
@@ -99,7 +101,7 @@ func (c *storedContent) check(time.Time) bool {
 }
 
 // publish keeps metadata from the host, unless the host wants it too.
-func (c *storedContent) publish(forHost bool) (done Done, metadata []byte, err error) {
+func (c *storedContent) publish(forHost bool, revision string) (done Done, metadata []byte, err error) {
 	part, size := c.verified.Part, c.verified.Size
 	metadata = c.metadata
 	if c.file.isMetadata() && metadata == nil {
@@ -113,7 +115,9 @@ func (c *storedContent) publish(forHost bool) (done Done, metadata []byte, err e
 		c.object.Discard(c.workspace)
 		return c.done("", size), metadata, nil
 	}
-	path, err := c.Publish(part, size, c.file.public())
+	published := c.file.public()
+	published.Revision = revision
+	path, err := c.Publish(part, size, published)
 	if errors.Is(err, ErrPending) {
 		c.metadata = metadata
 		return Done{}, nil, ErrPending
@@ -142,5 +146,5 @@ func (c *storedContent) recover() (published *Done, lost bool) {
 		c.object.ExpectDigest()
 	}
 	c.storage.enqueue(f)
-	return nil, c.object.Recover(c.Has, f.symbols())
+	return nil, c.object.Recover(c.workspace, c.Has, f.symbols(), f.completeSize())
 }

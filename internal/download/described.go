@@ -5,33 +5,25 @@ import (
 
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/catalog"
+	"github.com/go-mbms/mbms/internal/digest"
 )
 
-// Described acts on what an FDT instance has said of its objects.
-func (s *Set) Described(now time.Time, objects []*fdt.Object, refused []*fdt.ValueError) {
+// Described acts on the objects of the FDT instance with an order.
+func (s *Set) Described(now time.Time, order int64, objects []*fdt.Object, refused []*fdt.ValueError) {
+	newest := s.newestTOIs(catalog.Stamp{Sender: s.config.Channel.SenderID(), Order: order}, objects)
 	for _, object := range objects {
-		s.follow(now, object)
+		toi, listedTwice := newest[object.File.URI]
+		if f := s.place(now, object, s.stamp(order, object), !listedTwice || toi == object.File.TOI); f != nil {
+			s.follow(now, f)
+		}
 	}
 	s.refuseEntries(now, refused, s.config.Ledger.Running)
 }
 
-func (s *Set) follow(now time.Time, object *fdt.Object) {
-	f, known := object.Value.(*file)
-	if known && !s.has(f) {
-		return
-	}
-	if !known {
-		f = s.newFile(now, object)
-		f.asked = !f.isSuperseded() && s.config.Want(object.File)
-	}
-	if f.isSuperseded() {
-		s.supersede(now, f)
-		return
-	}
-	if !known {
-		s.config.Peers.displaceOlder(now, f)
-	}
-	if !object.Lapsed {
+// follow acts on a description of the newest version of a file.
+func (s *Set) follow(now time.Time, f *file) {
+	if !f.object.Lapsed {
 		s.keep(f, time.Time{})
 	}
 	for _, other := range s.groups.join(f) {
@@ -88,24 +80,12 @@ func (s *Set) take(now time.Time, f *file) {
 	s.transmissionEnded(now, f)
 }
 
-// supersede spares a version that is complete already, since it may be good.
-func (s *Set) supersede(now time.Time, f *file) {
-	s.groups.leave(f)
-	if f.stage.in(incomplete) {
-		s.config.Ledger.Withdraw(now, f.id, f.reception())
-		s.abandon(now, f, Superseded)
-	} else if f.stage == unwanted || f.stage == refused {
-		s.move(now, f, onAbandon)
-	}
-	s.retire(now, f)
-}
-
 // refuseEntries tells of the File entries that had a bad value. A file that is
 // wanted, and that no other entry describes, has failed.
 func (s *Set) refuseEntries(now time.Time, entries []*fdt.ValueError, period func(now time.Time) int64) {
 	for _, entry := range entries {
 		description := fdt.File{URI: entry.URI, ContentLength: -1}
-		if entry.URI == "" || s.byURI(entry.URI) != nil || !s.config.Want(description) {
+		if entry.URI == "" || s.latest[entry.URI] != nil || !s.config.Want(description) {
 			s.warn(now, entry)
 			continue
 		}
@@ -117,6 +97,19 @@ func (s *Set) refuseEntries(now time.Time, entries []*fdt.ValueError, period fun
 
 // Ended hands a file whose transmission is over to repair, if it is incomplete.
 func (s *Set) Ended(at time.Time, object *fdt.Object) { s.transmissionEnded(at, fileOf(object)) }
+
+// EndWindow ends the transmission of a file whose window in the schedule has ended
+// (9.3.2), unless the digest shows that it is another version.
+func (s *Set) EndWindow(now time.Time, uri, md5 string) {
+	if f := s.latest[uri]; f != nil && digest.Agree(md5, f.object.File.MD5) {
+		s.config.Channel.EndWindow(now, f.object)
+	}
+}
+
+// AwaitsRepair reports whether a broadcast repair on this channel is to complete a file.
+func (s *Set) AwaitsRepair(object *fdt.Object) bool {
+	return s.config.Broadcast.OnOwnChannel() && fileOf(object).stage.in(incomplete)
+}
 
 // AwaitsExpiry reports whether an expiry may end the transmission of a wanted file.
 func (s *Set) AwaitsExpiry() bool { return s.onAir > 0 }

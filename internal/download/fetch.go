@@ -6,14 +6,39 @@ import (
 
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/catalog"
 	"github.com/go-mbms/mbms/repair"
 )
 
-// Fetch gets whichever version of a file the servers have, unless one is on its way.
+// Fetch has a file repaired now. If a session has part of it, only the rest is asked
+// for. Otherwise it gets whichever version the servers have.
 func (s *Set) Fetch(now time.Time, uri string) {
-	if f := s.byURI(uri); f == nil || !f.stage.in(active) {
+	var newest *file
+	for f := range s.config.Peers.filesAt(uri) {
+		if newest == nil || f.id > newest.id {
+			newest = f
+		}
+	}
+	if newest == nil || !newest.set.hurry(now, newest) {
 		s.fetch(now, now, []fdt.File{{URI: uri, ContentLength: -1}}, s.config.Ledger.PeriodFor(now, 0), true)
 	}
+}
+
+// hurry hands a file to repair without waiting for the air, and reports whether the
+// file will now get an outcome. A failed one gets one such try, since the servers may
+// no longer have its version.
+func (s *Set) hurry(now time.Time, f *file) bool {
+	isRepeat := s.catalog().Has(&f.object.File, f.id) && !f.stage.in(checking)
+	switch {
+	case !s.repairOffered || isRepeat || !s.forHost(f):
+		return false
+	case f.stage == collecting:
+		s.config.Channel.EndWindow(now, f.object)
+	case f.stage == failed && f.hasBytes && !f.fetched:
+		f.fetched = true
+		s.retry(now, f)
+	}
+	return f.stage.in(active)
 }
 
 // FetchScheduled gets a file whose window in an occurrence has ended, if the host
@@ -27,11 +52,24 @@ func (s *Set) FetchScheduled(now time.Time, description fdt.File, window announc
 // FetchMissed gets the wanted files of an occurrence's FDT that the device does not
 // know of (9.3.9.3).
 func (s *Set) FetchMissed(now time.Time, instance *fdt.Instance, window announce.Window, period int64) {
-	missed := slices.DeleteFunc(newestEntries(instance), func(description fdt.File) bool {
+	missed := slices.DeleteFunc(s.newestEntries(instance), func(description fdt.File) bool {
 		return s.config.Peers.Knows(now, &description, window)
 	})
 	s.fetch(now, window.End, missed, period, false)
 	s.refuseEntries(now, instance.Refused, func(time.Time) int64 { return period })
+}
+
+// newestEntries leaves out the older versions that an instance lists beside the newest.
+func (s *Set) newestEntries(instance *fdt.Instance) []fdt.File {
+	objects := make([]*fdt.Object, len(instance.Files))
+	for i, description := range instance.Files {
+		objects[i] = &fdt.Object{File: description}
+	}
+	newest := s.newestTOIs(catalog.Stamp{}, objects)
+	return slices.DeleteFunc(instance.Files, func(description fdt.File) bool {
+		toi, listedTwice := newest[description.URI]
+		return listedTwice && toi != description.TOI
+	})
 }
 
 // fetch hands repair files of which no packet was heard, in the versions that were
@@ -72,11 +110,11 @@ func (s *Set) memberFetched(now time.Time, member *repair.File) bool {
 
 // newUnheard adds a file that no packet can bring, in place of any older version.
 func (s *Set) newUnheard(now time.Time, description fdt.File) *file {
-	if older := s.byURI(description.URI); older != nil {
-		s.displace(now, older)
+	if older := s.latest[description.URI]; older != nil {
+		s.supersede(now, older)
 	}
 	description.TOI = 0
-	object := &fdt.Object{File: description, Lapsed: true, State: fdt.Closed}
-	s.config.Channel.Insert(object)
-	return s.newFile(now, object)
+	f := s.newFile(now, &fdt.Object{File: description, Lapsed: true, State: fdt.Closed})
+	s.latest[description.URI] = f
+	return f
 }

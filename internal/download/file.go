@@ -25,6 +25,10 @@ type file struct {
 	since, current time.Time
 	// asked says that the host wants this very file, and not only one of its groups.
 	asked bool
+	// fetched says that the host's Fetch has had it repaired once more after a failure.
+	fetched bool
+	// sameAs is set in a superseded file whose packets count for another of the same version.
+	sameAs *file
 	// groups are those that it is a member of now.
 	groups []string
 
@@ -50,6 +54,8 @@ type file struct {
 	// awaitsServer says that the file failed because a server was out of reach, and
 	// that repair will take it up again if that changes.
 	awaitsServer bool
+	// losses counts how often the store has lost its bytes.
+	losses int
 	// rejected is why its last copy from the air was discarded, if one was.
 	rejected error
 	// keepUntil is when a failed file is forgotten. It is zero while the air may still
@@ -62,7 +68,7 @@ func fileOf(object *fdt.Object) *file { return object.Value.(*file) }
 // public gives a complete file the server's Content-Type, if it has none of its own.
 // The description stays as it is, so that no server can turn a file into metadata.
 func (f *file) public() File {
-	public := File{f.id, f.object.File}
+	public := File{ID: f.id, File: f.object.File}
 	if public.ContentType == "" && f.stage.in(checking|1<<whole) {
 		public.ContentType = f.held.ContentType
 	}
@@ -81,9 +87,19 @@ func (f *file) isSent() bool { return f.object.State == fdt.Sending }
 
 func (f *file) isSuperseded() bool { return f.object.State == fdt.Superseded }
 
+// isUnheard reports whether the file is known from elsewhere than the air.
+func (f *file) isUnheard() bool { return f.object.File.TOI == 0 }
+
+func (f *file) useObject(object *fdt.Object) {
+	f.object, object.Value = object, f
+	if f.repair != nil {
+		f.repair.Description = &object.File
+	}
+}
+
 func (s *Set) newFile(now time.Time, object *fdt.Object) *file {
-	f := &file{id: s.config.NewID(), set: s, object: object, since: now, current: now}
-	object.Value = f
+	f := &file{id: s.config.NewID(), set: s, since: now, current: now}
+	f.useObject(object)
 	s.files[f.id] = f
 	return f
 }
@@ -172,6 +188,9 @@ func (s *Set) transmissionEnded(at time.Time, f *file) {
 	f.noteEnd(at)
 	if s.isCancelled(f) {
 		s.abandon(at, f, Cancelled)
+		return
+	}
+	if s.endIfDelivered(at, f) {
 		return
 	}
 	s.tally(at, f, false)

@@ -15,6 +15,7 @@ type Notice any
 type File struct {
 	ID int64
 	fdt.File
+	Revision string
 }
 
 // Status is what became of a file.

@@ -10,11 +10,35 @@ import (
 	"github.com/go-mbms/mbms/internal/catalog"
 )
 
+// minRecords keeps a small MaxFiles from making the catalog forget too soon.
+const minRecords = 1024
+
+// Schedule says which files a service's schedule may ask for.
+type Schedule interface {
+	// MayAskFor reports whether it may yet name a file that was current at a time.
+	MayAskFor(now time.Time, uri string, at time.Time) bool
+}
+
 // Peers are the sets that deliver to one catalog: the sessions of a service, and of
 // any closed service with the same ID.
 type Peers struct {
 	Catalog *catalog.Catalog
-	sets    []*Set
+	// Schedules are those of the same services.
+	Schedules []Schedule
+	sets      []*Set
+}
+
+// NewPeers returns an empty catalog, with room for the unfinished and the finished
+// files of a session.
+func NewPeers(maxFiles int) *Peers {
+	p := new(Peers)
+	p.Catalog = catalog.New(catalog.Config{Limit: 2 * min(max(maxFiles, minRecords), 1<<29), Needed: p.needs})
+	return p
+}
+
+func (p *Peers) needs(now time.Time, uri string, at time.Time) bool {
+	return slices.ContainsFunc(p.sets, func(s *Set) bool { return s.latest[uri] != nil }) ||
+		slices.ContainsFunc(p.Schedules, func(s Schedule) bool { return s.MayAskFor(now, uri, at) })
 }
 
 // Detach takes a set that is done with out of its Peers.
@@ -27,11 +51,21 @@ func (s *Set) Detach() {
 func (p *Peers) filesAt(uri string) iter.Seq[*file] {
 	return func(yield func(*file) bool) {
 		for _, s := range p.sets {
-			if f := s.byURI(uri); f != nil && !f.isSuperseded() && !yield(f) {
+			if f := s.latest[uri]; f != nil && !yield(f) {
 				return
 			}
 		}
 	}
+}
+
+// anyAt reports whether some set's latest file at a URI passes a test.
+func (p *Peers) anyAt(uri string, test func(*file) bool) bool {
+	for f := range p.filesAt(uri) {
+		if test(f) {
+			return true
+		}
+	}
+	return false
 }
 
 // Knows reports whether the device has, or is getting, a file that was sent in a
@@ -49,25 +83,18 @@ func (p *Peers) Knows(now time.Time, description *fdt.File, window announce.Wind
 	return known
 }
 
-// displaceOlder keeps another session from repairing an older version over this one.
+// displaceOlder keeps another session from repairing an older version over this one,
+// or from repairing this one again once it is whole.
 func (p *Peers) displaceOlder(now time.Time, f *file) {
-	for older := range p.filesAt(f.object.File.URI) {
-		if older.set != f.set && older.id < f.id && f.copy().Displaces(older.copy()) {
-			older.set.displace(now, older)
+	for other := range p.filesAt(f.object.File.URI) {
+		switch {
+		case other == f:
+		case other.set != f.set && other.id < f.id && f.copy().Displaces(other.copy()):
+			other.set.supersede(now, other)
+		case other.may(onResume):
+			other.set.endIfDelivered(now, other)
 		}
 	}
-}
-
-// displace supersedes a file for a cause that its session's FDT does not show.
-func (s *Set) displace(now time.Time, f *file) {
-	s.config.Channel.Supersede(f.object)
-	s.supersede(now, f)
-}
-
-// overtaken reports whether a superseded file, though whole, would replace its successor.
-func (s *Set) overtaken(f *file) bool {
-	newest := s.byURI(f.object.File.URI)
-	return f.isSuperseded() && (newest == nil || newest == f || newest.stage == whole)
 }
 
 func (f *file) copy() catalog.Copy {
@@ -75,39 +102,4 @@ func (f *file) copy() catalog.Copy {
 		File: &f.object.File, Joined: f.set.config.Channel.Joined(), Wanted: f.set.wants(f),
 		Unfinished: f.stage.in(unfinished), Empty: !f.hasBytes, Whole: f.stage == whole,
 	}
-}
-
-func (f *file) version(now time.Time) catalog.Version {
-	v := catalog.VersionOf(&f.object.File)
-	v.Since, v.At = f.since, f.current
-	if f.stage == collecting || (f.stage.in(active) && catalog.Unversioned(&f.object.File)) {
-		v.At = now
-	}
-	return v
-}
-
-// noteSent dates a file that was not heard by the end of its transmission.
-func (f *file) noteSent(end time.Time) { f.since, f.current = end, end.Add(-catalog.ClockSkew) }
-
-// noteEnd records that a file was the current version until its transmission ended.
-func (f *file) noteEnd(at time.Time) {
-	if f.object.File.TOI != 0 {
-		f.current = at.Add(-catalog.ClockSkew)
-	}
-}
-
-func (s *Set) noteDelivered(now time.Time, f *file) {
-	if f.stage == checkingAir || catalog.Unversioned(&f.object.File) {
-		f.current = now
-	}
-	s.config.Peers.Catalog.Deliver(now, f.object.File.URI, f.version(now), s.config.Window.Start())
-}
-
-// newestEntries leaves out the older versions that an instance lists beside the newest.
-func newestEntries(instance *fdt.Instance) []fdt.File {
-	newest := make(map[string]uint64)
-	for _, file := range instance.Files {
-		newest[file.URI] = max(newest[file.URI], file.TOI)
-	}
-	return slices.DeleteFunc(instance.Files, func(file fdt.File) bool { return file.TOI != newest[file.URI] })
 }

@@ -95,11 +95,13 @@ func (s *Set) missedSets(f *file) map[repair.Set]int {
 		return nil
 	}
 	sets := make(map[repair.Set]int)
-	if f.object.InstanceSize > 0 {
+	if f.object.InstanceSize > 0 && s.config.Channel.InThisRun(f.object) {
 		sets[repair.Set{Instance: f.object.Instance}] = f.object.InstanceSize
 	}
 	for _, name := range f.groups {
-		sets[repair.Set{Group: name}] = s.groups.size(name)
+		if s.catalog().HasNoneOf(name) {
+			sets[repair.Set{Group: name}] = s.groups.size(name)
+		}
 	}
 	return sets
 }
@@ -128,7 +130,7 @@ func (s *Set) completedByRepair(now time.Time, target *repair.File, held repair.
 
 func (s *Set) repairFailed(now time.Time, f *file, cause error) {
 	if errors.Is(cause, assembly.ErrStore) {
-		s.refuse(now, f, cause)
+		s.storeFailed(now, f, cause)
 		return
 	}
 	f.awaitsOffer = errors.Is(cause, repair.ErrNotOffered)
@@ -156,7 +158,7 @@ func (f *file) shortfall() error {
 	if f.rejected != nil {
 		return f.rejected
 	}
-	if _, err := f.object.File.Layout(); err != nil && f.object.File.TOI != 0 {
+	if _, err := f.object.File.Layout(); err != nil && !f.isUnheard() {
 		return err
 	}
 	return errors.New("it is incomplete")

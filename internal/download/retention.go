@@ -134,7 +134,10 @@ func (s *Set) forget(now time.Time, f *file) {
 	}
 	s.move(now, f, onAbandon)
 	f.repair, f.content = nil, nil
-	s.groups.leave(f)
+	if !f.isSuperseded() {
+		s.catalog().NoteGroups(f.groups)
+	}
+	s.unlist(f)
 	s.retain(f)
 	s.config.Channel.Forget(f.object)
 	delete(s.files, f.id)

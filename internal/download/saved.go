@@ -8,6 +8,7 @@ import (
 
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/internal/assembly"
+	"github.com/go-mbms/mbms/internal/catalog"
 	"github.com/go-mbms/mbms/repair"
 )
 
@@ -18,6 +19,8 @@ type SavedFile struct {
 	Since   time.Time   `json:"since"`
 	Current time.Time   `json:"current,omitzero"`
 	Asked   bool        `json:"asked,omitzero"`
+	Fetched bool        `json:"fetched,omitzero"`
+	SameAs  int64       `json:"sameAs,omitzero"`
 	Stage   stage       `json:"stage"`
 
 	Symbols  json.RawMessage `json:"symbols,omitzero"`
@@ -41,7 +44,10 @@ func (s *Set) Save() (files []SavedFile, err error) {
 			ID: f.id, Object: f.object, Since: f.since, Current: f.current, Asked: f.asked, Stage: f.stage,
 			Held: f.held, HasBytes: f.hasBytes, SourceSymbols: f.sourceSymbols, LostSymbols: f.lostSymbols,
 			AirBytes: f.airBytes, RepairBytes: f.repairBytes, AwaitsOffer: f.awaitsOffer, AwaitsServer: f.awaitsServer,
-			KeepUntil: f.keepUntil,
+			KeepUntil: f.keepUntil, Fetched: f.fetched,
+		}
+		if f.sameAs != nil {
+			saved.SameAs = f.sameAs.id
 		}
 		if f.content != nil {
 			saved.Bytes = *f.content.saved()
@@ -70,10 +76,12 @@ func (s *Set) Restore(saved *SavedFile) error {
 		held: saved.Held, hasBytes: saved.HasBytes, sourceSymbols: saved.SourceSymbols, lostSymbols: saved.LostSymbols,
 		airBytes: saved.AirBytes, repairBytes: saved.RepairBytes, awaitsOffer: saved.AwaitsOffer, awaitsServer: saved.AwaitsServer,
 	}
+	f.fetched, f.sameAs = saved.Fetched, s.files[saved.SameAs]
 	f.object.Value = f
 	s.files[f.id] = f
 	s.setStage(f, saved.Stage)
 	if !f.isSuperseded() {
+		s.latest[f.object.File.URI] = f
 		s.groups.join(f)
 	}
 	s.keep(f, saved.KeepUntil)
@@ -133,10 +141,11 @@ func (s *Set) recover(now time.Time, f *file) {
 	switch {
 	case published != nil:
 		s.recoverPublished(now, f, *published)
+	case lost && f.isSuperseded():
+		s.abandon(now, f, Superseded)
 	case lost && f.may(onBytesVoid):
 		s.repair.Remove(f.repair)
-		s.move(now, f, onBytesVoid)
-		s.transmissionEnded(now, f)
+		s.collectAgain(now, f)
 	case f.stage.in(checking):
 		s.check(now, f, f.held)
 	}
@@ -150,4 +159,45 @@ func (s *Set) recoverPublished(now time.Time, f *file, done Done) {
 		s.activate(now, f, onAirComplete, s.periodOf(now, f, 0))
 	}
 	s.accept(now, f, done)
+}
+
+// FillCatalog tells the catalog of the files in a snapshot of version 1, which kept no
+// record of them beyond the session's own.
+func (s *Set) FillCatalog(now time.Time) {
+	for _, f := range s.oldestFirst() {
+		uri := f.object.File.URI
+		if s.latest[uri] == f && !f.isUnheard() {
+			s.catalog().Announce(now, uri, s.stamp(s.config.Channel.Order(f.object), f.object), f.id)
+		}
+		if f.stage == whole {
+			s.catalog().NoteGroups(f.object.File.Groups)
+			s.catalog().DeliverOnce(now, uri, f.version(now), f.id)
+		}
+	}
+}
+
+// Recall takes up a file that was both announced and published after the snapshot was
+// taken, so that no older version is repaired over it. It gets its outcome again.
+func (s *Set) Recall(now time.Time, published File, revision catalog.Revision) {
+	uri := published.URI
+	stamp := catalog.Stamp{Sender: revision.Sender, Order: revision.Order, TOI: published.TOI}
+	for older := range s.config.Peers.filesAt(uri) {
+		older.set.supersede(now, older)
+	}
+	if stamp.Order != 0 && s.catalog().Judge(uri, stamp) != catalog.Outdated {
+		s.catalog().Announce(now, uri, stamp, published.ID)
+	}
+	f := &file{id: published.ID, set: s, since: now, current: now, asked: true}
+	f.useObject(&fdt.Object{File: published.File, Lapsed: true, State: fdt.Closed})
+	done, _ := s.config.Storage.newContent(f).recover()
+	if done == nil { // The host has removed it since.
+		s.noteDelivered(now, f)
+		return
+	}
+	s.files[f.id] = f
+	s.config.Ledger.Assign(f.id, s.config.Ledger.PeriodFor(now, 0), false)
+	s.config.Ledger.SkipTally(f.id)
+	s.setStage(f, checkingAir)
+	s.config.Notify(now, Started{f.public()})
+	s.accept(now, f, *done)
 }

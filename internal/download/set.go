@@ -25,9 +25,16 @@ var ErrNotFound = errors.New("not found")
 // Channel owns the objects that the files come from.
 type Channel interface {
 	Joined() bool
-	ByURI(uri string) *fdt.Object
-	Insert(*fdt.Object)
+	SenderID() int64
+	// Order is that of the latest FDT instance that describes an object, and InThisRun
+	// whether the sender has not restarted since.
+	Order(*fdt.Object) int64
+	InThisRun(*fdt.Object) bool
+
+	// EndWindow ends a transmission, by way of [Set.Ended].
+	EndWindow(now time.Time, object *fdt.Object)
 	Supersede(*fdt.Object)
+	Revive(*fdt.Object)
 	Lapse(*fdt.Object)
 	Forget(*fdt.Object)
 	// RereadAt asks to hear repeated descriptions again, from a time on.
@@ -86,6 +93,8 @@ type Config struct {
 	Peers     *Peers
 	Storage   *Storage
 	Limits    Limits
+	// Service is the key of the service.
+	Service int64
 
 	// Want says whether the host wants a file.
 	Want   func(fdt.File) bool
@@ -100,8 +109,10 @@ type Set struct {
 	// repairOffered says that the ADPD offers repair of some kind.
 	repairOffered bool
 
-	// files has every file that the Channel has an object for, by ID.
+	// files has every file that is not forgotten, by ID.
 	files map[int64]*file
+	// latest has, by URI, the one among them that is not superseded.
+	latest map[string]*file
 	// unfinished counts the files that may hold bytes, and onAir those being collected.
 	unfinished, onAir int
 
@@ -129,7 +140,7 @@ type Progress struct {
 
 // New returns an empty set, which stays among its Peers until [Set.Detach].
 func New(config Config) *Set {
-	s := &Set{config: config, files: make(map[int64]*file), groups: make(groups)}
+	s := &Set{config: config, files: make(map[int64]*file), latest: make(map[string]*file), groups: make(groups)}
 	config.Peers.sets = append(config.Peers.sets, s)
 	return s
 }
@@ -159,15 +170,6 @@ func (s *Set) find(id int64) (*file, error) {
 		return f, nil
 	}
 	return nil, fmt.Errorf("file %d: %w", id, ErrNotFound)
-}
-
-// byURI returns the session's latest file at a URI, or nil.
-func (s *Set) byURI(uri string) *file {
-	if object := s.config.Channel.ByURI(uri); object != nil {
-		f, _ := object.Value.(*file)
-		return f
-	}
-	return nil
 }
 
 // has reports whether a file has not been forgotten.

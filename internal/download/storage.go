@@ -17,6 +17,9 @@ type content interface {
 	writeSymbol(layout *fdt.Layout, sbn, esi int, symbol []byte) error
 	writeRepair(now time.Time, data repair.Data) error
 	discard(now time.Time)
+	// addObject reports whether the symbols of another object can join those held, and
+	// then takes them from now on.
+	addObject(now time.Time, description *fdt.File) bool
 
 	// behind reports whether work has something to decode or hash.
 	behind(symbols *fdt.Symbols) bool
@@ -25,7 +28,7 @@ type content interface {
 	// check starts to verify a complete file, and reports whether that is done already.
 	check(now time.Time) (verified bool)
 	// publish gives up a verified file. If that is metadata, it also returns its bytes.
-	publish(forHost bool) (done Done, metadata []byte, err error)
+	publish(forHost bool, revision string) (done Done, metadata []byte, err error)
 
 	// saved is the part of the content that goes into a snapshot.
 	saved() *assembly.Saved
@@ -44,10 +47,11 @@ const (
 // Storage is where the files of one Client are kept, and the queue of the slow work
 // on them: decoding, hashing and inflating.
 type Storage struct {
-	newContent   func(*file) content
-	stager       repair.Stager
-	hostVerifies bool
-	workspace    assembly.Workspace
+	newContent    func(*file) content
+	stager        repair.Stager
+	hostVerifies  bool
+	hostJoinsTOIs bool
+	workspace     assembly.Workspace
 	// queue has the files whose queued is set, in the order of their turns.
 	queue []*file
 	// pending has the verified files that the store has yet to put in place, in order.

@@ -10,6 +10,15 @@ import (
 // takesSymbols is false while a whole copy from a server is replacing the file.
 func (f *file) takesSymbols() bool { return f.stage.in(incomplete) && !f.repair.Replacing() }
 
+// recipient returns the file that an object's symbols count for.
+func recipient(object *fdt.Object) *file {
+	f := fileOf(object)
+	for f.sameAs != nil {
+		f = f.sameAs
+	}
+	return f
+}
+
 // Collecting reports whether the file's transmission goes on, with symbols missing.
 func (s *Set) Collecting(object *fdt.Object) bool { return fileOf(object).stage == collecting }
 
@@ -24,14 +33,14 @@ func (s *Set) LayoutFound(now time.Time, object *fdt.Object) { s.learnLayout(now
 
 // Wants reports whether a symbol would be of use.
 func (s *Set) Wants(object *fdt.Object, sbn, esi int) bool {
-	f := fileOf(object)
+	f := recipient(object)
 	return f.takesSymbols() && (f.repair.Symbols == nil || f.repair.Symbols.Wants(sbn, esi))
 }
 
 // Receive takes consecutive symbols from the session's own channel or, with a nil
 // payload, the ID of one that the host holds.
 func (s *Set) Receive(now time.Time, object *fdt.Object, sbn, esi int, payload []byte) error {
-	f := fileOf(object)
+	f := recipient(object)
 	if !f.takesSymbols() {
 		return nil
 	}
@@ -56,7 +65,7 @@ func (s *Set) addSymbols(now time.Time, f *file, sbn, esi int, payload []byte, i
 			continue
 		}
 		if err := f.content.writeSymbol(layout, sbn, esi, symbol); err != nil {
-			s.refuse(now, f, err)
+			s.storeFailed(now, f, err)
 			return nil
 		}
 		s.record(now, f, sbn, esi, isRepair)

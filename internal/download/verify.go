@@ -45,7 +45,7 @@ func (s *Set) workOn(now time.Time, f *file, budget *int64) (more bool) {
 	case errors.Is(err, repair.ErrMismatch):
 		s.reject(now, f, err)
 	case err != nil:
-		s.refuse(now, f, err)
+		s.storeFailed(now, f, err)
 	case result == workVerified:
 		s.deliver(now, f)
 	}
@@ -58,13 +58,13 @@ func (s *Set) deliver(now time.Time, f *file) {
 		s.abandon(now, f, Superseded)
 		return
 	}
-	done, metadata, err := f.content.publish(s.forHost(f))
+	done, metadata, err := f.content.publish(s.forHost(f), s.revision(now, f))
 	if err == ErrPending {
 		s.config.Storage.awaitStore(f)
 		return
 	}
 	if err != nil {
-		s.refuse(now, f, err)
+		s.storeFailed(now, f, err)
 		return
 	}
 	s.accept(now, f, done)

@@ -96,6 +96,7 @@ func (s *script) instance(c *command) *mbmstest.Instance {
 		expires = s.time(text)
 	}
 	channel.sender.Complete = c.option("complete") == "true"
+	channel.sender.Full = c.option("full") == "true"
 	instance := channel.sender.Describe(expires, objects...)
 	if id := c.option("id"); id != "" {
 		instance.ID = uint32(s.number(id))

@@ -4,12 +4,14 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/consumption"
 	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/air"
 	"github.com/go-mbms/mbms/internal/broadcast"
 	"github.com/go-mbms/mbms/internal/catalog"
 	"github.com/go-mbms/mbms/internal/clock"
@@ -38,17 +40,18 @@ type Client struct {
 
 // Service is the saved state of an mbms.Service.
 type Service struct {
-	Key          int64                      `json:"key"`
-	Description  announce.Service           `json:"description"`
-	Closed       bool                       `json:"closed,omitzero"`
-	Unchosen     bool                       `json:"unchosen,omitzero"`
-	Aborted      bool                       `json:"aborted,omitzero"`
-	InBand       inband.Log                 `json:"inBand,omitzero"`
-	Consumption  json.RawMessage            `json:"consumption"`
-	Registration registration.Saved         `json:"registration,omitzero"`
-	Cursor       time.Time                  `json:"cursor,omitzero"`
-	Delivered    map[string]catalog.Version `json:"delivered,omitzero"`
-	Sessions     []Session                  `json:"sessions,omitzero"`
+	Key          int64              `json:"key"`
+	Description  announce.Service   `json:"description"`
+	Closed       bool               `json:"closed,omitzero"`
+	Unchosen     bool               `json:"unchosen,omitzero"`
+	Aborted      bool               `json:"aborted,omitzero"`
+	InBand       inband.Log         `json:"inBand,omitzero"`
+	Consumption  json.RawMessage    `json:"consumption"`
+	Registration registration.Saved `json:"registration,omitzero"`
+	Cursor       time.Time          `json:"cursor,omitzero"`
+	catalog.Saved
+	Senders  air.Senders `json:"senders,omitzero"`
+	Sessions []Session   `json:"sessions,omitzero"`
 }
 
 // Session is the saved state of an mbms.Session.
@@ -61,6 +64,8 @@ type Session struct {
 	Repairs     int64             `json:"parent,omitzero"`
 	ExpiredADPD *adpd.Description `json:"owedUnder,omitzero"`
 	Stats       Stats             `json:"stats,omitzero"`
+	// Sender is the ID of the sender that it is, or was, joined to.
+	Sender int64 `json:"sender,omitzero"`
 	// Flagged is when an A flag came that has yet to take effect.
 	Flagged time.Time `json:"flagged,omitzero"`
 
@@ -86,6 +91,8 @@ type Stats struct {
 type File struct {
 	download.SavedFile
 	ledger.SavedEntry
+	// Order is that of the latest FDT instance that describes it.
+	Order int64 `json:"order,omitzero"`
 	// Flagged is when a B flag came that has yet to take effect.
 	Flagged time.Time `json:"flagged,omitzero"`
 }
@@ -93,6 +100,9 @@ type File struct {
 func (c *Client) validate() error {
 	for i := range c.Services {
 		service := &c.Services[i]
+		if slices.Contains(service.Senders, nil) {
+			return fmt.Errorf("service %q: one of its senders is null", service.Description.ID)
+		}
 		earlier := make(map[int64]*Session)
 		for j := range service.Sessions {
 			session := &service.Sessions[j]

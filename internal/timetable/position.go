@@ -18,8 +18,7 @@ type Position struct {
 type SavedPosition struct {
 	// Occurrence is the one that is under way or comes next, if there is one.
 	Occurrence *announce.Occurrence `json:"occurrence,omitzero"`
-	// HeardAll is the key of the last occurrence whose complete FDT came over the air.
-	HeardAll int64 `json:"heardAll,omitzero"`
+	coverage
 	// Begins and Ends are the times of the window that are still to come, or zero.
 	Begins time.Time `json:"begins,omitzero"`
 	Ends   time.Time `json:"ends,omitzero"`
@@ -38,7 +37,7 @@ func (p *Position) Restore(saved SavedPosition) { p.state = saved }
 func (p *Position) Locate(now time.Time, channel *announce.Channel) {
 	schedule := sessionsOf(p.schedule, channel.SDPURI)
 	o := p.nextOccurrence(now, schedule)
-	p.state = SavedPosition{Occurrence: o, HeardAll: p.state.HeardAll}
+	p.state = SavedPosition{Occurrence: o, coverage: p.state.coverage}
 	switch {
 	case o != nil && o.Start.After(now):
 		p.state.Begins, p.state.Ends = o.Start, o.Stop
@@ -90,15 +89,4 @@ func (p *Position) Outlived(now time.Time, channel *announce.Channel, began time
 	return occurrence, occurrence != 0 && occurrence != p.Occurrence()
 }
 
-// HearAll says that the device knows of every file of the present occurrence.
-func (p *Position) HearAll() { p.state.HeardAll = p.Occurrence() }
-
-// TakeHeardAll reports whether the device knew of every file of an occurrence that
-// has ended. It forgets that, since a later schedule may use the index again.
-func (p *Position) TakeHeardAll(o *announce.Occurrence) bool {
-	heard := p.state.HeardAll == Key(o)
-	if heard {
-		p.state.HeardAll = 0
-	}
-	return heard
-}
+func (p *Position) current() *announce.Occurrence { return p.state.Occurrence }

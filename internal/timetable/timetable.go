@@ -110,13 +110,11 @@ func (t *Timetable) nextOccurrence(now time.Time, schedule *announce.Schedule) *
 	return nil
 }
 
-// Lists reports whether the schedule has an entry for a file.
-func (t *Timetable) Lists(uri string) bool { return t.listed[uri] != nil }
-
-// FetchesFDT reports whether the schedule says where to get an occurrence's FDT.
-func (t *Timetable) FetchesFDT() bool {
-	hasURI := func(session announce.ScheduledSession) bool { return session.FDTInstanceURI != "" }
-	return t.schedule != nil && slices.ContainsFunc(t.schedule.Sessions, hasURI)
+// MayAskFor reports whether the schedule may yet name a file that was current at a
+// time: it lists the file, or has FDTs to fetch that go back as far.
+func (t *Timetable) MayAskFor(now time.Time, uri string, at time.Time) bool {
+	hasFDT := func(session announce.ScheduledSession) bool { return session.FDTInstanceURI != "" }
+	return t.listed[uri] != nil || (t.schedule != nil && now.Sub(at) <= Horizon && slices.ContainsFunc(t.schedule.Sessions, hasFDT))
 }
 
 // Cancelled reports whether the occurrence with a key is called off (11.2A.1.2).

@@ -1,0 +1,225 @@
+package air
+
+import (
+	"fmt"
+	"hash/crc32"
+	"slices"
+	"time"
+
+	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/serial"
+)
+
+// An order numbers FDT instances so that a later one is greater, across the wrap of
+// their IDs and across restarts of the sender. Its low 20 bits are the instance ID,
+// and its high bits count the runs. Zero stands for no instance.
+const (
+	runShift = 40
+	// runOrigin leaves room in a run for the instances before the first that is heard.
+	runOrigin = 1 << 30
+)
+
+const (
+	// The fingerprints of a run's first instances are kept, since a restart repeats
+	// their IDs first, and so are those of its latest.
+	keptFirst, keptLatest = 16, 112
+
+	// A sender whose every instance expired this long ago has had time to restart, or to
+	// wrap, unheard.
+	longSilence = 12 * time.Hour
+	// This many newly made instances in a row, all with IDs behind the newest, are a
+	// restart whose first instances the device never heard.
+	restartStreak = 3
+	// lifetimeJitter is how much the lifetimes of newly made instances may differ.
+	lifetimeJitter = 5 * time.Second
+)
+
+// Sender is what is known of the runs of one channel's sender. It outlasts the
+// sessions on that channel, and its exported fields are its saved state.
+//
+// Within a run, the instance with the higher ID is the later one (9.3.2). A run ends
+// with the A flag, or when an ID that was heard before brings other content.
+type Sender struct {
+	// ID is unique within a Client, and Channel names where the sender is heard.
+	ID      int64  `json:"id"`
+	Channel string `json:"channel"`
+
+	// Run counts the runs that have ended.
+	Run int64 `json:"run,omitzero"`
+	// ClosedAt is when this run's A flag was last seen, if it has been. Packets that have
+	// the flag are still of this run, and the first instance without it starts the next.
+	ClosedAt time.Time `json:"closedAt,omitzero"`
+
+	// Newest is the greatest order in this run, and Expires the latest expiry.
+	Newest  int64     `json:"newest,omitzero"`
+	Expires time.Time `json:"expires,omitzero"`
+	// Heard has the ID and the fingerprint of this run's instances, as they came.
+	Heard [][2]uint32 `json:"heard,omitzero"`
+	// Forgotten is the range of the orders that have been dropped from Heard.
+	Forgotten [2]int64 `json:"forgotten,omitzero"`
+	Behind    streak   `json:"behind,omitzero"`
+}
+
+// streak is a row of instances that are behind the newest, and yet look newly made.
+type streak struct {
+	Length int `json:"length"`
+	// Order, At and Expires are of the last of them.
+	Order   int64     `json:"order"`
+	At      time.Time `json:"at"`
+	Expires time.Time `json:"expires"`
+}
+
+// history is how an FDT instance stands to those that were heard before it.
+type history int
+
+const (
+	inRun     history = iota // It is new, or a repeat.
+	rewritten                // It has the newest ID, and other content.
+	restarted                // The sender has begun a new run.
+)
+
+// fingerprint tells an instance's repeats from other content under its ID. It is taken
+// from what was parsed, so that it is the same for both ways in.
+func fingerprint(instance *fdt.Instance) uint32 {
+	text := fmt.Appendf(nil, "%d %t %t %d", instance.Expires.Unix(), instance.Complete, instance.Full, len(instance.Refused))
+	sum := crc32.ChecksumIEEE(text)
+	for i := range instance.Files {
+		f := &instance.Files[i]
+		text = fmt.Appendf(text[:0], "|%d %s %d %d %s %s", f.TOI, f.URI, f.ContentLength, f.TransferLength, f.MD5, f.ETag)
+		sum = crc32.Update(sum, crc32.IEEETable, text)
+	}
+	return sum
+}
+
+// orderOf places an ID in the present run.
+func (s *Sender) orderOf(id uint32) int64 {
+	if s.Newest == 0 {
+		return s.Run<<runShift + runOrigin + int64(id)
+	}
+	return s.Newest + serial.InstancesAhead(id, uint32(s.Newest))
+}
+
+func (s *Sender) inThisRun(order int64) bool { return order>>runShift == s.Run }
+
+func (s *Sender) find(id uint32) int {
+	return slices.IndexFunc(s.Heard, func(heard [2]uint32) bool { return heard[0] == id })
+}
+
+// heardBetween reports whether every instance between two orders is known to have been heard.
+func (s *Sender) heardBetween(after, before int64) bool {
+	for order := after + 1; order < before; order++ {
+		if s.find(uint32(order%serial.InstanceIDs)) < 0 {
+			return false
+		}
+	}
+	return true
+}
+
+// isRepeat reports whether this run has had the very same instance.
+func (s *Sender) isRepeat(id, sum uint32) bool { return slices.Contains(s.Heard, [2]uint32{id, sum}) }
+
+// judge says how an instance, which has not expired, stands to the present run.
+func (s *Sender) judge(now time.Time, id, sum uint32, expires time.Time) history {
+	order := s.orderOf(id)
+	if i := s.find(id); i >= 0 && order <= s.Newest {
+		switch {
+		case s.Heard[i][1] == sum:
+			return inRun
+		case order == s.Newest:
+			return rewritten
+		}
+		return restarted
+	}
+	// A repeat of an old instance expires no later than it did the first time.
+	if order >= s.Newest || !expires.After(s.Expires) {
+		return inRun
+	}
+	wasHeard := s.Forgotten[0] <= order && order <= s.Forgotten[1]
+	longSilent := !s.Expires.IsZero() && now.Sub(s.Expires) > longSilence
+	if wasHeard || longSilent || s.Behind.extend(now, order, expires) >= restartStreak {
+		return restarted
+	}
+	return inRun
+}
+
+// extend returns the streak's new length. Instances that are made one after another
+// come with rising IDs and at rising times, and have about the same lifetime left.
+func (s *streak) extend(now time.Time, order int64, expires time.Time) int {
+	sameLifetime := (expires.Sub(now) - s.Expires.Sub(s.At)).Abs() <= lifetimeJitter
+	length := 1
+	if order > s.Order && now.Sub(s.At) >= time.Second && sameLifetime {
+		length = s.Length + 1
+	}
+	*s = streak{Length: length, Order: order, At: now, Expires: expires}
+	return length
+}
+
+// hear records an instance of the present run, and returns its order.
+func (s *Sender) hear(id, sum uint32, expires time.Time) int64 {
+	order := s.orderOf(id)
+	if order >= s.Newest {
+		s.Newest, s.Behind = order, streak{}
+	}
+	if expires.After(s.Expires) {
+		s.Expires = expires
+	}
+	if i := s.find(id); i >= 0 {
+		s.Heard[i][1] = sum
+		return order
+	}
+	s.Heard = append(s.Heard, [2]uint32{id, sum})
+	if len(s.Heard) > keptFirst+keptLatest {
+		s.forget(s.orderOf(s.Heard[keptFirst][0]))
+		s.Heard = slices.Delete(s.Heard, keptFirst, keptFirst+1)
+	}
+	return order
+}
+
+func (s *Sender) forget(order int64) {
+	if s.Forgotten[0] == 0 || order < s.Forgotten[0] {
+		s.Forgotten[0] = order
+	}
+	s.Forgotten[1] = max(s.Forgotten[1], order)
+}
+
+func (s *Sender) restart() { *s = Sender{ID: s.ID, Channel: s.Channel, Run: s.Run + 1} }
+
+// Recall takes up an order that was given out after the sender was saved.
+func (s *Sender) Recall(order int64) {
+	if run := order >> runShift; run > s.Run {
+		s.restart()
+		s.Run = run
+	}
+	if s.inThisRun(order) {
+		s.Newest = max(s.Newest, order)
+	}
+}
+
+// maxSenders bounds the channels whose senders a service remembers.
+const maxSenders = 16
+
+// Senders are the senders that one service has heard, the least recently joined first.
+type Senders []*Sender
+
+// On returns the sender of a channel, unless a session that is joined has it. It makes
+// a new one, with an ID, if need be.
+func (all *Senders) On(channel string, id int64, inUse func(*Sender) bool) *Sender {
+	sender := &Sender{ID: id, Channel: channel}
+	if i := slices.IndexFunc(*all, func(s *Sender) bool { return s.Channel == channel && !inUse(s) }); i >= 0 {
+		sender = (*all)[i]
+		*all = slices.Delete(*all, i, i+1)
+	}
+	if i := slices.IndexFunc(*all, func(s *Sender) bool { return !inUse(s) }); i >= 0 && len(*all) >= maxSenders {
+		*all = slices.Delete(*all, i, i+1)
+	}
+	*all = append(*all, sender)
+	return sender
+}
+
+// ByID returns the sender with an ID, or nil.
+func (all Senders) ByID(id int64) *Sender {
+	if i := slices.IndexFunc(all, func(s *Sender) bool { return s.ID == id }); i >= 0 {
+		return all[i]
+	}
+	return nil
+}

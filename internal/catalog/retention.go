@@ -1,0 +1,135 @@
+package catalog
+
+import (
+	"cmp"
+	"container/list"
+	"maps"
+	"slices"
+	"time"
+)
+
+// recentTicks is for how many ticks the record of a URI with one download is kept,
+// beyond its use. A live service has a new URI every second or two, and none comes back.
+const recentTicks = 1024
+
+// Config configures a [Catalog].
+type Config struct {
+	// Limit bounds the number of records.
+	Limit int
+	// Needed reports whether a session knows of a URI, or a schedule may yet ask for it.
+	// The version that was delivered, if any, was last known to be current at a time.
+	Needed func(now time.Time, uri string, at time.Time) bool
+}
+
+// retention bounds the records. Its clock ticks at each moment at which one is made, so
+// the files of one FDT instance age together, however many they are.
+type retention struct {
+	config Config
+	tick   int64
+	tickAt time.Time
+	// single and recurring have the URIs of all records, by Recurs, least recently used first.
+	single, recurring list.List
+	elements          map[string]*list.Element
+}
+
+// New returns an empty catalog.
+func New(config Config) *Catalog {
+	c := &Catalog{records: make(map[string]*Record)}
+	c.config, c.elements = config, make(map[string]*list.Element)
+	return c
+}
+
+// use returns the record of a URI for one of its downloads, and makes it if need be.
+func (c *Catalog) use(now time.Time, uri string, download int64) *Record {
+	r := c.records[uri]
+	if r == nil && !now.Equal(c.tickAt) {
+		c.tick++
+		c.tickAt = now
+	}
+	if r == nil {
+		r = &Record{Missing: true}
+	} else {
+		c.remove(uri)
+		r.Recurs = r.Recurs || download != max(r.Announced, r.Delivered)
+	}
+	c.makeRoom(now)
+	r.Used = c.tick
+	c.insert(uri, r)
+	return r
+}
+
+func (c *Catalog) listOf(r *Record) *list.List {
+	if r.Recurs {
+		return &c.recurring
+	}
+	return &c.single
+}
+
+func (c *Catalog) insert(uri string, r *Record) {
+	c.records[uri] = r
+	c.elements[uri] = c.listOf(r).PushBack(uri)
+}
+
+func (c *Catalog) remove(uri string) {
+	c.listOf(c.records[uri]).Remove(c.elements[uri])
+	delete(c.records, uri)
+	delete(c.elements, uri)
+}
+
+// oldest returns the least recently used record in a list, or nil.
+func (c *Catalog) oldest(uris *list.List) (string, *Record) {
+	if uris.Len() == 0 {
+		return "", nil
+	}
+	uri := uris.Front().Value.(string)
+	return uri, c.records[uri]
+}
+
+func (c *Catalog) makeRoom(now time.Time) {
+	for uri, r := c.oldest(&c.single); r != nil && c.tick-r.Used > recentTicks; uri, r = c.oldest(&c.single) {
+		c.remove(uri)
+		if c.config.Needed(now, uri, r.At) {
+			r.Used = c.tick
+			c.insert(uri, r)
+		}
+	}
+	for len(c.records) >= max(c.config.Limit, 1) {
+		uri, r := c.oldest(&c.single)
+		if other, recurring := c.oldest(&c.recurring); r == nil || (recurring != nil && recurring.Used < r.Used) {
+			uri = other
+		}
+		c.remove(uri)
+	}
+}
+
+// Saved is what lasts of a [Catalog] through a restart.
+type Saved struct {
+	// Records are by URI.
+	Records map[string]*Record `json:"delivered,omitzero"`
+	Groups  groups             `json:"groups,omitzero"`
+}
+
+// Save returns the state for [Catalog.Restore]. It shares memory with the catalog.
+func (c *Catalog) Save() Saved {
+	if len(c.records) == 0 {
+		return Saved{Groups: c.groups}
+	}
+	return Saved{Records: c.records, Groups: c.groups}
+}
+
+// Restore adds saved records, in place of any at the same URIs.
+func (c *Catalog) Restore(saved Saved) {
+	maps.DeleteFunc(saved.Records, func(_ string, r *Record) bool { return r == nil })
+	byUse := func(a, b string) int {
+		return cmp.Or(cmp.Compare(saved.Records[a].Used, saved.Records[b].Used), cmp.Compare(a, b))
+	}
+	for _, uri := range slices.SortedFunc(maps.Keys(saved.Records), byUse) {
+		if c.records[uri] != nil {
+			c.remove(uri)
+		}
+		c.insert(uri, saved.Records[uri])
+		c.tick = max(c.tick, saved.Records[uri].Used)
+	}
+	c.groups.Overflowed = c.groups.Overflowed || saved.Groups.Overflowed
+	c.NoteGroups(saved.Groups.Names)
+}

@@ -1,0 +1,29 @@
+package catalog
+
+import (
+	"fmt"
+	"time"
+)
+
+// Revision places a published file among the versions of its URI. A store keeps it, so
+// that a catalog which was saved before the file was published can learn of it.
+type Revision struct {
+	// Service is the key of the service that received the file.
+	Service       int64
+	Sender, Order int64
+	Published     time.Time
+}
+
+const revisionFormat = "%d.%d.%d.%d"
+
+func (r Revision) String() string {
+	return fmt.Sprintf(revisionFormat, r.Service, r.Sender, r.Order, r.Published.UnixMicro())
+}
+
+// ParseRevision undoes [Revision.String], to the microsecond.
+func ParseRevision(text string) (r Revision, ok bool) {
+	var published int64
+	_, err := fmt.Sscanf(text, revisionFormat, &r.Service, &r.Sender, &r.Order, &published)
+	r.Published = time.UnixMicro(published).UTC()
+	return r, err == nil
+}
