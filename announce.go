@@ -127,7 +127,7 @@ func (s *Service) take(now time.Time, description announce.Service, changed bool
 	if changed || s.description.Withdrawal() != nil && description.Withdrawal() == nil {
 		s.replace(now, description)
 	} else {
-		s.description, s.nextChange = description, description.NextChange()
+		s.setDescription(description)
 	}
 }
 

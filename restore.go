@@ -17,8 +17,10 @@ import (
 	"github.com/go-mbms/mbms/report"
 )
 
-// Restore returns the Client that [Client.Save] saved, with its sessions still
-// joined and unicast up. The next call's time says how long the device was off.
+var errTornEnd = fmt.Errorf("%w: the journal's end is torn, so its latest changes are lost, with any reports that they held", ErrSnapshot)
+
+// Restore returns the Client that [Client.Save] saved, or that a journal holds, with its
+// sessions still joined and unicast up. The next call's time says how long the device was off.
 // Timers that ran out meanwhile draw a new random time, so that devices that
 // restart together do not ask together, and requests that were in flight are made
 // again. A host that wakes within 5 seconds of [Output.Next] keeps its draw. After
@@ -29,7 +31,8 @@ import (
 //
 // A snapshot that is damaged, or of a newer format, gives [ErrSnapshot], and the
 // Store is left as it is. Otherwise the parts that [Store.Has] was not asked about
-// are no longer needed.
+// are no longer needed. A journal whose end is torn opens as of its last whole change,
+// with a [Warning] that wraps ErrSnapshot.
 func Restore(config Config, snapshot []byte) (*Client, error) {
 	c := NewClient(config)
 	if err := c.restore(snapshot); err != nil {
@@ -46,9 +49,12 @@ func Restore(config Config, snapshot []byte) (*Client, error) {
 }
 
 func (c *Client) restore(data []byte) error {
-	saved, err := snapshot.Open(data)
+	saved, torn, err := snapshot.Open(data)
 	if err != nil {
 		return err
+	}
+	if torn {
+		c.emit(Warning{Origin{Time: saved.Time}, errTornEnd})
 	}
 	if saved.Stored != (c.config.Store != nil) {
 		return errors.New("Config.Store must be set if, and only if, it was when the snapshot was taken")
@@ -77,7 +83,7 @@ func (c *Client) restore(data []byte) error {
 }
 
 func (s *Service) restore(saved *snapshot.Service) (err error) {
-	s.description, s.nextChange = saved.Description, saved.Description.NextChange()
+	s.setDescription(saved.Description)
 	s.closed, s.chosen = saved.Closed, !saved.Unchosen
 	s.aborted = saved.Aborted
 	s.inBand = saved.InBand

@@ -9,6 +9,7 @@ import (
 	"github.com/go-mbms/mbms/internal/air"
 	"github.com/go-mbms/mbms/internal/download"
 	"github.com/go-mbms/mbms/internal/inband"
+	"github.com/go-mbms/mbms/internal/journal"
 	"github.com/go-mbms/mbms/internal/registration"
 	"github.com/go-mbms/mbms/internal/timetable"
 	"github.com/go-mbms/mbms/unicast"
@@ -25,7 +26,9 @@ type Service struct {
 	// No procedure is then in force, whatever the description has.
 	aborted bool
 
-	description announce.Service
+	// description changes only in setDescription.
+	description        announce.Service
+	descriptionChanges journal.Tracker[string]
 	// nextChange is when a fragment of the description becomes valid, or expires.
 	nextChange time.Time
 	inBand     inband.Log
@@ -144,7 +147,7 @@ func (s *Service) describe(now time.Time, description announce.Service) {
 	if returns || !repairable(&s.description) && repairable(&description) {
 		oldSchedule = nil // What it had in the past can be fetched only now.
 	}
-	s.description, s.nextChange = description, description.NextChange()
+	s.setDescription(description)
 	s.aborted = s.aborted && !returns
 	s.timetable.Follow(s.followsSchedule())
 	procedure := description.ConsumptionReport()
@@ -158,6 +161,11 @@ func (s *Service) describe(now time.Time, description announce.Service) {
 		session.reconfigure(now)
 	}
 	s.catchUp(now, oldSchedule)
+}
+
+func (s *Service) setDescription(description announce.Service) {
+	s.description, s.nextChange = description, description.NextChange()
+	s.descriptionChanges.TouchAll()
 }
 
 func consumptionService(description *announce.Service) consumption.Service {

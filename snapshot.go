@@ -1,7 +1,14 @@
 package mbms
 
 import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/catalog"
 	"github.com/go-mbms/mbms/internal/download"
+	"github.com/go-mbms/mbms/internal/journal"
 	"github.com/go-mbms/mbms/internal/snapshot"
 )
 
@@ -12,63 +19,111 @@ import (
 //
 // The symbols that it records must be durable before the snapshot is: flush the
 // [Store], or the host's own copy of them, and then write the snapshot atomically.
-func (c *Client) Save() ([]byte, error) {
-	saved := snapshot.Client{Saved: c.clock.Save(), Stored: c.config.Store != nil, LastID: c.lastID, Location: c.location}
-	saved.Fragments = c.fragments
-	saved.RepairHeld = c.repairHeld
-	var err error
-	if saved.Reports, err = c.reporter.MarshalJSON(); err != nil {
-		return nil, err
-	}
-	if saved.Servers, err = c.link.MarshalJSON(); err != nil {
-		return nil, err
-	}
-	saved.Services = make([]snapshot.Service, len(c.services))
-	for i, service := range c.services {
-		if saved.Services[i], err = service.save(); err != nil {
-			return nil, err
-		}
-	}
-	return snapshot.Seal(&saved)
+// A host that saves often should keep a journal instead: see [Client.StartJournal].
+func (c *Client) Save() ([]byte, error) { return journal.Snapshot(c.saveTo) }
+
+// Journal saves a [Client] at the cost of what has changed. On disk, a journal is a
+// snapshot with changes appended to it, which [Restore] reads all together.
+type Journal struct {
+	client *Client
+	writer *journal.Writer
 }
 
-func (s *Service) save() (saved snapshot.Service, err error) {
-	saved = snapshot.Service{
-		Key: s.key, Description: s.description, Closed: s.closed, Unchosen: !s.chosen, Aborted: s.aborted, InBand: s.inBand,
-		Registration: s.registration.Save(), Cursor: s.timetable.Cursor(), Saved: s.peers.Catalog.Save(), Senders: *s.senders,
-		Sessions: make([]snapshot.Session, len(s.sessions)),
+// StartJournal is like [Client.Save], but the Journal's changes may be appended to the
+// snapshot. Keep one at a time: two are correct, but each makes the other slow.
+func (c *Client) StartJournal() (_ *Journal, snapshot []byte, _ error) {
+	writer, snapshot, err := journal.Start(c.saveTo)
+	if err != nil {
+		return nil, nil, err
 	}
-	for i, session := range s.sessions {
-		if saved.Sessions[i], err = session.save(); err != nil {
-			return saved, err
-		}
-	}
-	saved.Consumption, err = s.consumption.MarshalJSON()
-	return saved, err
+	return &Journal{c, writer}, snapshot, nil
 }
 
-func (s *Session) save() (snapshot.Session, error) {
+// Changes returns what has changed since the last call, or since the start. That is nil
+// if nothing has but the time. Like the Client's methods, it needs sole use of the Client.
+//
+// Flush the symbols as for [Client.Save], then append the result, and sync it before
+// appending the next. After any error, here or in writing, start another journal.
+func (j *Journal) Changes() ([]byte, error) {
+	c := j.client
+	changes, err := j.writer.Changes(c.saveTo)
+	for _, path := range j.writer.Missed() {
+		c.emit(Warning{Origin{Time: c.Time()}, fmt.Errorf("internal fault: a change of %s was saved late", path)})
+	}
+	return changes, err
+}
+
+// Compact returns a snapshot that can take the place of a whole journal, and to which
+// that journal's later changes can be appended. It needs no Client, so it may run while
+// reception goes on. A journal with any damage gives [ErrSnapshot].
+func Compact(saved []byte) ([]byte, error) {
+	compacted, err := journal.Compact(saved)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrSnapshot, err)
+	}
+	return compacted, nil
+}
+
+// saveTo describes a [snapshot.Client]. What can grow large has nodes of its own.
+func (c *Client) saveTo(at *journal.Node) {
+	saved := snapshot.Client{
+		Saved: c.clock.Save(), Stored: c.config.Store != nil, LastID: c.lastID, Location: c.location, RepairHeld: c.repairHeld,
+	}
+	at.Member("time").PutQuietly(saved.Time)
+	saved.Time = time.Time{}
+	at.Put(&saved)
+	at.Member("servers").Put(c.link)
+	c.fragments.SaveTo(at.Member("fragments"))
+	c.reporter.SaveTo(at.Member("reports"))
+	savedCatalogs := make(map[*catalog.Catalog]bool)
+	for _, service := range c.services {
+		service.saveTo(at.Member("services").Item(service.key), savedCatalogs)
+	}
+}
+
+// saveTo leaves out a catalog that an earlier service with the same ID has saved.
+func (s *Service) saveTo(at *journal.Node, savedCatalogs map[*catalog.Catalog]bool) {
+	saved := snapshot.Service{
+		Key: s.key, Closed: s.closed, Unchosen: !s.chosen, Aborted: s.aborted, InBand: s.inBand,
+		Registration: s.registration.Save(), Cursor: s.timetable.Cursor(), Senders: *s.senders,
+	}
+	if !savedCatalogs[s.peers.Catalog] {
+		savedCatalogs[s.peers.Catalog] = true
+		saved.Saved = s.peers.Catalog.SaveTo(at)
+	}
+	at.Put(&saved)
+	s.descriptionChanges.Save(at, slices.Values([]string{"description"}), func(_ string, at *journal.Node) {
+		at.Put(&s.description)
+	})
+	s.consumption.SaveTo(at.Member("consumption"))
+	for _, session := range s.sessions {
+		session.saveTo(at.Member("sessions").Item(session.id))
+	}
+}
+
+func (s *Session) saveTo(at *journal.Node) {
 	saved := snapshot.Session{
 		ID: s.id, Channel: s.channel, Joined: s.Joined(), UnicastOnly: s.unicastOnly, ExpiredADPD: s.expiredADPD,
 		Stats:  snapshot.Stats{Stats: s.downloads.Stats(), PacketsDropped: s.air.Dropped(), Requests: s.requests, Failures: s.failures},
 		Sender: s.air.SenderID(), Flagged: s.air.Flagged(nil), SavedPosition: s.position.Save(), Saved: s.ledger.Save(),
 		Fetches: s.fetches.Save(), Offer: s.offer.Save(), DownSince: s.downloads.PausedAt(),
 	}
-	files, err := s.downloads.Save()
-	if err != nil {
-		return saved, err
-	}
 	if carrier, ok := s.role.(repairChannel); ok && s.Joined() {
 		saved.Repairs = carrier.repaired.id
-		for _, object := range carrier.feed.Objects() {
-			files = append(files, download.SavedFile{ID: carrier.feed.ID(object), Object: object})
-		}
-	}
-	for _, file := range files {
-		saved.Files = append(saved.Files, snapshot.File{
-			SavedFile: file, SavedEntry: s.ledger.SaveEntry(file.ID), Order: s.air.Order(file.Object), Flagged: s.air.Flagged(file.Object),
+		carrier.feed.SaveTo(at.Member("files"), func(at *journal.Node, id int64, object *fdt.Object) {
+			s.saveFile(at, download.SavedFile{ID: id, Object: object})
 		})
+	} else {
+		s.downloads.SaveTo(at.Member("files"), s.saveFile)
 	}
-	saved.Repair, err = s.repair.MarshalJSON()
-	return saved, err
+	at.Put(&saved)
+	s.repair.SaveTo(at.Member("repair"))
+}
+
+func (s *Session) saveFile(at *journal.Node, file download.SavedFile) {
+	flagged := s.air.Flagged(file.Object)
+	at.Put(&snapshot.File{SavedFile: file, SavedEntry: s.ledger.SaveEntry(file.ID), Order: s.air.Order(file.Object), Flagged: flagged})
+	if !flagged.IsZero() {
+		s.downloads.SaveAgain(file.ID) // The flag may go without the file hearing of it.
+	}
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/backoff"
+	"github.com/go-mbms/mbms/internal/journal"
 	"github.com/go-mbms/mbms/internal/post"
 )
 
@@ -96,6 +97,17 @@ type report struct {
 
 // MarshalJSON saves everything but the [Config], for [Restore].
 func (r *Reporter) MarshalJSON() ([]byte, error) { return json.Marshal(saved{savedVersion, r.state}) }
+
+// SaveTo is how an mbms.Client saves what [Reporter.MarshalJSON] does, so that the
+// passing of time alone causes no write. Other programs have no use for it.
+func (r *Reporter) SaveTo(at *journal.Node) {
+	rest := saved{savedVersion, r.state}
+	rest.Latest = time.Time{}
+	at.Put(&rest)
+	if hasTimers := rest.Sampled || len(rest.Queue) > 0 || rest.Backlog != (backlog{}); hasTimers {
+		at.Member("latest").PutQuietly(r.state.Latest)
+	}
+}
 
 // Restore returns the Reporter that [Reporter.MarshalJSON] saved. A report that
 // was in flight is sent again. Call [Reporter.Resume] next, and

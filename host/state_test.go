@@ -96,9 +96,9 @@ func TestAChangeIsSavedWithinASecondAndAViewIsNot(t *testing.T) {
 			t.Errorf("the snapshot has %+v", savedSession(t, state).Stats())
 		}
 
-		check(t, os.Remove(snapshotIn(state)))
+		before := tree(t, state)
 		stats(t, h, session)
-		if pass(10 * time.Minute); len(tree(t, state)) > 0 {
+		if pass(10 * time.Minute); !cmp.Equal(tree(t, state), before) {
 			t.Error("a snapshot was written, though nothing had changed")
 		}
 	})
@@ -189,7 +189,7 @@ func TestAnUnusableSnapshotIsRefusedAndLeftUntouched(t *testing.T) {
 		{"header", nil},
 		{"cut short", good[:len(good)-10]},
 		{"damaged", bytes.Replace(good, []byte("cdn.example"), []byte("cdm.example"), 1)},
-		{"version 2", bytes.Replace(good, []byte("snapshot 1"), []byte("snapshot 2"), 1)},
+		{"version 3", bytes.Replace(good, []byte("snapshot 2"), []byte("snapshot 3"), 1)},
 	} {
 		check(t, os.WriteFile(path, c.snapshot, 0o600))
 		before := tree(t, outer)

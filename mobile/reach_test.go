@@ -15,8 +15,8 @@ import (
 var elsewhere = map[string]string{
 	"Client.HoldRepair": "pending", "Client.RepairHeld": "pending", "Client.AddFragments": "Announce",
 	"Client.Poll": "Wake", "Client.Deliver": "Request.Write", "Client.Save": "StateDir", "Client.Time": "the real clock",
-	"Client.StoreReady": "FilesDir",
-	"Service.FetchSet":  "FetchGroup and FetchInstance", "Session.Observe": "Player",
+	"Client.StoreReady": "FilesDir", "Client.StartJournal": "StateDir",
+	"Service.FetchSet": "FetchGroup and FetchInstance", "Session.Observe": "Player",
 	"Config.Store": "FilesDir", "Config.Want": "FileFilter", "Config.Allow": "URLPolicy", "Config.Random": "Seed",
 	"Config.Limits":   "fields of Config",
 	"Client.Fragment": "pending", "Client.FragmentURIs": "pending", "Session.Metadata": "pending",

@@ -78,7 +78,7 @@ func (p *Procedure) restartBackOff(now time.Time) {
 // breakOff empties the queue, and puts off its files together with the others given.
 func (p *Procedure) breakOff(now time.Time, others []*File) {
 	var rest []*File
-	for _, file := range p.queue.files() {
+	for _, file := range p.queued() {
 		if file.isMissedSet() {
 			p.Remove(file) // made again when its members are due
 		} else {
@@ -111,7 +111,7 @@ func (p *Procedure) keepInOpenWindows(now time.Time, files []*File) (rest []*Fil
 			p.insertBatch(b)
 			resumed[file.timer] = b
 		}
-		b.add(file)
+		p.addToBatch(b, file)
 	}
 	return rest
 }
@@ -134,7 +134,7 @@ func (p *Procedure) putOff(now time.Time, files []*File) {
 			b = p.batchAfter(b, min(file.ended.Sub(files[i-1].ended).Abs(), p.settings.window().Period))
 		}
 		file.late = true
-		b.add(file)
+		p.addToBatch(b, file)
 	}
 }
 

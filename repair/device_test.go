@@ -11,6 +11,7 @@ import (
 
 	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/journal/journaltest"
 	"github.com/go-mbms/mbms/internal/raptor"
 	"github.com/go-mbms/mbms/mbmstest"
 	"github.com/go-mbms/mbms/repair"
@@ -31,6 +32,7 @@ var start = time.Date(2027, 1, 15, 8, 0, 0, 0, time.UTC)
 type device struct {
 	*repair.Procedure
 	t        tester
+	journal  journaltest.Follower
 	now      time.Time
 	link     *unicast.Link
 	random   *mbmstest.Random
@@ -128,10 +130,23 @@ func (d *device) miss(loss mbmstest.Loss, sent mbmstest.File) *file {
 	return f
 }
 
+// checkJournal skips a device with many files, since each check takes a whole snapshot.
+func (d *device) checkJournal() {
+	d.t.Helper()
+	if len(d.files) > 50 {
+		return
+	}
+	if err := journaltest.CheckPart(&d.journal, d.Procedure); err != nil {
+		d.t.Fatalf("%v", err)
+	}
+}
+
 // take polls, and returns the request that leaves, or nil.
 func (d *device) take() *unicast.Request {
 	d.t.Helper()
+	d.checkJournal()
 	d.Poll(d.now)
+	d.checkJournal()
 	if d.link.InFlight() > 1 {
 		d.t.Fatalf("%d requests are in flight", d.link.InFlight())
 	}

@@ -41,6 +41,7 @@ type exchange struct {
 
 // step sends a request for the head of the queue, or takes it off.
 func (p *Procedure) step(now time.Time, file *File) {
+	p.touch(file)
 	switch {
 	case !p.settings.offered():
 		p.fail(now, file, ErrNotOffered)
@@ -200,6 +201,7 @@ func (p *Procedure) receive(now time.Time, piece unicast.Piece) {
 	case memberStart:
 		p.abandonCopy(now, x)
 		x.target = p.member(now, x, content.description)
+		p.touch(x.target)
 		x.hadMember = true
 	default:
 		if x.target != nil && p.isTarget(x, x.target) {
@@ -293,7 +295,8 @@ func (p *Procedure) complete(now time.Time, file *File, result Result) {
 		p.exchange.file, p.exchange.target = &File{}, nil
 	}
 	result.ContentType = file.contentType
-	file.phase, file.replacing = verifying, false
+	p.move(file, verifying, nil)
+	file.replacing = false
 	p.verifying[file] = struct{}{}
 	if p.hooks.Complete != nil {
 		p.hooks.Complete(now, file, result)

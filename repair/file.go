@@ -21,9 +21,14 @@ type File struct {
 	// Value is for the owner.
 	Value any
 
+	// phase changes only in move.
 	phase phase
 	// batch is set exactly while the phase is waiting.
 	batch *batch
+	// place orders the files of a phase or a batch as they came to it.
+	place int64
+	// inQueue holds until the file's entry leaves the queue, which may be after its phase has changed.
+	inQueue bool
 	// replacing is true only while the request in flight is bringing that copy.
 	replacing bool
 	history

@@ -83,6 +83,6 @@ func (p *Procedure) awaitRetryAfter(now time.Time, file *File, overload *unicast
 		p.overloadBatch.timer.Start(now, backoff.Window{Offset: overload.Until.Sub(now)}, time.Time{}, p.config.Random)
 		p.insertBatch(p.overloadBatch)
 	}
-	p.overloadBatch.add(file)
+	p.addToBatch(p.overloadBatch, file)
 	return true
 }

@@ -20,8 +20,8 @@ type Procedure struct {
 	settings Settings
 	polled   time.Time
 
-	// batches has every batch with a file that waits, and due orders the same ones.
-	batches map[*batch]struct{}
+	// batches has every batch with a file that waits, by ID, and due orders the same ones.
+	batches map[int64]*batch
 	due     deadline.Queue[*batch]
 	// latest is the batch that a file joins if its transmission ended at the same time.
 	latest *batch
@@ -56,6 +56,7 @@ type Procedure struct {
 
 	servers   servers
 	broadcast broadcast
+	changes   changes
 }
 
 // New returns a procedure that offers no repair until [Procedure.Update].
@@ -68,7 +69,7 @@ func New(config Config) *Procedure {
 	config.MaxFileSize = min(max(cmp.Or(config.MaxFileSize, 16<<30), 0), maxBudget)
 	config.MaxDocumentSize = cmp.Or(config.MaxDocumentSize, 16<<20)
 	p := &Procedure{
-		config: config, batches: make(map[*batch]struct{}), brokenOff: make(map[*File]struct{}),
+		config: config, batches: make(map[int64]*batch), brokenOff: make(map[*File]struct{}),
 		verifying: make(map[*File]struct{}), watching: make(map[*File]bool), watches: make(map[string]func() bool),
 	}
 	p.hooks = &p.config.Hooks
@@ -146,7 +147,7 @@ func (p *Procedure) Add(ended time.Time, file *File) (due time.Time, err error) 
 		}
 		p.latest = p.newBatch(ended)
 	}
-	p.latest.add(file)
+	p.addToBatch(p.latest, file)
 	return p.latest.timer.Deadline(), nil
 }
 
@@ -183,7 +184,7 @@ func (p *Procedure) Remove(file *File) {
 		return
 	case watching:
 		delete(p.watching, file)
-		file.phase = idle
+		p.move(file, idle, nil)
 		return
 	case waiting:
 		delete(p.brokenOff, file)
@@ -195,7 +196,7 @@ func (p *Procedure) Remove(file *File) {
 		delete(p.verifying, file)
 	}
 	p.detach(file)
-	file.phase, file.batch = idle, nil
+	p.move(file, idle, nil)
 	file.replacing = false
 	p.pending--
 }
@@ -203,6 +204,7 @@ func (p *Procedure) Remove(file *File) {
 // Reject says that a file has failed verification, during repair or before it.
 // The file is discarded, and fetched whole from each server once.
 func (p *Procedure) Reject(now time.Time, file *File, cause error) {
+	p.touch(file)
 	// The first wrong copy may have had bytes from the air. A later one had one source.
 	blame := file.phase == verifying && file.Suspect && file.Attempt.Server != ""
 	file.Suspect, file.cause = true, cause
@@ -232,7 +234,7 @@ func (p *Procedure) Shift(step time.Duration) {
 	for _, b := range p.sortedBatches() {
 		p.shiftBatch(b, step)
 	}
-	for _, file := range slices.Concat(p.files(), sortedByID(p.verifying), sortedByID(p.watching)) {
+	for _, file := range p.touchAll(slices.Concat(p.files(), sortedByID(p.verifying), sortedByID(p.watching))) {
 		file.ended = shifted(file.ended, step)
 		file.timer.Shift(step)
 	}

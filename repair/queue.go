@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms/backoff"
+	"github.com/go-mbms/mbms/internal/journal"
 )
 
 // batch is the files whose transmission ended together, and their one timer.
@@ -21,6 +22,8 @@ type batch struct {
 	// afterOverload says that the timer is no back-off, but runs until a Retry-After
 	// has passed, which is when ended is.
 	afterOverload bool
+	// changes has the places of the files that may have changed since the last save.
+	changes journal.Tracker[int64]
 }
 
 // queue has the files that are due, in three lanes: those that are on time, those
@@ -30,6 +33,7 @@ type batch struct {
 type queue struct{ onTime, late, expired []*File }
 
 func (q *queue) add(file *File) {
+	file.inQueue = true
 	if file.late {
 		q.late = append(q.late, file)
 	} else {
@@ -48,6 +52,7 @@ func (q *queue) head(now time.Time) *File {
 				}
 				q.expired = append(q.expired, file)
 			}
+			file.inQueue = file.phase == queued
 			(*lane)[0] = nil
 			*lane = (*lane)[1:]
 		}
@@ -55,12 +60,18 @@ func (q *queue) head(now time.Time) *File {
 	return nil
 }
 
-func (q *queue) files() []*File {
-	return distinct(slices.Concat(q.onTime, q.late, q.expired), func(file *File) bool { return file.phase == queued })
+// entries includes those that are skipped.
+func (q *queue) entries(yield func(*File) bool) {
+	slices.Values(slices.Concat(q.onTime, q.late, q.expired))(yield)
+}
+
+// queued returns the files that are due, which the caller may change.
+func (p *Procedure) queued() []*File {
+	return p.touchAll(distinct(slices.Collect(p.queue.entries), func(file *File) bool { return file.phase == queued }))
 }
 
 func (p *Procedure) enqueue(file *File) {
-	file.phase, file.batch = queued, nil
+	p.move(file, queued, nil)
 	p.queue.add(file)
 }
 
@@ -115,12 +126,14 @@ func (p *Procedure) newBatch(ended time.Time) *batch {
 func (p *Procedure) insertBatch(b *batch) {
 	p.lastBatchID++
 	b.id = p.lastBatchID
-	p.batches[b] = struct{}{}
+	p.batches[b.id] = b
+	p.changes.batches.Touch(b.id)
 	p.due.Set(b, b.timer.Deadline())
 }
 
 func (p *Procedure) dropBatch(b *batch) {
-	delete(p.batches, b)
+	delete(p.batches, b.id)
+	p.changes.batches.Touch(b.id)
 	p.due.Remove(b)
 	if p.latest == b {
 		p.latest = nil
@@ -130,15 +143,17 @@ func (p *Procedure) dropBatch(b *batch) {
 	}
 }
 
+// sortedBatches returns the batches, which the caller may change.
 func (p *Procedure) sortedBatches() []*batch {
 	if len(p.batches) == 0 {
 		return nil
 	}
-	return slices.SortedFunc(maps.Keys(p.batches), func(a, b *batch) int { return cmp.Compare(a.id, b.id) })
+	p.changes.batches.TouchAll()
+	return slices.SortedFunc(maps.Values(p.batches), func(a, b *batch) int { return cmp.Compare(a.id, b.id) })
 }
 
-func (b *batch) add(file *File) {
-	file.phase, file.batch = waiting, b
+func (p *Procedure) addToBatch(b *batch, file *File) {
+	p.move(file, waiting, b)
 	b.files = append(b.files, file)
 	b.live++
 }
@@ -159,11 +174,11 @@ func (b *batch) members() []*File {
 	return distinct(b.files, func(file *File) bool { return file.batch == b })
 }
 
-// files returns everything that is queued or waiting.
+// files returns everything that is queued or waiting, which the caller may change.
 func (p *Procedure) files() []*File {
-	files := p.queue.files()
+	files := p.queued()
 	for _, b := range p.sortedBatches() {
-		files = append(files, b.members()...)
+		files = append(files, p.touchAll(b.members())...)
 	}
 	return files
 }

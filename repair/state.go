@@ -6,10 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"maps"
 	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms/backoff"
+	"github.com/go-mbms/mbms/internal/journal"
 )
 
 type savedProcedure struct {
@@ -28,7 +30,7 @@ type savedProcedure struct {
 type savedBatch struct {
 	Ended         time.Time     `json:"ended"`
 	Timer         backoff.Timer `json:"timer"`
-	Files         []savedFile   `json:"files"`
+	Files         []savedFile   `json:"files,omitzero"`
 	AfterOverload bool          `json:"afterOverload,omitzero"`
 	// Resumed says that the batch has files of a repair session that was broken off.
 	Resumed bool `json:"resumed,omitzero"`
@@ -52,33 +54,45 @@ type savedFile struct {
 
 // MarshalJSON saves timers as drawn, the servers chosen and dropped, and each
 // file's ID. The owner saves the files themselves, and the settings.
-func (p *Procedure) MarshalJSON() ([]byte, error) {
-	saved := savedProcedure{
-		Polled: p.polled, Running: p.running, Held: p.held, LastEnd: p.lastEnd,
-		Servers: p.servers, Broadcast: p.broadcast,
-		Queue: saveFiles(p.queue.files()), Verifying: saveFiles(sortedByID(p.verifying)),
-	}
-	p.noteReached()
-	for _, file := range sortedByID(p.watching) {
-		entry := saveFile(file)
-		// A restored link is up, so a restart during an outage is also its end.
-		entry.Reached = p.watching[file] || !p.config.Link.Up()
-		saved.Watching = append(saved.Watching, entry)
-	}
-	if x := p.exchange; x != nil { // it is sent again
+func (p *Procedure) MarshalJSON() ([]byte, error) { return journal.Marshal(p.SaveTo) }
+
+// SaveTo is how an mbms.Client saves what [Procedure.MarshalJSON] does, at the cost of
+// what has changed. Other programs have no use for it.
+func (p *Procedure) SaveTo(at *journal.Node) {
+	saved := savedProcedure{Running: p.running, Held: p.held, LastEnd: p.lastEnd, Servers: p.servers, Broadcast: p.broadcast}
+	x := p.exchange
+	if x != nil { // it is sent again
 		saved.Servers.ADPDFetched = p.servers.ADPDFetched && x.purpose != forADPD
 		if x.purpose == forAnnouncedSDP {
 			saved.Broadcast.Announced = time.Time{}
 		}
 	}
-	for _, b := range p.sortedBatches() {
-		members := b.members()
-		saved.Batches = append(saved.Batches, savedBatch{
-			Ended: b.ended, Timer: b.timer, Files: saveFiles(members), AfterOverload: b.afterOverload,
-			Resumed: slices.ContainsFunc(members, p.isBrokenOff),
-		})
+	at.Put(&saved)
+	if p.pending > 0 { // there is no timer to rewind otherwise
+		at.Member("polled").PutQuietly(p.polled)
 	}
-	return json.Marshal(saved)
+	p.noteReached()
+	p.noteLink()
+	p.changes.batches.Save(at.Member("batches"), maps.Keys(p.batches), p.saveBatch)
+	p.saveFiles(at.Member("queue"), queued, nil, p.queue.entries)
+	p.saveFiles(at.Member("judged"), verifying, nil, maps.Keys(p.verifying))
+	p.saveFiles(at.Member("watching"), watching, nil, maps.Keys(p.watching))
+	if x != nil { // its answer may change them before the next save
+		p.touch(x.file)
+		p.touch(x.target)
+	}
+}
+
+func (p *Procedure) saveBatch(id int64, at *journal.Node) {
+	b := p.batches[id]
+	if b == nil {
+		return
+	}
+	resumed := len(p.brokenOff) > 0 && slices.ContainsFunc(b.files, func(file *File) bool {
+		return file.batch == b && p.isBrokenOff(file)
+	})
+	at.Put(savedBatch{Ended: b.ended, Timer: b.timer, AfterOverload: b.afterOverload, Resumed: resumed})
+	p.saveFiles(at.Member("files"), waiting, b, slices.Values(b.files))
 }
 
 func (p *Procedure) isBrokenOff(file *File) bool {
@@ -86,13 +100,25 @@ func (p *Procedure) isBrokenOff(file *File) bool {
 	return ok
 }
 
-func saveFiles(files []*File) (saved []savedFile) {
-	for _, file := range files {
-		if !file.isMissedSet() {
-			saved = append(saved, saveFile(file))
+// saveFiles saves the files that are in a phase and a batch. They are all among the candidates.
+func (p *Procedure) saveFiles(at *journal.Node, in phase, b *batch, candidates iter.Seq[*File]) {
+	places := func(yield func(int64) bool) {
+		for file := range candidates {
+			if !yield(file.place) {
+				return
+			}
 		}
 	}
-	return saved
+	p.tracker(in, b).Save(at, places, func(place int64, at *journal.Node) {
+		file := p.changes.files[place]
+		if file == nil || file.phase != in || file.batch != b || file.isMissedSet() {
+			return
+		}
+		saved := saveFile(file)
+		// A restored link is up, so a restart during an outage is also its end.
+		saved.Reached = in == watching && (p.watching[file] || !p.config.Link.Up())
+		at.Put(&saved)
+	})
 }
 
 func saveFile(file *File) savedFile {
@@ -149,7 +175,7 @@ func Restore(config Config, settings Settings, data []byte, find func(id int64) 
 	}
 	for file := range r.files(saved.Verifying) {
 		p.pending++
-		file.phase = verifying
+		p.move(file, verifying, nil)
 		p.verifying[file] = struct{}{}
 	}
 	for file, entry := range r.files(saved.Watching) {
@@ -212,7 +238,7 @@ func (p *Procedure) restoreBatch(r *restorer, saved savedBatch) {
 	onTime := !saved.Resumed && !saved.AfterOverload
 	for file := range r.files(saved.Files) {
 		p.pending++
-		b.add(file)
+		p.addToBatch(b, file)
 		if file.ended.IsZero() {
 			file.ended = b.ended
 		}

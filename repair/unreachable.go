@@ -35,7 +35,7 @@ func (p *Procedure) RetryWhenReachable(file *File) bool {
 // has been reached already.
 func (p *Procedure) watch(file *File, reached bool) {
 	p.noteReached() // first, so that an earlier answer does not count for this file
-	file.phase = watching
+	p.move(file, watching, nil)
 	p.watching[file] = reached
 	p.anyReached = p.anyReached || reached
 	for _, server := range file.unreachable {
@@ -56,6 +56,7 @@ func (p *Procedure) noteReached() {
 		for file := range p.watching {
 			if slices.Contains(file.unreachable, server) {
 				p.watching[file], p.anyReached = true, true
+				p.touch(file)
 			}
 		}
 	}
@@ -106,7 +107,7 @@ func (f *File) noteUnreachable(server string) {
 // system reports one, so the servers that were just out of reach are not to blame.
 func (p *Procedure) forgiveUnreachable() {
 	maps.DeleteFunc(p.servers.Statuses, func(_ string, status serverStatus) bool { return status.Unreachable })
-	for _, file := range p.queue.files() {
+	for _, file := range p.queued() {
 		maps.DeleteFunc(file.RuledOut, func(server string, _ bool) bool {
 			return slices.Contains(file.unreachable, originOf(server))
 		})

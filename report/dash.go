@@ -19,7 +19,7 @@ func (p *procedure) wantsDASH() bool {
 
 func (p *procedure) checkDASH(document []byte) error {
 	size := int64(len(document)) + totalSize(p.DASH)
-	for waiting := range p.reports.all {
+	for waiting := range p.reports.view {
 		size += totalSize(waiting.DASH)
 	}
 	if size > maxDASHBytes {

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/go-mbms/mbms/adpd"
+	"github.com/go-mbms/mbms/internal/journal"
 )
 
 // entry is one fileURI element.
@@ -15,6 +16,8 @@ type entry struct {
 	Blocks []block `json:"blocks,omitempty"`
 	// withdrawn marks a gap in a [fileList].
 	withdrawn bool
+	// place grows along a [fileList], and stays the same while others come and go.
+	place int64
 }
 
 func (e *entry) has(key fileKey) bool { return e.fileKey == key && !e.withdrawn }
@@ -72,14 +75,29 @@ type fileList struct {
 	// key. From there, earlier leads back to the others that had the key, and ends in -1.
 	index   map[fileKey]int
 	earlier []int
+
+	lastPlace int64
+	// changes has the places of the entries that were added, found or dropped.
+	changes journal.Tracker[int64]
 }
 
 // shortList is the length up to which a search needs no index. A list of unwanted
 // files loses an entry for each that it gains, which would rebuild an index each time.
 const shortList = maxUnwantedFiles
 
-func (l *fileList) len() int    { return len(l.entries) - l.gaps }
-func (l *fileList) add(e entry) { l.entries = append(l.entries, e) }
+func (l *fileList) len() int { return len(l.entries) - l.gaps }
+
+func (l *fileList) add(e entry) {
+	l.lastPlace++
+	e.place = l.lastPlace
+	l.entries = append(l.entries, e)
+	l.changes.Touch(e.place)
+}
+
+// keep leaves the list with some of its entries, which have no gaps.
+func (l *fileList) keep(entries []entry) {
+	*l = fileList{entries: entries, lastPlace: l.lastPlace, changes: l.changes}
+}
 
 // all returns the entries, with no gaps.
 func (l *fileList) all() []entry {
@@ -89,7 +107,7 @@ func (l *fileList) all() []entry {
 
 func (l *fileList) closeGaps() {
 	if l.gaps > 0 {
-		*l = fileList{entries: slices.DeleteFunc(l.entries, func(e entry) bool { return e.withdrawn })}
+		l.keep(slices.DeleteFunc(l.entries, func(e entry) bool { return e.withdrawn }))
 	}
 }
 
@@ -102,7 +120,7 @@ func (l *fileList) find(key fileKey) *entry {
 	if len(l.entries) <= shortList {
 		for i := len(l.entries) - 1; i >= 0; i-- {
 			if l.entries[i].has(key) {
-				return &l.entries[i]
+				return l.handOut(i)
 			}
 		}
 		return nil
@@ -116,6 +134,12 @@ func (l *fileList) find(key fileKey) *entry {
 	if i < 0 {
 		return nil
 	}
+	return l.handOut(i)
+}
+
+// handOut returns an entry that the caller may change, but for its place.
+func (l *fileList) handOut(i int) *entry {
+	l.changes.Touch(l.entries[i].place)
 	return &l.entries[i]
 }
 
@@ -141,6 +165,7 @@ func (l *fileList) latest(key fileKey) int {
 func (l *fileList) correct(current entry) bool {
 	failure := l.find(fileKey{URI: current.URI, MD5: current.MD5, Failed: true})
 	if failure != nil {
+		current.place = failure.place
 		*failure = current
 	}
 	return failure != nil
@@ -149,7 +174,7 @@ func (l *fileList) correct(current entry) bool {
 // withdraw takes out every entry with this key.
 func (l *fileList) withdraw(key fileKey) {
 	for found := l.find(key); found != nil; found = l.find(key) {
-		*found = entry{withdrawn: true}
+		*found = entry{withdrawn: true, place: found.place}
 		l.gaps++
 	}
 	if 2*l.gaps > len(l.entries) {
@@ -159,8 +184,10 @@ func (l *fileList) withdraw(key fileKey) {
 
 func (l *fileList) keepLatest(n int) {
 	if excess := len(l.all()) - n; excess > 0 {
-		clear(l.entries[:excess])
-		*l = fileList{entries: l.entries[excess:]}
+		for i := range excess {
+			*l.handOut(i) = entry{}
+		}
+		l.keep(l.entries[excess:])
 	}
 }
 
@@ -170,12 +197,22 @@ func (l *fileList) remove(matches func(entry) bool) bool {
 	if len(kept) == len(l.entries) {
 		return false
 	}
-	*l = fileList{entries: kept}
+	l.keep(kept)
+	l.changes.TouchAll()
 	return true
 }
 
-func (l *fileList) IsZero() bool                    { return l.len() == 0 }
-func (l *fileList) UnmarshalJSON(data []byte) error { return json.Unmarshal(data, &l.entries) }
+func (l *fileList) IsZero() bool { return l.len() == 0 }
+
+func (l *fileList) UnmarshalJSON(data []byte) error {
+	var entries []entry
+	err := json.Unmarshal(data, &entries)
+	*l = fileList{}
+	for _, e := range entries {
+		l.add(e)
+	}
+	return err
+}
 
 // MarshalJSON leaves the list as it is, so that saving costs no index.
 func (l *fileList) MarshalJSON() ([]byte, error) {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/backoff"
+	"github.com/go-mbms/mbms/internal/journal/journaltest"
 	"github.com/go-mbms/mbms/report"
 	"github.com/go-mbms/mbms/report/qoe"
 	"github.com/go-mbms/mbms/unicast"
@@ -46,6 +47,7 @@ type device struct {
 	t       testing.TB
 	config  report.Config
 	results []report.Result
+	journal journaltest.Follower
 }
 
 func newDevice(t testing.TB, config report.Config) *device {
@@ -60,6 +62,8 @@ func newDevice(t testing.TB, config report.Config) *device {
 	d.Reporter = report.New(d.config)
 	return d
 }
+
+func (d *device) checkJournal() { check(d.t, journaltest.CheckPart(&d.journal, d.Reporter)) }
 
 // reload replaces the Reporter with one that is restored from it, and returns
 // what was saved.

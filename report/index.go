@@ -76,6 +76,7 @@ func (r *Reporter) indexReport(q *report) {
 
 // indexIntervals follows any change to a report interval of the session.
 func (s *session) indexIntervals() {
+	s.touch()
 	var next time.Time
 	for p := range s.procedures {
 		next = deadline.Earliest(next, p.Interval.Next())
@@ -89,6 +90,7 @@ func (s *session) indexIntervals() {
 
 // indexTimer follows any change to when a report may leave.
 func (r *Reporter) indexTimer(q *report) {
+	q.touch()
 	switch {
 	case q.inFlight:
 		q.wakeUp.cancel()
@@ -125,8 +127,9 @@ func (r *Reporter) checkTimersLater(p *procedure) {
 func (r *Reporter) reportsWithoutTimers() (found []*report) {
 	for _, service := range r.toCheck {
 		service.toCheck = false
-		for q := range service.reports.all {
+		for q := range service.reports.view {
 			if !q.Timer.Running() && !q.Due {
+				q.touch()
 				found = append(found, q)
 			}
 		}
@@ -143,6 +146,7 @@ func (r *Reporter) dropFinished() {
 			continue
 		}
 		r.keepPlayer(s)
+		s.touch()
 		s.dropped = true
 		r.state.Sessions.noteRemoval()
 		s.service.sessions.noteRemoval()

@@ -155,6 +155,7 @@ func (s *session) advance(now time.Time) {
 
 // expireIntervals makes the reports of the report intervals that have run out (9.4.3).
 func (s *session) expireIntervals(now time.Time) {
+	s.touch()
 	for p := range s.procedures {
 		if at, expired := p.Interval.Tick(now); expired {
 			s.setLatest(at)

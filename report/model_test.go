@@ -45,8 +45,10 @@ func runModel(t *testing.T, seed uint64, cancels bool) {
 	}
 	for range 60 {
 		m.do(m.randomStep())
+		m.twins[0].checkJournal()
 		m.now = m.now.Add(pick[time.Duration](m, 0, 1, 7, 90, 90, -3, -200) * time.Second)
 		m.serve(func() bool { return pick(m, true, true, true, false) })
+		m.twins[0].checkJournal()
 		if pick(m, true, false, false, false) {
 			m.twins[1].reload()
 		}

@@ -192,7 +192,11 @@ func (p *procedure) unposted(yield func(*fileList) bool) {
 		return
 	}
 	for _, waiting := range slices.Backward(p.reports.items) {
-		if !waiting.gone && !waiting.Posted && !yield(&waiting.Files) {
+		if waiting.gone || waiting.Posted {
+			continue
+		}
+		waiting.touch()
+		if !yield(&waiting.Files) {
 			return
 		}
 	}
@@ -217,6 +221,7 @@ func (p *procedure) amend(now time.Time, file entry) bool {
 // false if that is nothing. DASH reports are reason enough for a statistical report
 // (9.4.8.2), but a RAck must list a file, so they wait for the next.
 func (q *report) takeContent(now time.Time) (worthSending bool) {
+	q.touch()
 	p := q.of
 	if q.Type != adpd.StaROnly {
 		q.Files = *p.files(q.Type)

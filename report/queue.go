@@ -36,6 +36,8 @@ type report struct {
 	// gone is set once the report has left the queue. It never returns.
 	gone   bool
 	wakeUp wakeUp[*report]
+	// place grows along the queue, and stays the same while others come and go.
+	place int64
 }
 
 func (q *report) removed() bool { return q.gone }
@@ -129,6 +131,7 @@ func (r *Reporter) enqueue(now time.Time, next *report) {
 		next.of.open = next
 	}
 	r.state.Queue.add(next)
+	r.givePlace(next)
 	r.indexReport(next)
 	if next.of.Backlog {
 		r.offerTurn(now, next.of)
@@ -147,7 +150,7 @@ func (r *Reporter) checkFiles(more int) error {
 		return nil
 	}
 	r.maxWaitingFiles = 0
-	for waiting := range r.state.Queue.all {
+	for waiting := range r.state.Queue.view {
 		r.maxWaitingFiles += int64(waiting.Files.len())
 	}
 	if fits() {
@@ -169,7 +172,7 @@ func (q *report) joinsAnother() bool {
 	if !q.mayLeaveEarly() {
 		return false
 	}
-	for first := range q.of.session.service.reports.all {
+	for first := range q.of.session.service.reports.view {
 		if first.Timer.Running() && first.mayLeaveEarly() && first.sameRoute(q) &&
 			slices.ContainsFunc(first.commonServers(first.of.Rules.Servers), q.accepts) {
 			return true
@@ -244,6 +247,7 @@ func (q *report) goesWith(first *report) bool {
 // remove takes a report off the queue. An empty queue is no backlog.
 func (r *Reporter) remove(q *report) {
 	p := q.of
+	q.touch()
 	q.gone = true
 	q.Files, q.Metrics, q.DASH = fileList{}, nil, nil // a list may hold on to q for a while
 	q.wakeUp.cancel()

@@ -18,6 +18,7 @@ type Reporter struct {
 	config Config
 	state  state
 	index
+	changes changes
 	// managed is what the management object asks for, or nil if it is not enabled.
 	managed *rules
 

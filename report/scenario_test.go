@@ -72,8 +72,10 @@ func (s *script) run(text string, reloading bool) string {
 			}
 			for command := range strings.SplitSeq(line, " ; ") {
 				s.do(parseCommand(command))
+				s.checkJournal()
 			}
 			s.settle()
+			s.checkJournal()
 			if reloading && s.config.Link.InFlight() == 0 {
 				s.reload()
 			}

@@ -72,6 +72,7 @@ func (r *Reporter) linkAndCheck() (err error) {
 		if err := r.linkReport(q); err != nil {
 			return fmt.Errorf("report %d: %w", i, err)
 		}
+		r.givePlace(q)
 	}
 	if slices.ContainsFunc(r.state.Players, func(p player) bool { return p.Own == nil }) {
 		return errors.New("a player has no meter")

@@ -8,8 +8,11 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"reflect"
 	"slices"
 	"time"
+
+	"github.com/go-mbms/mbms/internal/journal"
 )
 
 // What a cached fragment costs apart from its text and bytes, and what the record of
@@ -30,6 +33,8 @@ type Cache struct {
 	// documents has only content of kindCached. A document's Serial says when it
 	// last arrived, whether or not that changed it.
 	documents history
+	// changes has the URIs of those that may have changed since the last save.
+	changes journal.Tracker[string]
 }
 
 // Add takes fragments that have arrived, and drops those that have expired. It
@@ -66,6 +71,7 @@ func (c *Cache) Add(now time.Time, fragments []Fragment) (changed []string, err 
 		h.Serial++
 		d.Serial = h.Serial
 		h.Documents[f.URI] = d
+		c.changes.Touch(f.URI)
 	}
 	c.dropExpired(now)
 	problems = append(problems, c.makeRoom())
@@ -93,13 +99,22 @@ func cachedVersion(f Fragment) fragmentVersion {
 
 func (c *Cache) dropExpired(now time.Time) {
 	for uri, d := range c.documents.Documents {
+		before := d
 		d.advance(now)
+		if !reflect.DeepEqual(d, before) {
+			c.changes.Touch(uri)
+		}
 		c.documents.Documents[uri] = d
 		awaited := d.LoneEnvelope.hasEnvelope() && !d.LoneEnvelope.expired(now)
 		if d.inForce() == nil && len(d.NotYetValid) == 0 && !awaited {
-			delete(c.documents.Documents, uri)
+			c.drop(uri)
 		}
 	}
+}
+
+func (c *Cache) drop(uri string) {
+	delete(c.documents.Documents, uri)
+	c.changes.Touch(uri)
 }
 
 // makeRoom keeps the newest documents that fit, and names one that does not.
@@ -113,7 +128,7 @@ func (c *Cache) makeRoom() error {
 			free -= cost
 			continue
 		}
-		delete(c.documents.Documents, uri)
+		c.drop(uri)
 		dropped = append(dropped, uri)
 	}
 	if len(dropped) == 0 {
@@ -163,6 +178,19 @@ func (c *Cache) URIs(now time.Time) []string {
 // MarshalJSON saves the fragments, with the versions that have been seen.
 func (c Cache) MarshalJSON() ([]byte, error) { return json.Marshal(c.documents) }
 
+// SaveTo is how an mbms.Client saves what [Cache.MarshalJSON] does, at the cost of what
+// has changed. Other programs have no use for it.
+func (c *Cache) SaveTo(at *journal.Node) {
+	rest := c.documents
+	rest.Documents = nil
+	at.Put(&rest)
+	c.changes.Save(at.Member("documents"), maps.Keys(c.documents.Documents), func(uri string, at *journal.Node) {
+		if d, ok := c.documents.Documents[uri]; ok {
+			at.Put(&d)
+		}
+	})
+}
+
 // UnmarshalJSON restores saved fragments. After an error, c is as it was.
 func (c *Cache) UnmarshalJSON(data []byte) error {
 	var saved history
@@ -173,5 +201,6 @@ func (c *Cache) UnmarshalJSON(data []byte) error {
 		return err
 	}
 	c.documents = saved
+	c.changes.TouchAll()
 	return nil
 }

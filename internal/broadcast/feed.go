@@ -1,13 +1,12 @@
 package broadcast
 
 import (
-	"cmp"
 	"maps"
-	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/internal/deadline"
+	"github.com/go-mbms/mbms/internal/journal"
 )
 
 // Downloads are the files that a repair session may complete.
@@ -29,7 +28,10 @@ type Feed struct {
 	MaxObjects int
 	Warn       func(now time.Time, err error)
 
-	ids map[*fdt.Object]int64
+	// ids and objects are each other's inverse.
+	ids     map[*fdt.Object]int64
+	objects map[int64]*fdt.Object
+	changes journal.Tracker[int64]
 	// described has the same objects as ids, by when each was last described.
 	described deadline.Queue[*fdt.Object]
 }
@@ -55,9 +57,11 @@ func (f *Feed) Described(now time.Time, _ int64, objects []*fdt.Object, refused 
 func (f *Feed) Keep(now time.Time, id int64, object *fdt.Object) {
 	if f.ids == nil {
 		f.ids = make(map[*fdt.Object]int64)
+		f.objects = make(map[int64]*fdt.Object)
 	}
 	object.Value = f
-	f.ids[object] = id
+	f.ids[object], f.objects[id] = id, object
+	f.changes.Touch(id)
 	f.described.Set(object, now)
 	if object.Lapsed {
 		f.Lapsed(now, object)
@@ -67,19 +71,22 @@ func (f *Feed) Keep(now time.Time, id int64, object *fdt.Object) {
 	}
 }
 
-// Objects returns the objects that are kept, oldest first.
-func (f *Feed) Objects() []*fdt.Object {
-	return slices.SortedFunc(maps.Keys(f.ids), func(a, b *fdt.Object) int { return cmp.Compare(f.ids[a], f.ids[b]) })
+// SaveTo has put save each object that may have changed.
+func (f *Feed) SaveTo(at *journal.Node, put func(at *journal.Node, id int64, object *fdt.Object)) {
+	f.changes.Save(at, maps.Keys(f.objects), func(id int64, at *journal.Node) {
+		if object := f.objects[id]; object != nil {
+			put(at, id, object)
+		}
+	})
 }
-
-// ID returns the number of an object that is kept.
-func (f *Feed) ID(object *fdt.Object) int64 { return f.ids[object] }
 
 // Empty reports whether no description is in force.
 func (f *Feed) Empty() bool { return len(f.ids) == 0 }
 
 // Lapsed forgets an object.
 func (f *Feed) Lapsed(_ time.Time, object *fdt.Object) {
+	f.changes.Touch(f.ids[object])
+	delete(f.objects, f.ids[object])
 	delete(f.ids, object)
 	f.described.Remove(object)
 	f.Forget(object)
@@ -115,8 +122,8 @@ func (f *Feed) Collecting(*fdt.Object) bool { return false }
 // AwaitsRepair is always false, for the same reason.
 func (f *Feed) AwaitsRepair(*fdt.Object) bool { return false }
 
-// Ended does nothing, for the same reason.
-func (f *Feed) Ended(time.Time, *fdt.Object) {}
+// Ended only has the object saved, for the same reason.
+func (f *Feed) Ended(_ time.Time, object *fdt.Object) { f.changes.Touch(f.ids[object]) }
 
-// LayoutFound does nothing, since the layout is read with each symbol.
-func (f *Feed) LayoutFound(time.Time, *fdt.Object) {}
+// LayoutFound only has the object saved, since the layout is read with each symbol.
+func (f *Feed) LayoutFound(_ time.Time, object *fdt.Object) { f.changes.Touch(f.ids[object]) }

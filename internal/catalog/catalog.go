@@ -16,6 +16,7 @@ import (
 
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/journal"
 	"github.com/go-mbms/mbms/internal/serial"
 )
 
@@ -62,6 +63,8 @@ type Catalog struct {
 	records map[string]*Record
 	retention
 	groups groups
+	// changes has the URIs whose records may have changed since the last save.
+	changes journal.Tracker[string]
 }
 
 // Standing is how a description stands to what has been heard of its URI.
@@ -110,6 +113,7 @@ func (c *Catalog) Renew(uri string, stamp Stamp) {
 	}
 	if i := r.stampOf(stamp.Sender); i >= 0 && r.Stamps[i].TOI == stamp.TOI {
 		r.Stamps[i].Order = max(r.Stamps[i].Order, stamp.Order)
+		c.changes.Touch(uri)
 	}
 }
 
@@ -208,12 +212,14 @@ func (c *Catalog) Knows(file *fdt.File, window announce.Window, held []Version) 
 	}
 	if r := c.records[file.URI]; r != nil && !r.Missing {
 		weigh(&r.Version)
+		c.changes.Touch(file.URI)
 	}
 	return known
 }
 
 // Shift keeps the records as old as they were, when the clock is set by a step.
 func (c *Catalog) Shift(step time.Duration) {
+	c.changes.TouchAll()
 	for _, r := range c.records {
 		if !r.Missing {
 			r.Since, r.At = r.Since.Add(step), r.At.Add(step)

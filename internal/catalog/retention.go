@@ -6,6 +6,8 @@ import (
 	"maps"
 	"slices"
 	"time"
+
+	"github.com/go-mbms/mbms/internal/journal"
 )
 
 // recentTicks is for how many ticks the record of a URI with one download is kept,
@@ -67,11 +69,13 @@ func (c *Catalog) listOf(r *Record) *list.List {
 
 func (c *Catalog) insert(uri string, r *Record) {
 	c.records[uri] = r
+	c.changes.Touch(uri)
 	c.elements[uri] = c.listOf(r).PushBack(uri)
 }
 
 func (c *Catalog) remove(uri string) {
 	c.listOf(c.records[uri]).Remove(c.elements[uri])
+	c.changes.Touch(uri)
 	delete(c.records, uri)
 	delete(c.elements, uri)
 }
@@ -109,12 +113,15 @@ type Saved struct {
 	Groups  groups             `json:"groups,omitzero"`
 }
 
-// Save returns the state for [Catalog.Restore]. It shares memory with the catalog.
-func (c *Catalog) Save() Saved {
-	if len(c.records) == 0 {
-		return Saved{Groups: c.groups}
-	}
-	return Saved{Records: c.records, Groups: c.groups}
+// SaveTo saves the records that may have changed, as the member that [Saved] has for
+// them. It returns the rest of the state for [Catalog.Restore].
+func (c *Catalog) SaveTo(at *journal.Node) (rest Saved) {
+	c.changes.Save(at.Member("delivered"), maps.Keys(c.records), func(uri string, at *journal.Node) {
+		if r := c.records[uri]; r != nil {
+			at.Put(r)
+		}
+	})
+	return Saved{Groups: c.groups}
 }
 
 // Restore adds saved records, in place of any at the same URIs.

@@ -13,6 +13,7 @@ import (
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/backoff"
 	"github.com/go-mbms/mbms/consumption"
+	"github.com/go-mbms/mbms/internal/journal/journaltest"
 	"github.com/go-mbms/mbms/mbmstest"
 	"github.com/go-mbms/mbms/repair"
 	"github.com/go-mbms/mbms/report/qoe"
@@ -43,8 +44,7 @@ func FuzzRestore(f *testing.F) {
 		p := newPuppet(f, seed%2 == 0)
 		p.play(randomProgram(seed, 60))
 		snapshot, _ := p.Client.Save()
-		_, body, _ := bytes.Cut(snapshot, []byte("\n"))
-		f.Add(body)
+		f.Add(documentOf(f, snapshot))
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {
 		config := mbms.Config{Random: backoff.Seeded(1), Limits: mbms.Limits{MaxFileSize: 1 << 20}}
@@ -99,6 +99,7 @@ type puppet struct {
 	// owed has the files that have started, and have no outcome yet.
 	owed     map[int64]bool
 	verdicts []mbms.VerdictNeeded
+	journal  journaltest.Follower
 }
 
 func newPuppet(t testing.TB, stored bool) *puppet {
@@ -169,6 +170,9 @@ func (p *puppet) play(program []byte) {
 		}
 		calls := p.calls(service, sessions[arg/16%len(sessions)], arg)
 		calls[int(program[0])%len(calls)]()
+		if err := journaltest.Check(&p.journal, p.Client); err != nil {
+			p.t.Fatal(err)
+		}
 	}
 }
 

@@ -127,7 +127,7 @@ func TestADamagedOrNewerSnapshotIsRefusedWithItsCause(t *testing.T) {
 	for cause, snapshots := range map[string][][]byte{
 		"checksum":  {flipped, good[:len(good)-1], append(slices.Clone(good), 0)},
 		"header":    {nil, []byte("{}"), good[1:], make([]byte, len(good))},
-		"version 2": {bytes.Replace(good, []byte("snapshot 1"), []byte("snapshot 2"), 1), []byte("mbms snapshot 2, of another shape")},
+		"version 3": {bytes.Replace(good, []byte("snapshot 2"), []byte("snapshot 3"), 1), []byte("mbms snapshot 3, of another shape")},
 	} {
 		for _, snapshot := range snapshots {
 			before := slices.Clone(snapshot)

@@ -18,6 +18,7 @@ import (
 	"github.com/go-mbms/mbms"
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/host"
+	"github.com/go-mbms/mbms/internal/journal"
 	"github.com/go-mbms/mbms/mbmstest"
 	"github.com/go-mbms/mbms/unicast"
 )
@@ -231,9 +232,18 @@ func TestSnapshotsOfVersion1OpenWhole(t *testing.T) {
 	}
 }
 
+// documentOf returns the JSON that a snapshot or a journal stands for.
+func documentOf(t testing.TB, saved []byte) []byte {
+	t.Helper()
+	document, _, err := journal.Read(saved)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return document
+}
+
 func contents(t *testing.T, snapshot []byte) (value any) {
-	_, body, _ := bytes.Cut(snapshot, []byte("\n"))
-	if err := json.Unmarshal(body, &value); err != nil {
+	if err := json.Unmarshal(documentOf(t, snapshot), &value); err != nil {
 		t.Fatal(err)
 	}
 	dropUnread(value, false)
@@ -242,7 +252,8 @@ func contents(t *testing.T, snapshot []byte) (value any) {
 
 // dropUnread removes what version 1 wrote and never read: whether a file that is whole
 // or abandoned was tallied, and the dates of a broadcast repair session's objects.
-// It also removes whether a period was played, which its meter says too.
+// It also removes whether a period was played, which its meter says too, and the time
+// of the last call to a procedure that has no timer.
 func dropUnread(value any, inRepairSession bool) {
 	switch v := value.(type) {
 	case []any:
@@ -255,6 +266,12 @@ func dropUnread(value any, inRepairSession bool) {
 		}
 		if v["began"] != nil {
 			delete(v, "played")
+		}
+		if procedure, ok := v["repair"].(map[string]any); ok && procedure["batches"] == nil && procedure["queue"] == nil {
+			delete(procedure, "polled")
+		}
+		if reporter, ok := v["consumption"].(map[string]any); ok && reporter["sampled"] == nil && reporter["queue"] == nil {
+			delete(reporter, "latest")
 		}
 		if inRepairSession {
 			delete(v, "since")

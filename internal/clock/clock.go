@@ -170,7 +170,7 @@ func (c *Clock) Sent() { c.redrawn = false }
 
 // Saved is what lasts of a Clock through a restart.
 type Saved struct {
-	Time    time.Time `json:"time"`
+	Time    time.Time `json:"time,omitzero"`
 	Next    time.Time `json:"next,omitzero"`
 	Redrawn bool      `json:"redrawn,omitzero"`
 }

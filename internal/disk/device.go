@@ -83,6 +83,7 @@ func (d *Device) open(config mbms.Config, filesDir, stateDir string) (err error)
 }
 
 func (d *Device) unlock() {
+	d.state.close()
 	d.filesDir.release()
 	d.stateDir.release()
 }
@@ -92,12 +93,12 @@ func (d *Device) Keeps() bool { return d.state != nil }
 
 // Capture needs sole use of the Client. It returns the function that stores the
 // state, after the symbols that it records, or nil if there is nothing to store.
-// The Client may be used meanwhile.
-func (d *Device) Capture() (write func() error) {
+// The Client may be used meanwhile. If last is true, only Close will follow.
+func (d *Device) Capture(last bool) (write func() error) {
 	if !d.Keeps() {
 		return nil
 	}
-	writeState := d.state.capture(d.Client)
+	writeState := d.state.capture(d.Client, last)
 	if writeState == nil {
 		return nil
 	}

@@ -29,7 +29,9 @@ func opened(t *testing.T, files, state string) *Device {
 
 func save(t *testing.T, d *Device) []byte {
 	t.Helper()
-	check(t, d.Capture()())
+	if write := d.Capture(false); write != nil {
+		check(t, write())
+	}
 	snapshot, err := os.ReadFile(filepath.Join(d.state.directory, snapshotName))
 	check(t, err)
 	return snapshot
@@ -105,7 +107,7 @@ func TestAnUnusableSnapshotLeavesEverythingUntouched(t *testing.T) {
 	for cause, snapshot := range map[string][]byte{
 		"header":    {},
 		"cut short": good[:len(good)/2],
-		"version 2": bytes.Replace(good, []byte("snapshot 1"), []byte("snapshot 2"), 1),
+		"version 3": bytes.Replace(good, []byte("snapshot 2"), []byte("snapshot 3"), 1),
 	} {
 		check(t, os.WriteFile(path, snapshot, 0o600))
 		before := contents(t, outer)
@@ -158,7 +160,7 @@ func TestNoSnapshotIsWrittenUnlessTheStoreHasSynced(t *testing.T) {
 	d, err := Open(mbms.Config{Store: new(unsyncable)}, "", state)
 	check(t, err)
 	defer d.Close()
-	if err := d.Capture()(); !errors.Is(err, errSync) || len(contents(t, state)) > 0 {
+	if err := d.Capture(false)(); !errors.Is(err, errSync) || len(contents(t, state)) > 0 {
 		t.Errorf("error = %v, with %q written", err, contents(t, state))
 	}
 }

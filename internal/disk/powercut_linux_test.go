@@ -169,7 +169,7 @@ func (r *receiver) settle() (next time.Time) {
 }
 
 func (r *receiver) save() {
-	if write := r.Capture(); write != nil {
+	if write := r.Capture(false); write != nil {
 		check(r.t, write())
 	}
 }

@@ -11,7 +11,7 @@ import (
 // ReceiveRepair takes symbols from a broadcast repair session on another channel
 // (9.3.7.3). That has TOIs of its own, and may cut a file differently.
 func (s *Set) ReceiveRepair(now time.Time, sent *fdt.File, sbn, esi int, payload []byte) error {
-	f := s.latest[sent.URI]
+	f := s.latestAt(sent.URI)
 	if f == nil || !f.object.File.SameContent(sent) || !f.takesSymbols() {
 		return nil
 	}

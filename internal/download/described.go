@@ -101,7 +101,7 @@ func (s *Set) Ended(at time.Time, object *fdt.Object) { s.transmissionEnded(at, 
 // EndWindow ends the transmission of a file whose window in the schedule has ended
 // (9.3.2), unless the digest shows that it is another version.
 func (s *Set) EndWindow(now time.Time, uri, md5 string) {
-	if f := s.latest[uri]; f != nil && digest.Agree(md5, f.object.File.MD5) {
+	if f := s.latestAt(uri); f != nil && digest.Agree(md5, f.object.File.MD5) {
 		s.config.Channel.EndWindow(now, f.object)
 	}
 }

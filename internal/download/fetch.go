@@ -110,7 +110,7 @@ func (s *Set) memberFetched(now time.Time, member *repair.File) bool {
 
 // newUnheard adds a file that no packet can bring, in place of any older version.
 func (s *Set) newUnheard(now time.Time, description fdt.File) *file {
-	if older := s.latest[description.URI]; older != nil {
+	if older := s.latestAt(description.URI); older != nil {
 		s.supersede(now, older)
 	}
 	description.TOI = 0

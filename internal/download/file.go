@@ -63,7 +63,16 @@ type file struct {
 	keepUntil time.Time
 }
 
-func fileOf(object *fdt.Object) *file { return object.Value.(*file) }
+func fileOf(object *fdt.Object) *file { return object.Value.(*file).touch() }
+
+func fileUnderRepair(target *repair.File) *file { return target.Value.(*file).touch() }
+
+// touch has the next save look at the file, and returns it. Every way to get hold of a
+// file does this, so the code that changes one need not.
+func (f *file) touch() *file {
+	f.set.changes.Touch(f.id)
+	return f
+}
 
 // public gives a complete file the server's Content-Type, if it has none of its own.
 // The description stays as it is, so that no server can turn a file into metadata.
@@ -101,7 +110,7 @@ func (s *Set) newFile(now time.Time, object *fdt.Object) *file {
 	f := &file{id: s.config.NewID(), set: s, since: now, current: now}
 	f.useObject(object)
 	s.files[f.id] = f
-	return f
+	return f.touch()
 }
 
 // start begins to collect a file, in a reporting period, if the limits allow.
@@ -204,7 +213,7 @@ func (s *Set) isCancelled(f *file) bool {
 // DropCancelled ends the repairs that the schedule has called off, even those under
 // way (11.2A.1.2).
 func (s *Set) DropCancelled(now time.Time) {
-	for _, f := range s.oldestFirst() {
+	for _, f := range s.oldestIn(1<<repairing | 1<<failed) {
 		if (f.stage == repairing || f.stage == failed) && s.isCancelled(f) {
 			s.abandon(now, f, Cancelled)
 		}

@@ -51,7 +51,7 @@ func (s *Set) Detach() {
 func (p *Peers) filesAt(uri string) iter.Seq[*file] {
 	return func(yield func(*file) bool) {
 		for _, s := range p.sets {
-			if f := s.latest[uri]; f != nil && !yield(f) {
+			if f := s.latestAt(uri); f != nil && !yield(f) {
 				return
 			}
 		}

@@ -13,10 +13,10 @@ import (
 func (s *Set) Hooks() repair.Hooks {
 	return repair.Hooks{
 		Write:    s.writeRepair,
-		Discard:  func(now time.Time, target *repair.File) { s.discard(now, target.Value.(*file)) },
+		Discard:  func(now time.Time, target *repair.File) { s.discard(now, fileUnderRepair(target)) },
 		Complete: s.completedByRepair,
 		Fail: func(now time.Time, target *repair.File, cause error) {
-			s.repairFailed(now, target.Value.(*file), cause)
+			s.repairFailed(now, fileUnderRepair(target), cause)
 		},
 		Retry:  s.serverReached,
 		Member: s.memberFetched,
@@ -34,7 +34,7 @@ func (s *Set) RetryUnoffered(now time.Time) {
 	if s.unfinished == 0 || !s.repairOffered {
 		return
 	}
-	for _, f := range s.oldestFirst() {
+	for _, f := range s.oldestIn(1 << failed) {
 		if f.stage == failed && f.awaitsOffer {
 			s.retry(now, f)
 		}
@@ -107,7 +107,7 @@ func (s *Set) missedSets(f *file) map[repair.Set]int {
 }
 
 func (s *Set) writeRepair(now time.Time, target *repair.File, data repair.Data) error {
-	f := target.Value.(*file)
+	f := fileUnderRepair(target)
 	err := f.content.writeRepair(now, data)
 	f.hasBytes = true
 	if err == nil {
@@ -123,7 +123,7 @@ func (s *Set) countRepair(f *file, size int64) {
 }
 
 func (s *Set) completedByRepair(now time.Time, target *repair.File, held repair.Result) {
-	f := target.Value.(*file)
+	f := fileUnderRepair(target)
 	s.move(now, f, onRepairComplete)
 	s.check(now, f, held)
 }
@@ -147,7 +147,7 @@ func (s *Set) repairFailed(now time.Time, f *file, cause error) {
 
 // serverReached takes up a failed file that repair has given a new back-off.
 func (s *Set) serverReached(now time.Time, target *repair.File, due time.Time) {
-	f := target.Value.(*file)
+	f := fileUnderRepair(target)
 	s.activate(now, f, onResume, s.periodOf(now, f, 0))
 	s.awaitRepair(now, f)
 	s.config.Notify(now, RepairScheduled{f.public(), due})

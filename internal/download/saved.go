@@ -4,11 +4,13 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"time"
 
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/internal/assembly"
 	"github.com/go-mbms/mbms/internal/catalog"
+	"github.com/go-mbms/mbms/internal/journal"
 	"github.com/go-mbms/mbms/repair"
 )
 
@@ -37,29 +39,39 @@ type SavedFile struct {
 	KeepUntil     time.Time `json:"keepUntil,omitzero"`
 }
 
-// Save returns the files, oldest first. They share memory with the set.
-func (s *Set) Save() (files []SavedFile, err error) {
-	for _, f := range s.oldestFirst() {
-		saved := SavedFile{
-			ID: f.id, Object: f.object, Since: f.since, Current: f.current, Asked: f.asked, Stage: f.stage,
-			Held: f.held, HasBytes: f.hasBytes, SourceSymbols: f.sourceSymbols, LostSymbols: f.lostSymbols,
-			AirBytes: f.airBytes, RepairBytes: f.repairBytes, AwaitsOffer: f.awaitsOffer, AwaitsServer: f.awaitsServer,
-			KeepUntil: f.keepUntil, Fetched: f.fetched,
+// SaveTo has put save each file that may have changed. They share memory with the set.
+func (s *Set) SaveTo(at *journal.Node, put func(*journal.Node, SavedFile)) {
+	s.changes.Save(at, maps.Keys(s.files), func(id int64, at *journal.Node) {
+		if f := s.files[id]; f != nil {
+			saved, err := f.save()
+			at.Fail(err)
+			put(at, saved)
 		}
-		if f.sameAs != nil {
-			saved.SameAs = f.sameAs.id
-		}
-		if f.content != nil {
-			saved.Bytes = *f.content.saved()
-		}
-		if symbols := f.symbols(); symbols != nil {
-			if saved.Symbols, err = symbols.MarshalJSON(); err != nil {
-				return nil, err
-			}
-		}
-		files = append(files, saved)
+	})
+}
+
+// SaveAgain has the next save look at a file, for a change that the set will not hear of.
+func (s *Set) SaveAgain(id int64) { s.changes.Touch(id) }
+
+func (f *file) save() (saved SavedFile, err error) {
+	saved = SavedFile{
+		ID: f.id, Object: f.object, Since: f.since, Current: f.current, Asked: f.asked, Stage: f.stage,
+		Held: f.held, HasBytes: f.hasBytes, SourceSymbols: f.sourceSymbols, LostSymbols: f.lostSymbols,
+		AirBytes: f.airBytes, RepairBytes: f.repairBytes, AwaitsOffer: f.awaitsOffer, AwaitsServer: f.awaitsServer,
+		KeepUntil: f.keepUntil, Fetched: f.fetched,
 	}
-	return files, nil
+	if f.sameAs != nil {
+		saved.SameAs = f.sameAs.id
+	}
+	if f.content != nil {
+		saved.Bytes = *f.content.saved()
+	}
+	if symbols := f.symbols(); symbols != nil {
+		if saved.Symbols, err = symbols.MarshalJSON(); err != nil {
+			return saved, err
+		}
+	}
+	return saved, nil
 }
 
 // RestoreStats takes up saved counters.

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/journal"
 	"github.com/go-mbms/mbms/repair"
 	"github.com/go-mbms/mbms/report"
 )
@@ -119,6 +120,8 @@ type Set struct {
 	groups    groups
 	retention retention
 	stats     Stats
+	// changes has the IDs of the files that may have changed since the last save.
+	changes journal.Tracker[int64]
 }
 
 // Stats are the counters of a [Set]. The mbms.Stats of the same names explain them.
@@ -153,7 +156,7 @@ func (s *Set) Stats() Stats { return s.stats }
 
 // Progress lists the files that await their outcome, oldest first.
 func (s *Set) Progress() (files []Progress) {
-	for _, f := range s.oldestFirst() {
+	for _, f := range slices.SortedFunc(maps.Values(s.files), byAge) {
 		if f.stage.in(active) {
 			files = append(files, Progress{f.public(), f.airBytes, f.repairBytes, f.stage.in(withRepair)})
 		}
@@ -161,15 +164,34 @@ func (s *Set) Progress() (files []Progress) {
 	return files
 }
 
-func (s *Set) oldestFirst() []*file { return slices.SortedFunc(maps.Values(s.files), byAge) }
+func (s *Set) oldestFirst() []*file { return s.oldestIn(anyStage) }
+
+// oldestIn returns the files that are in some stages, oldest first.
+func (s *Set) oldestIn(set stages) (files []*file) {
+	for _, f := range s.files {
+		if f.stage.in(set) {
+			files = append(files, f.touch())
+		}
+	}
+	slices.SortFunc(files, byAge)
+	return files
+}
 
 func byAge(a, b *file) int { return cmp.Compare(a.id, b.id) }
 
 func (s *Set) find(id int64) (*file, error) {
 	if f := s.files[id]; f != nil {
-		return f, nil
+		return f.touch(), nil
 	}
 	return nil, fmt.Errorf("file %d: %w", id, ErrNotFound)
+}
+
+// latestAt returns the session's latest file at a URI, or nil.
+func (s *Set) latestAt(uri string) *file {
+	if f := s.latest[uri]; f != nil {
+		return f.touch()
+	}
+	return nil
 }
 
 // has reports whether a file has not been forgotten.

@@ -84,6 +84,7 @@ func (s *Set) move(now time.Time, f *file, t transition) {
 
 // setStage is the only place where a stage changes, so that every count stays true.
 func (s *Set) setStage(f *file, next stage) {
+	f.touch()
 	s.count(f, -1)
 	f.stage = next
 	s.count(f, +1)

@@ -11,7 +11,7 @@ func (st *Storage) Stager() repair.Stager { return st.stager }
 type partStager struct{}
 
 func storedContentOf(target *repair.File) *storedContent {
-	return target.Value.(*file).content.(*storedContent)
+	return fileUnderRepair(target).content.(*storedContent)
 }
 
 func (partStager) WriteCopy(target *repair.File, offset int64, p []byte) error {

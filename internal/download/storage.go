@@ -98,5 +98,5 @@ func (st *Storage) dequeue() *file {
 	} else {
 		st.queue = st.queue[1:]
 	}
-	return f
+	return f.touch()
 }

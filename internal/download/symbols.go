@@ -14,7 +14,7 @@ func (f *file) takesSymbols() bool { return f.stage.in(incomplete) && !f.repair.
 func recipient(object *fdt.Object) *file {
 	f := fileOf(object)
 	for f.sameAs != nil {
-		f = f.sameAs
+		f = f.sameAs.touch()
 	}
 	return f
 }

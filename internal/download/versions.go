@@ -39,6 +39,9 @@ func (s *Set) newestTOIs(instance catalog.Stamp, objects []*fdt.Object) map[stri
 // URI's latest. It returns nil if the object is of an older version.
 func (s *Set) place(now time.Time, object *fdt.Object, stamp catalog.Stamp, listedAsNewest bool) *file {
 	f, known := object.Value.(*file)
+	if known {
+		f.touch()
+	}
 	switch {
 	case known && !s.has(f):
 		return nil
@@ -85,7 +88,7 @@ func (s *Set) announce(now time.Time, object *fdt.Object, stamp catalog.Stamp, s
 		s.config.Channel.Revive(object)
 	}
 	uri := object.File.URI
-	previous := s.latest[uri]
+	previous := s.latestAt(uri)
 	if previous != nil && s.shareSymbols(now, previous, object) {
 		s.moveToObject(now, previous, object)
 		s.catalog().Announce(now, uri, stamp, previous.id)
@@ -107,7 +110,7 @@ func (s *Set) announce(now time.Time, object *fdt.Object, stamp catalog.Stamp, s
 // passOver keeps an object of an older version only so that its packets are known.
 func (s *Set) passOver(now time.Time, object *fdt.Object) {
 	description := &object.File
-	latest := s.latest[description.URI]
+	latest := s.latestAt(description.URI)
 	f := s.keepSuperseded(now, object)
 	switch {
 	case latest != nil && s.shareSymbols(now, latest, object):

@@ -12,7 +12,7 @@ type Saved struct {
 
 // SavedEntry is a file's place in the ledger.
 type SavedEntry struct {
-	// Period is zero if the file's period takes no more files.
+	// Period may be zero, or one that is gone, if the file's period takes no more files.
 	Period  int64 `json:"period,omitzero"`
 	Tallied bool  `json:"tallied,omitzero"`
 }
@@ -28,7 +28,10 @@ func (l *Ledger) Save() Saved {
 
 // SaveEntry returns a file's state for [Ledger.RestoreEntry].
 func (l *Ledger) SaveEntry(file int64) SavedEntry {
-	return SavedEntry{Period: l.PeriodOf(file), Tallied: l.Tallied(file)}
+	if e := l.entries[file]; e != nil {
+		return SavedEntry{Period: e.period.ID, Tallied: e.tallied}
+	}
+	return SavedEntry{}
 }
 
 // Restore fills a new ledger, whose Reporter has been restored.

@@ -156,7 +156,7 @@ type storage rig
 
 func (s *storage) Keeps() bool { return !s.noState }
 
-func (s *storage) Capture() func() error {
+func (s *storage) Capture(bool) func() error {
 	if s.noState {
 		return nil
 	}

@@ -43,7 +43,8 @@ type Storage interface {
 	// Capture is called straight after a poll, with the Client locked. It returns the
 	// function that writes what it has captured, or nil if there is nothing to write.
 	// That function runs without the lock, and returns before the next Capture.
-	Capture() (write func() error)
+	// The last is made even if nothing has changed but the time.
+	Capture(last bool) (write func() error)
 
 	// Unpublished reports whether Publish has new work. It is called after every poll.
 	Unpublished() bool

@@ -23,6 +23,7 @@ var ErrNotSaved = errors.New("the state is not saved")
 type saving struct {
 	changed bool // the Client may have changed since the last capture
 	urgent  bool // the next turn saves any change, without waiting for notBefore
+	last    bool // the next save is the one that Close makes
 	// notBefore gathers changes, so that they are saved together.
 	notBefore time.Time
 	// postponed is true if the save that is due has had its publishingGrace.
@@ -62,7 +63,7 @@ func (r *Runner) captureIfDue(turn *Turn) {
 	r.saving.changed = false
 	r.saving.postponed = false
 	turn.saves = true
-	turn.write = r.config.Storage.Capture()
+	turn.write = r.config.Storage.Capture(r.saving.last)
 	turn.captureTime = time.Since(began)
 }
 

@@ -87,6 +87,7 @@ func (r *Runner) beginLast() (turn *Turn) {
 		r.rest = nil // its callers get ErrClosed
 		r.saving.changed = true
 		r.saving.urgent = true
+		r.saving.last = true
 		r.alarm.unsure = true
 		turn = r.begin()
 	})

@@ -12,6 +12,7 @@ import (
 	"github.com/go-mbms/mbms"
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/journal/journaltest"
 	"github.com/go-mbms/mbms/mbmstest"
 )
 
@@ -24,6 +25,8 @@ type script struct {
 	epoch  time.Time
 	random draws
 	store  *mbmstest.Store
+	// journal is checked against a whole snapshot after every command and event.
+	journal journaltest.Follower
 
 	// The commands act on these unless they name others.
 	serviceID, tsi string
@@ -96,6 +99,7 @@ func newScript(t *testing.T, header *command, way way) *script {
 // onEvent does what a host must, and checks every byte that the Client hands over.
 func (s *script) onEvent(event mbms.Event) {
 	s.printEvent(event)
+	s.checkJournal()
 	switch e := event.(type) {
 	case mbms.FileStarted:
 		s.owed[e.File.ID], s.fileIDs[s.label(e.File)] = e.File.URI, fileID{e.Session.ID(), e.File.ID}
@@ -117,6 +121,13 @@ func (s *script) onEvent(event mbms.Event) {
 				s.t.Errorf("%v, and the store has other bytes than were sent", e)
 			}
 		}
+	}
+}
+
+// checkJournal leaves out the ways that restart, in which no journal would last.
+func (s *script) checkJournal() {
+	if !s.way.restart {
+		s.must(journaltest.Check(&s.journal, s.Client))
 	}
 }
 

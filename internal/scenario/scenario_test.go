@@ -98,7 +98,9 @@ func (s *script) run(text string) string {
 		s.output = nil
 		for _, c := range parseBlock(block) {
 			s.do(c)
+			s.checkJournal()
 			s.Run(0)
+			s.checkJournal()
 			if s.way.restart {
 				s.restart(0)
 			}

@@ -30,23 +30,23 @@ type Client struct {
 	Stored     bool                  `json:"stored,omitzero"`
 	LastID     int64                 `json:"lastId"`
 	Location   *consumption.Location `json:"location,omitzero"`
-	Reports    json.RawMessage       `json:"reports"`
+	Reports    json.RawMessage       `json:"reports,omitzero"`
 	RepairHeld bool                  `json:"repairHeld,omitzero"`
 	// Servers is what the unicast link knows of their health.
 	Servers   json.RawMessage `json:"servers,omitzero"`
 	Services  []Service       `json:"services,omitzero"`
-	Fragments announce.Cache  `json:"fragments"`
+	Fragments announce.Cache  `json:"fragments,omitzero"`
 }
 
 // Service is the saved state of an mbms.Service.
 type Service struct {
 	Key          int64              `json:"key"`
-	Description  announce.Service   `json:"description"`
+	Description  announce.Service   `json:"description,omitzero"`
 	Closed       bool               `json:"closed,omitzero"`
 	Unchosen     bool               `json:"unchosen,omitzero"`
 	Aborted      bool               `json:"aborted,omitzero"`
 	InBand       inband.Log         `json:"inBand,omitzero"`
-	Consumption  json.RawMessage    `json:"consumption"`
+	Consumption  json.RawMessage    `json:"consumption,omitzero"`
 	Registration registration.Saved `json:"registration,omitzero"`
 	Cursor       time.Time          `json:"cursor,omitzero"`
 	catalog.Saved
@@ -74,7 +74,7 @@ type Session struct {
 	Files   []File                `json:"files,omitzero"`
 	Fetches []fdtfetch.Fetch      `json:"fetches,omitzero"`
 	Offer   *broadcast.SavedOffer `json:"offer,omitzero"`
-	Repair  json.RawMessage       `json:"repair"`
+	Repair  json.RawMessage       `json:"repair,omitzero"`
 	// DownSince is when unicast went down, if it was down.
 	DownSince time.Time `json:"downSince,omitzero"`
 }

@@ -1,0 +1,118 @@
+// Package journaltest checks that a journal keeps up with whole snapshots, so that a
+// change which no [journal.Tracker] was told of fails a test.
+package journaltest
+
+import (
+	"bytes"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/go-mbms/mbms/internal/journal"
+)
+
+// Journal is what a [Follower] needs of an mbms.Journal.
+type Journal interface{ Changes() ([]byte, error) }
+
+// Client is what it needs of an mbms.Client.
+type Client[J Journal] interface {
+	Save() ([]byte, error)
+	StartJournal() (J, []byte, error)
+}
+
+// Follower keeps the journal of one Client after another. The zero value is ready.
+type Follower struct {
+	client  any
+	journal Journal
+	saved   []byte
+}
+
+// Saved returns the journal as of the last check.
+func (f *Follower) Saved() []byte { return f.saved }
+
+// timeOfCall matches the only entries that may lag, and only while nothing else changes.
+var timeOfCall = regexp.MustCompile(`^(/time|(/reports|/\S*/consumption)?/latest|(/\S*/repair)?/polled) `)
+
+// Check saves the Client's changes, and returns an error unless the journal then holds
+// exactly what a whole snapshot does. Another Client than before starts a new journal.
+func Check[J Journal](f *Follower, client Client[J]) (err error) {
+	var changes []byte
+	if any(client) != f.client {
+		f.client, f.saved = client, nil
+		f.journal, changes, err = client.StartJournal()
+	} else {
+		changes, err = f.journal.Changes()
+	}
+	if err != nil {
+		return err
+	}
+	f.saved = append(f.saved, changes...)
+	if len(f.saved) > 16<<10 && len(changes) > 0 {
+		if f.saved, err = journal.Compact(f.saved); err != nil {
+			return err
+		}
+	}
+	whole, err := client.Save()
+	if err != nil {
+		return err
+	}
+	return compare(f.saved, whole, changes == nil)
+}
+
+func compare(saved, whole []byte, timeMayLag bool) error {
+	got, err := journal.Entries(saved)
+	if err != nil {
+		return err
+	}
+	want, err := journal.Entries(whole)
+	if err != nil || bytes.Equal(got, want) {
+		return err
+	}
+	differences := slices.Concat(onlyIn("the journal", got, want, timeMayLag), onlyIn("a snapshot", want, got, timeMayLag))
+	if len(differences) == 0 {
+		return nil
+	}
+	return fmt.Errorf("the journal has missed a change, so a Tracker needs a Touch:\n%s", strings.Join(differences, ""))
+}
+
+func onlyIn(name string, entries, others []byte, timeMayLag bool) (found []string) {
+	known := make(map[string]bool)
+	for line := range bytes.Lines(others) {
+		known[string(line)] = true
+	}
+	for line := range bytes.Lines(entries) {
+		if !known[string(line)] && !(timeMayLag && timeOfCall.Match(line)) {
+			found = append(found, fmt.Sprintf("only %s has %s", name, line))
+		}
+	}
+	return found
+}
+
+// Part is a procedure, or another part of a Client, that saves itself.
+type Part interface{ SaveTo(*journal.Node) }
+
+// CheckPart is [Check] for a part. A change that only an audit found is an error too.
+func CheckPart(f *Follower, part Part) error { return Check(f, partClient{part}) }
+
+type partClient struct{ Part }
+
+func (p partClient) Save() ([]byte, error) { return journal.Snapshot(p.SaveTo) }
+
+func (p partClient) StartJournal() (partJournal, []byte, error) {
+	writer, snapshot, err := journal.Start(p.SaveTo)
+	return partJournal{p.Part, writer}, snapshot, err
+}
+
+type partJournal struct {
+	Part
+	writer *journal.Writer
+}
+
+func (p partJournal) Changes() ([]byte, error) {
+	changes, err := p.writer.Changes(p.SaveTo)
+	if missed := p.writer.Missed(); missed != nil {
+		return nil, fmt.Errorf("a Tracker needs a Touch for %s", missed)
+	}
+	return changes, err
+}
