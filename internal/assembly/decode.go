@@ -31,6 +31,10 @@ func (o *Object) decode(w *Workspace, symbols *fdt.Symbols, sbn int) error {
 
 // recover works a strip at a time, since every byte of a symbol follows one
 // schedule (RFC 5053 5.3.1.2).
+//
+// The lost symbols are written only when they are whole, so that no part of the file is
+// written twice. Until then they take the place of the repair symbols, of which there
+// are at least as many, and whose strips are spent one by one.
 func (o *Object) recover(w *Workspace, layout *fdt.Layout, sbn int, held []uint16, sources int) error {
 	k, symbolSize, repair := layout.BlockLength(sbn), layout.SymbolSize(), held[sources:]
 	spool := o.Spools[sbn]
@@ -46,52 +50,76 @@ func (o *Object) recover(w *Workspace, layout *fdt.Layout, sbn int, held []uint1
 	}
 	slots := make(map[uint16]int, len(repair))
 	for slot, esi := range repair {
-		slots[esi] = slot * symbolSize
+		slots[esi] = slot
 	}
 	if err := w.decoder.Prepare(k, held); err != nil {
 		return err
 	}
 
-	within := 0 // where this strip starts in a symbol
-	for subBlock := range layout.SubBlocks() {
-		for s := range stripsOf(layout, sbn, subBlock) {
-			w.block = sized(w.block, k*s.width)
-			if err := eachRun(held[:sources], k, true, func(from, to int) error { return o.readStrip(w, s, from, to) }); err != nil {
+	present, lost := runsOf(held[:sources], k)
+	spooled := strip{width: symbolSize, rows: w.repair}
+	for start, widest := 0, maxStrip/k; start < symbolSize; start += widest {
+		s := strip{start: start, width: min(widest, symbolSize-start)}
+		w.block = sized(w.block, k*s.width)
+		s.rows = w.block
+		if err := o.readStrip(w, layout, sbn, s, present); err != nil {
+			return err
+		}
+		w.decoder.Decode(s.rows, s.width, func(esi uint16) []byte { return spooled.row(slots[esi])[start:][:s.width] })
+		slot := 0
+		for _, r := range lost {
+			for esi := r.from; esi < r.to; esi++ {
+				copy(spooled.row(slot)[start:], s.row(esi))
+				slot++
+			}
+		}
+	}
+	return o.writeSymbols(w, layout, sbn, spooled, lost)
+}
+
+func (o *Object) readStrip(w *Workspace, layout *fdt.Layout, sbn int, s strip, runs []run) error {
+	for c := range s.columns(layout, sbn) {
+		for _, r := range runs {
+			if err := o.readColumn(w, s, c, r); err != nil {
 				return err
 			}
-			w.decoder.Decode(w.block, s.width, func(esi uint16) []byte { return w.repair[slots[esi]+within:][:s.width] })
-			if err := eachRun(held[:sources], k, false, func(from, to int) error { return o.writeStrip(w, s, from, to) }); err != nil {
-				return err
-			}
-			within += s.width
 		}
 	}
 	return nil
 }
 
-// eachRun visits the runs of ESIs below k that are present in, or absent from, a
-// sorted list.
-func eachRun(sorted []uint16, k int, present bool, visit func(from, to int) error) error {
-	for from := 0; from < k; {
-		to, isPresent := from, len(sorted) > 0 && int(sorted[0]) == from
-		switch {
-		case isPresent:
-			for ; len(sorted) > 0 && int(sorted[0]) == to; to++ {
-				sorted = sorted[1:]
-			}
-		case len(sorted) > 0:
-			to = int(sorted[0])
-		default:
-			to = k
-		}
-		if isPresent == present {
-			if err := visit(from, to); err != nil {
+// writeSymbols stores runs of whole symbols that lie end to end, in the order of the file.
+func (o *Object) writeSymbols(w *Workspace, layout *fdt.Layout, sbn int, symbols strip, runs []run) error {
+	for c := range symbols.columns(layout, sbn) {
+		rest := symbols
+		for _, r := range runs {
+			if err := o.writeColumn(w, rest, c, r); err != nil {
 				return err
 			}
+			rest.rows = rest.rows[(r.to-r.from)*rest.width:]
 		}
-		from = to
 	}
 	return nil
+}
+
+// runsOf returns the runs of ESIs below k that are in a sorted list, and those that are not.
+func runsOf(sorted []uint16, k int) (present, absent []run) {
+	next := 0 // the first ESI that is in no run yet
+	for _, held := range sorted {
+		esi := int(held)
+		if esi > next {
+			absent = append(absent, run{next, esi})
+		}
+		if esi > next || len(present) == 0 {
+			present = append(present, run{from: esi})
+		}
+		next = esi + 1
+		present[len(present)-1].to = next
+	}
+	if next < k {
+		absent = append(absent, run{next, k})
+	}
+	return present, absent
 }
 
 func sized(buffer []byte, size int) []byte { return slices.Grow(buffer[:0], size)[:size] }

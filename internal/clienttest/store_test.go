@@ -15,12 +15,14 @@ import (
 type strictStore struct {
 	mbmstest.Store
 	written map[int64][]bool
+	writes  int
 }
 
 func (s *strictStore) WriteAt(part int64, p []byte, offset int64) error {
 	if s.written[part] == nil {
 		s.written[part] = make([]bool, 5<<20)
 	}
+	s.writes++
 	for i := range p {
 		s.written[part][int(offset)+i] = true
 	}
@@ -36,7 +38,7 @@ func (s *strictStore) ReadAt(part int64, p []byte, offset int64) error {
 
 func TestALargeRaptorBlockIsDecodedAPieceAtATime(t *testing.T) {
 	const k, symbolSize = 1000, 4000
-	for _, c := range []struct{ subBlocks, inLastSymbol, lostESI int }{{1, 1, 0}, {1, 3000, k - 1}, {2, 10, k - 1}, {2, 3999, k - 2}} {
+	for _, c := range []struct{ subBlocks, inLastSymbol, lostESI int }{{1, 1, 0}, {1, 3000, k - 1}, {2, 10, k - 1}, {2, 3999, k - 2}, {7, 2000, k - 1}} {
 		store := &strictStore{written: make(map[int64][]bool)}
 		device := mbmstest.NewDevice(mbms.Config{Store: store})
 		file := noiseFile("a", (k-1)*symbolSize+c.inLastSymbol)
@@ -45,6 +47,10 @@ func TestALargeRaptorBlockIsDecodedAPieceAtATime(t *testing.T) {
 		device.Run(0)
 		if data, _ := store.File(file.URI); !bytes.Equal(data, file.Data) {
 			t.Errorf("%+v: %v", c, device.Outcome(file.URI))
+		}
+		// Each sub-symbol is written once, decoded or not, and so is each of 20 repair symbols.
+		if store.writes > k*c.subBlocks+20 {
+			t.Errorf("%+v: %d writes", c, store.writes)
 		}
 	}
 }

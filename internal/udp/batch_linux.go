@@ -19,9 +19,9 @@ const hasBatchReader = true
 const (
 	slots = 64 // datagrams for each call
 	// longestGather is how long datagrams may pile up in a socket whose buffer is ample.
-	// It is the usual scheduling period of a bearer. With a smaller buffer it is shorter.
-	longestGather = 20 * time.Millisecond
-	ampleBuffer   = 1 << 20
+	// With a smaller one it is shorter, so that a sudden 100 Mbit/s fills half at most.
+	longestGather = 50 * time.Millisecond
+	ampleBuffer   = 2 << 20
 	// bufferOverhead is about what the kernel charges for a datagram besides its bytes.
 	bufferOverhead = 1024
 )
