@@ -29,7 +29,7 @@ const (
 	patience = 2 * time.Minute
 )
 
-func check(t *testing.T, err error) {
+func check(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)

@@ -10,9 +10,9 @@ import (
 	"golang.org/x/net/ipv6"
 )
 
-// receiveBuffer rides out a process that is not scheduled. The system may grant less.
+// ReceiveBuffer rides out a process that is not scheduled. The system may grant less.
 // Tests change it.
-var receiveBuffer = 4 << 20
+var ReceiveBuffer = 4 << 20
 
 // endpoint is what a Socket listens to.
 type endpoint struct {
@@ -94,7 +94,7 @@ func (e *endpoint) open() (*conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	socket.SetReadBuffer(receiveBuffer)
+	socket.SetReadBuffer(ReceiveBuffer)
 	port := socket.LocalAddr().(*net.UDPAddr).AddrPort().Port()
 	f := filter{address: netip.AddrPortFrom(ip, port), source: e.source}
 

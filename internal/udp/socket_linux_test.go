@@ -22,7 +22,7 @@ func TestTheKernelsDropsAreCounted(t *testing.T) {
 		t.Skip("an emulator may lack SO_MEMINFO")
 	}
 	const sent = 100
-	set(t, &receiveBuffer, 16<<10)
+	set(t, &ReceiveBuffer, 16<<10)
 	l := onLoopback(t)
 	l.send(numbered(sent, 1400)...)
 	check(t, l.Close())

@@ -148,7 +148,7 @@ func TestDatagramsOfEverySizeComeWholeAndInOrder(t *testing.T) {
 
 func TestTheSocketIsReadWhileABatchIsBeingHandled(t *testing.T) {
 	eachReader(t, func(t *testing.T) {
-		set(t, &receiveBuffer, 32<<10)
+		set(t, &ReceiveBuffer, 32<<10)
 		l := onLoopback(t)
 		waiting := func() int {
 			l.inbox.mu.Lock()
