@@ -23,7 +23,7 @@ type Config struct {
 	Store Store
 	// Want says whether the host wants a file. The others are neither stored nor
 	// repaired, unless they share a group with a wanted one (7.2.6). Nil wants all.
-	// It must not call the Client.
+	// [Service.Choose] and [Service.Cancel] override it. It must not call the Client.
 	Want func(serviceID string, file fdt.File) bool
 	// HostVerifies makes a file wait for [Session.Verdict] once it has all its
 	// symbols. It has no effect with a Store.
@@ -35,6 +35,9 @@ type Config struct {
 	HostJoinsTOIs bool
 	// IgnoreExpiry uses FDT instances that have expired.
 	IgnoreExpiry bool
+	// SkipExpired is for a host whose cache honours 7.2.13. A file whose Expires has passed
+	// is not repaired, and fails with [ErrFileExpired]. The host gets [CacheControlChanged].
+	SkipExpired bool
 	// IgnoreCloseObject is for a device that cannot receive a broadcast while it
 	// uses unicast, and so must ignore the B flag (9.3.2).
 	IgnoreCloseObject bool
@@ -68,6 +71,10 @@ type Limits struct {
 	MaxDepth int
 	// MaxFileSize is for a file, transported or decoded: 16 GiB.
 	MaxFileSize int64
+	// CacheSize is that of the host's cache, and by default there is none. It lowers
+	// MaxFileSize. It also bounds what a session's files hold while they cannot be repaired,
+	// because they have failed, repair is held or unicast is down. The oldest go first.
+	CacheSize int64
 	// MaxFiles is for the unfinished files of a session: 100,000. As many finished
 	// ones are remembered, so that a carousel's repeats are known.
 	MaxFiles int
@@ -101,6 +108,9 @@ func (c Config) withDefaults() Config {
 	// Sizes stay well inside their types, since code adds a little to them.
 	l.MaxDocumentSize = min(cmp.Or(max(l.MaxDocumentSize, 0), 16<<20), 1<<30)
 	l.MaxFileSize = min(cmp.Or(l.MaxFileSize, 16<<30), 1<<60)
+	if l.CacheSize > 0 {
+		l.MaxFileSize = min(l.MaxFileSize, l.CacheSize)
+	}
 	l.MaxFiles = cmp.Or(l.MaxFiles, 100_000)
 	l.MaxBacklog = max(cmp.Or(l.MaxBacklog, 16<<20), 1) // One byte holds no packet.
 	l.BroadcastSilence = cmp.Or(l.BroadcastSilence, 10*time.Minute)

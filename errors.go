@@ -23,6 +23,8 @@ var (
 	ErrEnded = air.ErrEnded
 	// ErrNotFound means that there is no such file, offer or server to act on.
 	ErrNotFound = download.ErrNotFound
+	// ErrFileExpired means that a file was not repaired, under [Config.SkipExpired].
+	ErrFileExpired = download.ErrExpired
 	// ErrDropped marks the [Warning] about packets that could not be used.
 	ErrDropped = air.ErrDropped
 	// ErrSnapshot means that a snapshot is damaged, or of a newer format.

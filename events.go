@@ -56,7 +56,7 @@ const (
 	Repaired   Status = "repaired"   // whole, with the help of repair
 	Failed     Status = "failed"     // it may yet be completed by a carousel or a retry
 	Superseded Status = "superseded" // a newer version took its place, or the host has this one already
-	Cancelled  Status = "cancelled"  // by the schedule (11.2A)
+	Cancelled  Status = "cancelled"  // by the schedule (11.2A), or by the host
 )
 
 // Whole reports whether the status is Received or Repaired.

@@ -119,10 +119,13 @@ func (s *Session) reconfigure(now time.Time) {
 func (s *Session) configure() repair.Settings {
 	settings := s.repairSettings()
 	s.air.SetFlagWait(settings.ADPD)
-	s.downloads.SetRepairOffered(offersRepair(settings.ADPD))
 	channel := s.channel
 	channel.Delivery.AccessPointName = settings.APN
 	s.ledger.SetTerms(ledger.Terms{ServiceID: s.service.ID(), Channel: channel, ADPD: settings.ADPD})
+	if s.service.skipsRepair {
+		settings.ADPD = nil
+	}
+	s.downloads.SetRepairOffered(offersRepair(settings.ADPD))
 	return settings
 }
 

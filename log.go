@@ -86,6 +86,8 @@ func summarise(event Event) (level slog.Level, message string, details []any, er
 		return slog.LevelDebug, "verdict needed", []any{"uri", e.File.URI}, nil
 	case FileDone:
 		return slog.LevelInfo, "file done", []any{"uri", e.File.URI, "status", string(e.Status)}, e.Err
+	case CacheControlChanged:
+		return slog.LevelDebug, "caching directive changed", []any{"uri", e.File.URI}, nil
 	case RepairScheduled:
 		return slog.LevelInfo, "repair scheduled", []any{"uri", e.File.URI, "due", e.Due}, nil
 	case RepairOffered:

@@ -124,6 +124,7 @@ func (s *Session) poll(now time.Time) (next time.Time) {
 		s.endOffer(now, "nothing is left to repair", true)
 	}
 	s.downloads.FollowUnicast(now, s.client.link.Up())
+	s.downloads.TrimBacklog(now)
 	s.fetches.Retry(now)
 	next = s.repair.Poll(now)
 	s.ledger.Settle(now)

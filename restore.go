@@ -86,6 +86,7 @@ func (s *Service) restore(saved *snapshot.Service) (err error) {
 	s.setDescription(saved.Description)
 	s.closed, s.chosen = saved.Closed, !saved.Unchosen
 	s.aborted = saved.Aborted
+	s.skipsRepair = saved.SkipsRepair
 	s.inBand = saved.InBand
 	if s.consumption, err = consumption.Restore(s.consumptionConfig(), saved.Consumption); err != nil {
 		return err

@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms/adpd/announce"
-	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/internal/digest"
 	"github.com/go-mbms/mbms/internal/timetable"
 )
@@ -59,11 +58,19 @@ func (s *Service) fileEnded(now time.Time, end timetable.End) {
 	for _, session := range s.sessions {
 		session.downloads.EndWindow(now, listed.URI, listed.MD5)
 	}
-	description := fdt.File{URI: listed.URI, MD5: listed.MD5, ContentLength: -1}
-	if s.peers.Knows(now, &description, end.Window) || (end.Occurrence != nil && end.Occurrence.Cancelled) {
+	s.fetchIfPassed(now, end)
+}
+
+// fetchIfPassed fetches a wanted file whose window has ended, unless the device knows of it.
+func (s *Service) fetchIfPassed(now time.Time, end timetable.End) {
+	if !end.Passed(now) {
 		return
 	}
-	session := s.fetcher(now, func(channel announce.Channel) bool { return agree(listed.SessionID, channel.SessionID()) })
+	description := end.Description()
+	if s.peers.Knows(now, &description, end.Window) || end.Cancelled() {
+		return
+	}
+	session := s.fetcher(now, func(channel announce.Channel) bool { return agree(end.File.SessionID, channel.SessionID()) })
 	session.downloads.FetchScheduled(now, description, end.Window, timetable.Key(end.Occurrence))
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/consumption"
+	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/internal/air"
 	"github.com/go-mbms/mbms/internal/download"
 	"github.com/go-mbms/mbms/internal/inband"
@@ -25,6 +26,8 @@ type Service struct {
 	// aborted is true while the network has withdrawn the service before its time.
 	// No procedure is then in force, whatever the description has.
 	aborted bool
+	// skipsRepair is true once the host has called Abort.
+	skipsRepair bool
 
 	// description changes only in setDescription.
 	description        announce.Service
@@ -177,7 +180,7 @@ func consumptionService(description *announce.Service) consumption.Service {
 }
 
 // Close stops consumption and the schedule, and leaves every session. The repairs
-// and reports that are owed still follow.
+// and reports that are owed still follow; see [Service.Abort].
 func (s *Service) Close(now time.Time) {
 	if s.closed {
 		return
@@ -191,6 +194,11 @@ func (s *Service) Close(now time.Time) {
 		session.Leave(now)
 		session.downloads.Left(now)
 	}
+}
+
+func (s *Service) wishes(file fdt.File) bool {
+	want := s.client.config.Want
+	return want == nil || want(s.ID(), file)
 }
 
 func (s *Service) origin(now time.Time) Origin { return Origin{Time: now, Service: s} }

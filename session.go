@@ -5,7 +5,6 @@ import (
 
 	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/adpd/announce"
-	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/internal/air"
 	"github.com/go-mbms/mbms/internal/broadcast"
 	"github.com/go-mbms/mbms/internal/download"
@@ -89,8 +88,11 @@ func (s *Service) newSession(id int64, channel announce.Channel) *Session {
 	session.downloads = download.New(download.Config{
 		Channel: session.air, Ledger: session.ledger, Window: session.position, Broadcast: &session.offer,
 		Service: s.key, Peers: s.peers, Storage: c.storage, NewID: c.newID, Notify: session.notify,
-		Limits: download.Limits{MaxFileSize: limits.MaxFileSize, MaxFiles: limits.MaxFiles, KeepFailed: limits.KeepFailed},
-		Want:   func(file fdt.File) bool { return c.config.Want == nil || c.config.Want(s.ID(), file) },
+		Limits: download.Limits{
+			MaxFileSize: limits.MaxFileSize, MaxFiles: limits.MaxFiles, KeepFailed: limits.KeepFailed,
+			CacheSize: limits.CacheSize, SkipExpired: c.config.SkipExpired,
+		},
+		Want: s.wishes,
 	})
 	session.air.Feed(session.downloads)
 	session.fetches = fdtfetch.Fetches{Periods: session.ledger, Limits: limits.fdt(), Failed: session.serverFailed}
@@ -172,6 +174,8 @@ func (s *Session) notify(now time.Time, notice download.Notice) {
 		c.emit(Discard{origin, File(n.File)})
 	case download.VerdictNeeded:
 		c.emit(VerdictNeeded{origin, File(n.File), n.Held.Size, n.Held.Decoded})
+	case download.DirectiveChanged:
+		c.emit(CacheControlChanged{origin, File(n.File)})
 	case download.Warning:
 		c.emit(Warning{origin, n.Err})
 	case download.Metadata:

@@ -54,6 +54,9 @@ func (c timers) Deadline(housekeeping bool) (at time.Time) {
 func (s *Session) deadline(housekeeping bool) time.Time {
 	at := deadline.Earliest(s.position.Deadline(), s.air.Deadline(housekeeping))
 	at = deadline.Earliest(at, s.downloads.KeepsUntil(housekeeping))
+	if housekeeping {
+		at = deadline.Earliest(at, s.downloads.NextExpiry())
+	}
 	return deadline.Earliest(at, s.offer.Deadline())
 }
 
@@ -85,6 +88,7 @@ func (s *Session) expire(now time.Time) {
 		s.endOffer(now, "it is over, or brings nothing new", true)
 	}
 	s.downloads.ForgetFailed(now)
+	s.downloads.TrimBacklog(now)
 }
 
 // Redraw is for when unicast returns, and for a restart.

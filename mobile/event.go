@@ -14,6 +14,10 @@ const (
 	// DigestChecked, Decoded, AirBytes and RepairBytes. Only after StatusFailed can
 	// another follow.
 	EventFileDone = "file-done"
+	// EventCacheControlChanged says that a whole file has a new caching directive: File.
+	EventCacheControlChanged = "cache-control-changed"
+	// EventFileEvicted says that the cache has deleted a file: File, Path and Size.
+	EventFileEvicted = "file-evicted"
 	// EventRepairScheduled says that a file's transmission has ended and left it
 	// incomplete: File and DueMillis.
 	EventRepairScheduled = "repair-scheduled"

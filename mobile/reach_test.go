@@ -14,6 +14,9 @@ import (
 // elsewhere has what package mobile offers in another form, or does for the app.
 var elsewhere = map[string]string{
 	"Client.HoldRepair": "pending", "Client.RepairHeld": "pending", "Client.AddFragments": "Announce",
+	"Client.File": "pending", "Service.File": "pending", "Service.Files": "pending", "Service.Choose": "pending",
+	"Service.Cancel": "pending", "Service.Forget": "pending", "Service.ReceiveAgain": "pending", "Service.Abort": "pending",
+	"Config.SkipExpired": "pending", "Limits.CacheSize": "pending",
 	"Client.Poll": "Wake", "Client.Deliver": "Request.Write", "Client.Save": "StateDir", "Client.Time": "the real clock",
 	"Client.StoreReady": "FilesDir", "Client.StartJournal": "StateDir",
 	"Service.FetchSet": "FetchGroup and FetchInstance", "Session.Observe": "Player",

@@ -48,6 +48,8 @@ type Record struct {
 	// HasLast says that the host has the object of the last stamp.
 	HasLast bool `json:"hasLast,omitzero"`
 
+	Choice
+
 	// Used is the catalog's tick when the record was last of use.
 	Used int64 `json:"used,omitzero"`
 	// Recurs says that the URI has had more than one download.

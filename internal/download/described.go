@@ -26,8 +26,9 @@ func (s *Set) follow(now time.Time, f *file) {
 	if !f.object.Lapsed {
 		s.keep(f, time.Time{})
 	}
+	s.followDirective(now, f)
 	for _, other := range s.groups.join(f) {
-		if other.stage == unwanted {
+		if other.stage == unwanted && s.wants(other) {
 			s.take(now, other)
 		}
 	}
@@ -57,7 +58,7 @@ func (s *Set) shouldTake(f *file) bool {
 	case refused:
 		return f.isSent()
 	case abandoned: // Perhaps only an earlier occurrence was cancelled.
-		return f.isSent() && !s.config.Window.Cancels(s.config.Window.Occurrence(), &f.object.File)
+		return f.isSent() && s.wants(f) && !s.config.Window.Cancels(s.config.Window.Occurrence(), &f.object.File)
 	}
 	return false
 }
@@ -65,8 +66,11 @@ func (s *Set) shouldTake(f *file) bool {
 // wants includes in-band metadata, which the Client needs for itself (9.2).
 func (s *Set) wants(f *file) bool { return s.forHost(f) || f.isMetadata() }
 
-// forHost reports whether the host wants the file, or another in one of its groups.
-func (s *Set) forHost(f *file) bool { return f.asked || s.groups.wanted(f) }
+// forHost reports whether the host wants the file. It may be for the sake of another in one
+// of its groups, unless the host has cancelled this one.
+func (s *Set) forHost(f *file) bool {
+	return f.asked || (s.groups.wanted(f) && !s.catalog().Declined(&f.object.File))
+}
 
 func (f *file) isMetadata() bool { return announce.IsMetadata(f.object.File.ContentType) }
 
@@ -85,7 +89,7 @@ func (s *Set) take(now time.Time, f *file) {
 func (s *Set) refuseEntries(now time.Time, entries []*fdt.ValueError, period func(now time.Time) int64) {
 	for _, entry := range entries {
 		description := fdt.File{URI: entry.URI, ContentLength: -1}
-		if entry.URI == "" || s.latest[entry.URI] != nil || !s.config.Want(description) {
+		if entry.URI == "" || s.latest[entry.URI] != nil || !s.want(description) {
 			s.warn(now, entry)
 			continue
 		}

@@ -13,12 +13,8 @@ import (
 // Fetch has a file repaired now. If a session has part of it, only the rest is asked
 // for. Otherwise it gets whichever version the servers have.
 func (s *Set) Fetch(now time.Time, uri string) {
-	var newest *file
-	for f := range s.config.Peers.filesAt(uri) {
-		if newest == nil || f.id > newest.id {
-			newest = f
-		}
-	}
+	s.catalog().Undecline(now, uri)
+	newest := s.config.Peers.newestAt(uri)
 	if newest == nil || !newest.set.hurry(now, newest) {
 		s.fetch(now, now, []fdt.File{{URI: uri, ContentLength: -1}}, s.config.Ledger.PeriodFor(now, 0), true)
 	}
@@ -44,7 +40,7 @@ func (s *Set) hurry(now time.Time, f *file) bool {
 // FetchScheduled gets a file whose window in an occurrence has ended, if the host
 // wants it (9.3.9.2).
 func (s *Set) FetchScheduled(now time.Time, description fdt.File, window announce.Window, occurrence int64) {
-	if s.config.Want(description) {
+	if s.want(description) {
 		s.fetch(now, window.End, []fdt.File{description}, s.config.Ledger.PeriodFor(now, occurrence), true)
 	}
 }
@@ -79,7 +75,7 @@ func (s *Set) fetch(now, sent time.Time, descriptions []fdt.File, period int64, 
 	for i, description := range descriptions {
 		f := s.newUnheard(now, description)
 		f.noteSent(sent)
-		f.asked = asked || s.config.Want(description)
+		f.asked = asked || s.want(description)
 		s.groups.join(f)
 		files[i] = f
 	}
@@ -96,6 +92,7 @@ func (s *Set) fetch(now, sent time.Time, descriptions []fdt.File, period int64, 
 
 // memberFetched takes in a file that the answer to a request for a set brings.
 func (s *Set) memberFetched(now time.Time, member *repair.File) bool {
+	s.catalog().Undecline(now, member.Description.URI)
 	f := s.newUnheard(now, *member.Description)
 	f.asked = true
 	f.repair = member

@@ -29,6 +29,10 @@ type file struct {
 	fetched bool
 	// sameAs is set in a superseded file whose packets count for another of the same version.
 	sameAs *file
+	// comesRound says that a carousel has repeated the file in this run, since it was whole.
+	comesRound bool
+	// directive is the caching directive that was last acted on.
+	directive fdt.CacheControl
 	// groups are those that it is a member of now.
 	groups []string
 
@@ -107,7 +111,7 @@ func (f *file) useObject(object *fdt.Object) {
 }
 
 func (s *Set) newFile(now time.Time, object *fdt.Object) *file {
-	f := &file{id: s.config.NewID(), set: s, since: now, current: now}
+	f := &file{id: s.config.NewID(), set: s, since: now, current: now, directive: object.File.Cache}
 	f.useObject(object)
 	s.files[f.id] = f
 	return f.touch()
@@ -159,7 +163,11 @@ func (s *Set) periodOf(now time.Time, f *file, occurrence int64) int64 {
 
 func (s *Set) admit(f *file) error {
 	limits, description := &s.config.Limits, &f.object.File
-	if size := max(description.Size(), description.ContentLength); size > limits.MaxFileSize {
+	size := max(description.Size(), description.ContentLength)
+	if limits.CacheSize > 0 && size > limits.CacheSize {
+		return fmt.Errorf("%w: it has %d bytes, more than the whole cache's %d (CacheSize)", limit.Err, size, limits.CacheSize)
+	}
+	if size > limits.MaxFileSize {
 		return fmt.Errorf("%w: it has %d bytes, more than %d (MaxFileSize)", limit.Err, size, limits.MaxFileSize)
 	}
 	if !f.stage.in(unfinished) && s.unfinished >= limits.MaxFiles {
@@ -203,6 +211,10 @@ func (s *Set) transmissionEnded(at time.Time, f *file) {
 		return
 	}
 	s.tally(at, f, false)
+	if err := s.checkExpiry(at, f); err != nil {
+		s.refuse(at, f, err)
+		return
+	}
 	s.scheduleRepair(at, f)
 }
 

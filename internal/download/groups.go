@@ -57,6 +57,23 @@ func (all groups) leave(f *file) {
 	f.groups = nil
 }
 
+// setAsked changes whether the host wants a file. It returns the members of the groups
+// that are wanted, or no longer wanted, as a result.
+func (all groups) setAsked(f *file, asked bool) (affected []*file) {
+	if f.asked == asked {
+		return nil
+	}
+	all.leave(f)
+	f.asked = asked
+	affected = all.join(f)
+	for _, name := range f.groups {
+		if g := all[name]; g.asked == 0 {
+			affected = append(affected, slices.SortedFunc(maps.Keys(g.members), byAge)...)
+		}
+	}
+	return affected
+}
+
 // wanted reports whether the host wants a member of one of the file's groups.
 func (all groups) wanted(f *file) bool {
 	return slices.ContainsFunc(f.groups, func(name string) bool { return all[name].asked > 0 })

@@ -73,5 +73,8 @@ type Metadata struct {
 	Document []byte
 }
 
+// DirectiveChanged says that a file which the host has is to be cached otherwise.
+type DirectiveChanged struct{ File File }
+
 // Warning names something that was refused or discarded.
 type Warning struct{ Err error }

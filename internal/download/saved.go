@@ -89,6 +89,7 @@ func (s *Set) Restore(saved *SavedFile) error {
 		airBytes: saved.AirBytes, repairBytes: saved.RepairBytes, awaitsOffer: saved.AwaitsOffer, awaitsServer: saved.AwaitsServer,
 	}
 	f.fetched, f.sameAs = saved.Fetched, s.files[saved.SameAs]
+	f.directive = f.object.File.Cache
 	f.object.Value = f
 	s.files[f.id] = f
 	s.setStage(f, saved.Stage)
@@ -179,7 +180,7 @@ func (s *Set) FillCatalog(now time.Time) {
 	for _, f := range s.oldestFirst() {
 		uri := f.object.File.URI
 		if s.latest[uri] == f && !f.isUnheard() {
-			s.catalog().Announce(now, uri, s.stamp(s.config.Channel.Order(f.object), f.object), f.id)
+			s.catalog().Announce(now, uri, s.stampOf(f), f.id)
 		}
 		if f.stage == whole {
 			s.catalog().NoteGroups(f.object.File.Groups)

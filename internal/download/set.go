@@ -83,6 +83,9 @@ type Limits struct {
 	MaxFileSize int64
 	MaxFiles    int
 	KeepFailed  time.Duration
+	// CacheSize is zero for none.
+	CacheSize   int64
+	SkipExpired bool
 }
 
 // Config configures a [Set]. Every field is required.
@@ -97,7 +100,7 @@ type Config struct {
 	// Service is the key of the service.
 	Service int64
 
-	// Want says whether the host wants a file.
+	// Want is the host's general wish, for the files that it has not chosen or cancelled.
 	Want   func(fdt.File) bool
 	NewID  func() int64
 	Notify func(now time.Time, notice Notice)
@@ -119,6 +122,7 @@ type Set struct {
 
 	groups    groups
 	retention retention
+	backlog   backlog
 	stats     Stats
 	// changes has the IDs of the files that may have changed since the last save.
 	changes journal.Tracker[int64]

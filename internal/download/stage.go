@@ -67,6 +67,8 @@ var (
 	onFail = transition{1<<collecting | 1<<repairing, failed}
 	// It is past a limit, or the store has failed.
 	onRefuse = transition{anyStage &^ (1 << whole), refused}
+	// The host calls it off.
+	onCancel = transition{active | retriable, abandoned}
 	// A newer version or a cancellation ends it, or it is forgotten.
 	onAbandon = transition{anyStage, abandoned}
 )
@@ -88,6 +90,7 @@ func (s *Set) setStage(f *file, next stage) {
 	s.count(f, -1)
 	f.stage = next
 	s.count(f, +1)
+	s.trackBacklog(f)
 	if !next.in(active | retriable) {
 		s.config.Ledger.Remove(f.id)
 	} else {

@@ -34,7 +34,11 @@ func (s *Set) LayoutFound(now time.Time, object *fdt.Object) { s.learnLayout(now
 // Wants reports whether a symbol would be of use.
 func (s *Set) Wants(object *fdt.Object, sbn, esi int) bool {
 	f := recipient(object)
-	return f.takesSymbols() && (f.repair.Symbols == nil || f.repair.Symbols.Wants(sbn, esi))
+	if !f.takesSymbols() {
+		f.noteUnused(sbn, esi)
+		return false
+	}
+	return f.repair.Symbols == nil || f.repair.Symbols.Wants(sbn, esi)
 }
 
 // Receive takes consecutive symbols from the session's own channel or, with a nil
@@ -42,6 +46,7 @@ func (s *Set) Wants(object *fdt.Object, sbn, esi int) bool {
 func (s *Set) Receive(now time.Time, object *fdt.Object, sbn, esi int, payload []byte) error {
 	f := recipient(object)
 	if !f.takesSymbols() {
+		f.noteUnused(sbn, esi)
 		return nil
 	}
 	if f.repair.Symbols == nil {

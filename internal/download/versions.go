@@ -100,9 +100,10 @@ func (s *Set) announce(now time.Time, object *fdt.Object, stamp catalog.Stamp, s
 		s.supersede(now, previous)
 	}
 	f := s.newFile(now, object)
-	f.asked = s.config.Want(object.File) || fetching
+	f.asked = s.want(object.File) || fetching
 	s.latest[uri] = f
 	s.catalog().Announce(now, uri, stamp, f.id)
+	s.catalog().NarrowDeclined(now, &object.File)
 	s.config.Peers.displaceOlder(now, f)
 	return f
 }
@@ -185,6 +186,7 @@ func (s *Set) endIfDelivered(now time.Time, f *file) bool {
 	}
 	s.config.Ledger.Withdraw(now, f.id, f.reception())
 	s.abandon(now, f, Superseded)
+	s.tellDirective(now, f)
 	return true
 }
 

@@ -40,7 +40,7 @@ var causes = []struct {
 	{"limit", []error{mbms.ErrLimit}},
 	{"ended", []error{mbms.ErrEnded}},
 	{"dropped", []error{mbms.ErrDropped}},
-	{"expired", []error{fdt.ErrExpired, announce.ErrExpired}},
+	{"expired", []error{mbms.ErrFileExpired, fdt.ErrExpired, announce.ErrExpired}},
 	{"not-found", []error{mbms.ErrNotFound, announce.ErrMissing}},
 	{"url", []error{unicast.ErrURL}},
 	{"mismatch", []error{repair.ErrMismatch}},

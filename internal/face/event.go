@@ -9,6 +9,7 @@ import (
 	"github.com/go-mbms/mbms"
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/consumption"
+	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/repair"
 )
 
@@ -54,6 +55,10 @@ func Flatten(event mbms.Event, filesDir string) Event {
 			Type: "file-done", File: &from.File, Status: from.Status, Err: from.Err, Path: from.Path, Size: from.Size,
 			DigestChecked: from.DigestChecked, Decoded: from.Decoded, AirBytes: from.AirBytes, RepairBytes: from.RepairBytes,
 		}
+	case mbms.CacheControlChanged:
+		e = Event{Type: "cache-control-changed", File: &from.File}
+	case mbms.FileEvicted:
+		e = Event{Type: "file-evicted", File: &mbms.File{File: fdt.File{URI: from.URI, ContentLength: from.Size}}, Path: from.Path, Size: from.Size}
 	case mbms.RepairScheduled:
 		e = Event{Type: "repair-scheduled", File: &from.File, Due: from.Due}
 	case mbms.RepairData:

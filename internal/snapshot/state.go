@@ -43,6 +43,7 @@ type Service struct {
 	Key          int64              `json:"key"`
 	Description  announce.Service   `json:"description,omitzero"`
 	Closed       bool               `json:"closed,omitzero"`
+	SkipsRepair  bool               `json:"skipsRepair,omitzero"`
 	Unchosen     bool               `json:"unchosen,omitzero"`
 	Aborted      bool               `json:"aborted,omitzero"`
 	InBand       inband.Log         `json:"inBand,omitzero"`

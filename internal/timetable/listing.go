@@ -1,0 +1,59 @@
+package timetable
+
+import (
+	"iter"
+	"maps"
+	"time"
+
+	"github.com/go-mbms/mbms/adpd/announce"
+	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/deadline"
+)
+
+// ListedURIs yields the files that the schedule names, in no order.
+func (t *Timetable) ListedURIs() iter.Seq[string] { return maps.Keys(t.listed) }
+
+// Listing returns the transmission of a file that is under way or comes next, or else its
+// last. One that is cancelled counts only if all are. The File is nil if there is none.
+func (t *Timetable) Listing(now time.Time, uri string) (best End) {
+	for _, file := range t.listed[uri] {
+		windows := file.Windows
+		if len(windows) == 0 {
+			windows = []announce.Window{{}}
+		}
+		for _, window := range windows {
+			if end := (End{File: file, Window: window}); best.File == nil || end.outranks(now, best) {
+				best = end
+			}
+		}
+	}
+	if best.Passed(now) {
+		return t.inOccurrence(best)
+	}
+	return best
+}
+
+func (e End) outranks(now time.Time, other End) bool {
+	switch {
+	case e.File.Cancelled != other.File.Cancelled:
+		return other.File.Cancelled
+	case e.Passed(now) != other.Passed(now):
+		return other.Passed(now)
+	case e.Passed(now):
+		return e.Window.End.After(other.Window.End)
+	}
+	return e.Window.Start.Before(other.Window.Start)
+}
+
+// Passed reports whether a file's window has ended.
+func (e End) Passed(now time.Time) bool { return deadline.Due(e.Window.End, now) }
+
+// Cancelled reports whether a file's window is called off, by itself or with its occurrence.
+func (e End) Cancelled() bool {
+	return e.File.Cancelled || (e.Occurrence != nil && e.Occurrence.Cancelled)
+}
+
+// Description returns what the schedule says of a file.
+func (e End) Description() fdt.File {
+	return fdt.File{URI: e.File.URI, MD5: e.File.MD5, ContentLength: -1}
+}
