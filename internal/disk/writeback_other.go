@@ -5,5 +5,5 @@ package disk
 import "os"
 
 // startWriteback does nothing here. Android kills an app for a system call that is not
-// on its list, and sync_file_range is not on that of every version.
+// on its list, and this one is not worth that risk.
 func startWriteback(*os.File) {}

@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"runtime"
 	"sync"
 	"syscall"
 	"time"
@@ -14,7 +15,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const hasBatchReader = true
+// On 32-bit x86, Android's own library makes socket calls through socketcall, so an app
+// may not be allowed the direct ones.
+const hasBatchReader = runtime.GOOS != "android" || runtime.GOARCH != "386"
 
 const (
 	slots = 64 // datagrams for each call

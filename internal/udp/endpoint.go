@@ -22,6 +22,8 @@ type endpoint struct {
 	// index. The index serves where the name cannot be had. With neither, the system chooses.
 	interfaceName  string
 	interfaceIndex int
+	// firstChoice is the name of the interface that the system chose at first, if it is known.
+	firstChoice string
 }
 
 func (e *endpoint) chooseInterface(name string) error {
@@ -43,8 +45,35 @@ func (e *endpoint) hasInterface() bool { return e.interfaceName != "" || e.inter
 // link tells one interface from another, and from one that had its name before.
 type link struct {
 	index int
+	name  string // only of one that the system chose
 	// local is the interface's address, where the system does not tell the index.
 	local netip.Addr
+}
+
+func (l link) exists() bool {
+	if l.index != 0 {
+		_, err := nameOfInterface(l.index)
+		return err == nil
+	}
+	probe, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(l.local, 0)))
+	return err == nil && probe.Close() == nil
+}
+
+// hasLeft reports whether a group that was joined on a link has to be joined again.
+func (e *endpoint) hasLeft(joined link) bool {
+	if !e.address.Addr().IsMulticast() {
+		return false
+	}
+	now, err := e.locate()
+	switch {
+	case err == nil && now == joined:
+		return false
+	case e.hasInterface():
+		return true
+	}
+	// A new route, as for a VPN, is no reason to leave an interface that works. The
+	// return of the first one is.
+	return !joined.exists() || (now.name != "" && now.name == e.firstChoice)
 }
 
 // locate returns the interface that the group would be joined on now.
@@ -76,7 +105,7 @@ func routeTo(group netip.Addr) link {
 		addresses, _ := candidate.Addrs()
 		for _, address := range addresses {
 			if network, ok := address.(*net.IPNet); ok && network.IP.Equal(local.IP) {
-				return link{index: candidate.Index}
+				return link{index: candidate.Index, name: candidate.Name}
 			}
 		}
 	}

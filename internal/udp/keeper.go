@@ -47,7 +47,7 @@ func (s *Socket) keep() {
 	var retry <-chan time.Time
 	pause := firstRetry
 	for {
-		if c := s.current(); c != nil && s.hasNewLink(c) {
+		if c := s.current(); c != nil && s.endpoint.hasLeft(c.link) {
 			s.detach(c)
 			s.warn(errNewLink)
 			pause = firstRetry
@@ -75,14 +75,6 @@ func (s *Socket) keep() {
 			}
 		}
 	}
-}
-
-func (s *Socket) hasNewLink(c *conn) bool {
-	if !s.endpoint.address.Addr().IsMulticast() {
-		return false
-	}
-	now, err := s.endpoint.locate()
-	return err != nil || now != c.link
 }
 
 func (s *Socket) reopen() bool {

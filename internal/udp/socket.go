@@ -53,6 +53,7 @@ func Listen(address netip.AddrPort, source netip.Addr, interfaceName string) (*S
 		return nil, err
 	}
 	e.address = c.address // with the port that the system chose
+	e.firstChoice = c.link.name
 	return &Socket{endpoint: e, conn: c, closed: make(chan struct{}), deaths: make(chan death), inbox: newInbox()}, nil
 }
 

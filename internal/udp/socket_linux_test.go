@@ -91,3 +91,21 @@ func TestAGroupIsJoinedAgainWhenItsInterfaceIsMadeAnew(t *testing.T) {
 		}
 	})
 }
+
+func TestTheSystemsChoiceOfInterfaceIsLeftOnlyWhileItIsAway(t *testing.T) {
+	namespace.Run(t, func() {
+		namespace.Network(t)
+		group := netip.MustParseAddrPort("233.252.0.1:4001")
+		l := listen(t, group, anySource, "").start()
+		namespace.Reroute(t, false)
+		namespace.Unplug(t)
+		eventually(t, "it is on the other", func() bool { return namespace.Joined(t, "air1", group.Addr()) })
+		namespace.Plug(t)
+		eventually(t, "it is back", func() bool { return namespace.Joined(t, "air0", group.Addr()) && l.current() != nil })
+
+		namespace.Reroute(t, true)
+		if l.endpoint.hasLeft(l.current().link) {
+			t.Error("a new route takes the group from an interface that works")
+		}
+	})
+}

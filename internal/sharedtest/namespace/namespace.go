@@ -104,8 +104,18 @@ address add 198.51.100.1/24 dev air0
 address add 198.51.100.2/24 dev air0
 address add 2001:db8::1/64 dev air0 nodad
 address add 2001:db8::2/64 dev air0 nodad
-route add default dev air0
+route add default dev air0 metric 10
 `, "ip", "-batch", "-")
+}
+
+// Reroute gives air1 a default route, which comes before that of air0 or after it.
+func Reroute(t *testing.T, preferred bool) {
+	t.Helper()
+	metric := "100"
+	if preferred {
+		metric = "1"
+	}
+	setUp(t, "", "ip", "route", "add", "default", "dev", "air1", "metric", metric)
 }
 
 // Send multicasts datagrams on an interface of [Network], from one of its addresses.
