@@ -72,7 +72,7 @@ func (p *publisher) remakePartsDir() error {
 		return err
 	}
 	p.names.unrecorded = slices.Collect(maps.Keys(p.names.owners))
-	p.records.forgetFiles()
+	p.records.forgetLog()
 	p.partsDir, err = p.tree.open(partsDir)
 	return err
 }

@@ -32,8 +32,10 @@ type publication struct {
 	name     string
 	replaces bool // an earlier version has the name
 	renamed  bool
-	record   *publishedRecord // nil unless the store is durable
-	err      error
+	// record is nil unless the store is durable. It is for recordedName.
+	record       *recordMark
+	recordedName string
+	err          error
 }
 
 type stage int

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -155,5 +156,25 @@ func TestAPartThatWasRemovedOrCutShortIsNotPublished(t *testing.T) {
 		if _, err := publishPart(s, part, 5, file(1, "a")); !errors.Is(err, fs.ErrNotExist) || len(published(t, directory)) > 0 {
 			t.Errorf("%s: %v, with the files %q", name, err, published(t, directory))
 		}
+	}
+}
+
+func TestTheRecordsStayShortThoughSomeAreAlwaysNeeded(t *testing.T) {
+	onSync(t, func(*os.File) error { return nil })
+	s, directory := newStore(t, true)
+	latest := file(0, "a")
+	latest.ETag = strings.Repeat("e", maxStaleLog/10)
+	for range 25 {
+		heard := s.outcomesHeard()
+		latest.ID++
+		publish(t, s, latest, strings.Repeat("x", int(latest.ID)))
+		check(t, s.forgetPublished(heard))
+
+		restarted := started(t, crashed(t, directory), true)
+		_, _, known := restarted.Published(latest)
+		if size := restarted.publisher.records.logSize; !known || size > maxStaleLog+2*len(latest.ETag) {
+			t.Fatalf("file %d is known: %v, in %d bytes of records", latest.ID, known, size)
+		}
+		check(t, restarted.close())
 	}
 }

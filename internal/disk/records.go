@@ -20,16 +20,19 @@ const (
 	publishedFile = "published.jsonl"
 )
 
-// maxStaleLog is the size at which the records of publications are written afresh, if
-// they never happen to be all outdated at once.
-const maxStaleLog = 1 << 20
+// maxStaleLog bounds the outdated records of publications that are kept, if they never
+// happen to be all outdated at once.
+const maxStaleLog = 256 << 10
 
 // records are what a durable store remembers beside the saved state: who owns each
 // top-level name, and what has been published that the state may not know of.
 type records struct {
-	published []*publishedRecord // oldest first
-	// earlier has those of earlier runs, until the first save.
-	earlier map[publishedKey]*publishedRecord
+	// earlier has the publications of earlier runs, oldest first, and byKey indexes them.
+	// Both are dropped at the first save.
+	earlier []*publishedRecord
+	byKey   map[publishedKey]*publishedRecord
+	// needed has the records of this run that no saved state has outdated, oldest first.
+	needed []*recordMark
 
 	log     *os.File // publishedFile, if it is open
 	logSize int
@@ -61,18 +64,23 @@ type publishedRecord struct {
 	Modified int64  `json:"modified"`
 	// File is missing from the records of the first release.
 	File *mbms.File `json:"file,omitzero"`
+}
 
+// recordMark stands in memory for a record in the log.
+type recordMark struct {
+	// batchAt is where the records that were written with it start.
+	batchAt int
 	// heardAt is the queue's count when the Client heard the outcome, and the largest
 	// number until then. A state that is captured later has no need of the record.
 	heardAt int64
 }
 
 func (r *records) read(parts *directory, owners map[string]string) error {
-	r.earlier = make(map[publishedKey]*publishedRecord)
+	r.byKey = make(map[publishedKey]*publishedRecord)
 	_, ownersErr := readLines(parts, ownersFile, func(record ownerRecord) { owners[record.Name] = record.Owner })
 	size, err := readLines(parts, publishedFile, func(record publishedRecord) {
-		r.published = append(r.published, &record)
-		r.earlier[record.publishedKey] = &record
+		r.earlier = append(r.earlier, &record)
+		r.byKey[record.publishedKey] = &record
 	})
 	r.logSize = size
 	return errors.Join(ownersErr, err)
@@ -104,13 +112,6 @@ func encodeLines[T any](records []T) []byte {
 
 const appendFlags = os.O_WRONLY | os.O_CREATE | os.O_APPEND
 
-func writeAndSync(file *os.File, data []byte) error {
-	if _, err := file.Write(data); err != nil {
-		return err
-	}
-	return syncFile(file)
-}
-
 func (r *records) addOwners(parts *directory, names []string, owners map[string]string) error {
 	var added []ownerRecord
 	for _, name := range names {
@@ -121,33 +122,27 @@ func (r *records) addOwners(parts *directory, names []string, owners map[string]
 		return err
 	}
 	r.unlisted = true
-	return errors.Join(writeAndSync(file, encodeLines(added)), file.Close())
+	_, err = file.Write(encodeLines(added))
+	return errors.Join(err, syncFile(file), file.Close())
 }
 
 // addPublished records the publications that are about to be renamed.
 func (r *records) addPublished(parts *directory, jobs []*publication) error {
-	var added []*publishedRecord
+	var added []publishedRecord
 	for _, job := range jobs {
-		if job.err != nil || (job.record != nil && job.record.Path == job.name) {
+		if job.err != nil || job.recordedName == job.name {
 			continue
 		}
-		if job.record != nil {
-			job.record.heardAt = 0 // it is of an attempt that stalled
+		if job.record == nil { // It has one if an earlier attempt stalled.
+			job.record = &recordMark{batchAt: r.logSize, heardAt: math.MaxInt64}
+			r.needed = append(r.needed, job.record)
 		}
-		job.record = &publishedRecord{
-			publishedKey: keyOf(job.file),
-			Path:         job.name,
-			Size:         job.size,
-			Modified:     job.info.ModTime().UnixNano(),
-			File:         &job.file,
-			heardAt:      math.MaxInt64,
-		}
-		added = append(added, job.record)
+		job.recordedName = job.name
+		added = append(added, publishedRecord{keyOf(job.file), job.name, job.size, job.info.ModTime().UnixNano(), &job.file})
 	}
 	if len(added) == 0 {
 		return nil
 	}
-	r.published = append(r.published, added...)
 	if r.log == nil {
 		log, err := parts.OpenFile(publishedFile, appendFlags, 0o666)
 		if err != nil {
@@ -156,33 +151,48 @@ func (r *records) addPublished(parts *directory, jobs []*publication) error {
 		r.log = log
 		r.unlisted = true
 	}
-	lines := encodeLines(added)
-	r.logSize += len(lines)
-	return writeAndSync(r.log, lines)
+	n, err := r.log.Write(encodeLines(added))
+	r.logSize += n
+	if err != nil {
+		return err
+	}
+	return syncFile(r.log)
 }
 
-// compact brings the log into line with the records that are still needed, if that is
-// cheap or overdue.
+// compact drops the outdated start of the log, if that is all of it or has grown large.
 func (r *records) compact(parts *directory) error {
-	if r.logSize == 0 || (len(r.published) > 0 && r.logSize < maxStaleLog) {
+	if r.logSize == 0 || (len(r.needed) > 0 && r.needed[0].batchAt < maxStaleLog) {
 		return nil
 	}
-	r.forgetFiles()
-	if len(r.published) > 0 {
-		lines := encodeLines(r.published)
-		r.logSize = len(lines)
-		return replaceFile(filepath.Join(parts.path, publishedFile), lines)
+	r.closeLog()
+	if len(r.needed) == 0 {
+		if err := parts.Remove(publishedFile); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+		r.logSize = 0
+		return nil
 	}
-	if err := parts.Remove(publishedFile); !errors.Is(err, fs.ErrNotExist) {
+	log, err := parts.ReadFile(publishedFile)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
+	}
+	stale := r.needed[0].batchAt
+	rest := log[min(stale, len(log)):]
+	if err := replaceFile(filepath.Join(parts.path, publishedFile), rest); err != nil {
+		return err
+	}
+	r.logSize = len(rest)
+	for _, mark := range r.needed {
+		mark.batchAt -= stale
 	}
 	return nil
 }
 
-// forgetFiles is for a log that has gone, or is about to.
-func (r *records) forgetFiles() {
+// forgetLog is for a log that has been removed from outside.
+func (r *records) forgetLog() {
 	r.closeLog()
 	r.logSize = 0
+	r.needed = nil
 }
 
 func (r *records) closeLog() {
@@ -205,19 +215,19 @@ func (p *publisher) isInPlace(record *publishedRecord) bool {
 func (s *store) Published(file mbms.File) (name string, size int64, ok bool) {
 	s.slow.Lock()
 	defer s.slow.Unlock()
-	if record := s.publisher.records.earlier[keyOf(file)]; record != nil && s.publisher.isInPlace(record) {
+	if record := s.publisher.records.byKey[keyOf(file)]; record != nil && s.publisher.isInPlace(record) {
 		return record.Path, record.Size, true
 	}
 	return "", 0, false
 }
 
 // LatestPublished returns the version that is in place at each URI, oldest first, for at
-// least all that were published since the state was saved.
+// least all that earlier runs published after they last saved the state.
 func (s *store) LatestPublished() (files []mbms.File) {
 	s.slow.Lock()
 	defer s.slow.Unlock()
 	found := make(map[string]bool)
-	for _, record := range slices.Backward(s.publisher.records.published) {
+	for _, record := range slices.Backward(s.publisher.records.earlier) {
 		if record.File != nil && !found[record.URI] && s.publisher.isInPlace(record) {
 			found[record.URI] = true
 			files = append(files, *record.File)
@@ -239,9 +249,9 @@ func (s *store) forgetPublished(heard int64) error {
 	s.slow.Lock()
 	defer s.slow.Unlock()
 	r := &s.publisher.records
-	r.earlier = nil
+	r.earlier, r.byKey = nil, nil
 	s.mu.Lock()
-	r.published = slices.DeleteFunc(r.published, func(record *publishedRecord) bool { return record.heardAt <= heard })
+	r.needed = slices.DeleteFunc(r.needed, func(mark *recordMark) bool { return mark.heardAt <= heard })
 	s.mu.Unlock()
 	if s.publisher.partsDir == nil {
 		return nil

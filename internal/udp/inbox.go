@@ -10,8 +10,8 @@ const (
 	maxWaiting = 4 << 20
 	// entryCost is what a datagram counts for besides its bytes.
 	entryCost = 32
-	// maxKept bounds the memory that an empty batch keeps for the next.
-	maxKept = 256 << 10
+	// usualRoom is the memory that a batch has at first, and keeps for the next.
+	usualRoom = 256 << 10
 	// maxTroubles bounds the troubles that wait for a reader.
 	maxTroubles = 8
 )
@@ -51,7 +51,7 @@ func (b *Batch) Next() (from netip.Addr, datagram []byte) {
 func (b *Batch) size() int { return len(b.data) + entryCost*len(b.entries) }
 
 func (b *Batch) reset() {
-	if b.size() > maxKept {
+	if b.size() > usualRoom {
 		*b = Batch{}
 	} else {
 		*b = Batch{data: b.data[:0], entries: b.entries[:0]}
@@ -77,6 +77,9 @@ func newInbox() *inbox {
 func (i *inbox) add(from netip.Addr, datagram []byte) {
 	i.mu.Lock()
 	defer i.mu.Unlock()
+	if i.waiting.data == nil {
+		i.waiting.data = make([]byte, 0, usualRoom)
+	}
 	i.waiting.data = append(i.waiting.data, datagram...)
 	i.waiting.entries = append(i.waiting.entries, entry{from, len(datagram)})
 }
