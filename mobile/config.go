@@ -5,7 +5,6 @@ import (
 	"crypto/x509"
 	"encoding/pem"
 	"fmt"
-	"log/slog"
 	"math"
 	"net/http"
 	"net/url"
@@ -137,7 +136,7 @@ func (c *Config) forClient(app *callbacks) (mbms.Config, error) {
 		config.Random = backoff.Seeded(uint64(c.Seed))
 	}
 	if c.Logger != nil {
-		config.Logger = slog.New(logHandler{c.Logger, app})
+		config.Logger = newLogger(c.Logger, app)
 	}
 	if filter := c.FileFilter; filter != nil {
 		config.Want = func(serviceID string, file fdt.File) bool {

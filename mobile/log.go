@@ -1,8 +1,9 @@
 package mobile
 
 import (
-	"context"
 	"log/slog"
+
+	"github.com/go-mbms/mbms/internal/face"
 )
 
 // Logger gets lines that are fit for a shared log. It is called like a [Listener].
@@ -12,24 +13,9 @@ type Logger interface {
 	Log(priority int32, message string) error
 }
 
-type logHandler struct {
-	logger Logger
-	app    *callbacks
-}
-
-func (h logHandler) Handle(_ context.Context, record slog.Record) error {
-	message := record.Message
-	record.Attrs(func(attribute slog.Attr) bool {
-		message += " " + attribute.String()
-		return true
+func newLogger(logger Logger, app *callbacks) *slog.Logger {
+	return face.NewLogger(func(level slog.Level, line string) {
+		priority := 4 + int32(level/4) // slog's levels are four apart, with Info at zero
+		app.post(func() { guard(func() error { return logger.Log(priority, line) }) })
 	})
-	priority := 4 + int32(record.Level/4) // slog's levels are four apart, with Info at zero
-	h.app.post(func() { guard(func() error { return h.logger.Log(priority, message) }) })
-	return nil
 }
-
-// The Client puts every attribute in the record, and uses no groups.
-
-func (h logHandler) Enabled(context.Context, slog.Level) bool { return true }
-func (h logHandler) WithAttrs([]slog.Attr) slog.Handler       { return h }
-func (h logHandler) WithGroup(string) slog.Handler            { return h }

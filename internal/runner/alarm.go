@@ -55,3 +55,8 @@ func (r *Runner) planAlarm(turn *Turn, working bool) {
 	r.saving.changed = r.saving.changed || moved || urgent
 	r.saving.urgent = r.saving.urgent || urgent
 }
+
+// Hurry has the next turn save any change, as for a host that is about to be suspended.
+func (r *Runner) Hurry() {
+	r.View(func() { r.saving.urgent = true })
+}

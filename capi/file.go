@@ -1,0 +1,99 @@
+package main
+
+// #include "glue.h"
+import "C"
+
+import (
+	"time"
+
+	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/repair"
+)
+
+func (out *output) file(from *mbms.File) *C.mbms_file {
+	if from == nil {
+		return nil
+	}
+	to := newStruct[C.mbms_file](out)
+	*to = C.mbms_file{
+		id:               C.int64_t(from.ID),
+		toi:              C.uint64_t(from.TOI),
+		uri:              out.text(from.URI),
+		content_type:     out.text(from.ContentType),
+		content_encoding: out.text(from.ContentEncoding),
+		content_length:   C.int64_t(from.ContentLength),
+		transfer_length:  C.int64_t(from.Size()),
+		md5:              out.text(from.MD5),
+		etag:             out.text(from.ETag),
+		groups:           out.texts(from.Groups),
+		key_uri:          out.text(from.KeyURI),
+		no_cache:         C.bool(from.Cache.NoCache),
+		max_stale:        C.bool(from.Cache.MaxStale),
+		expires_ms:       millis(from.Cache.Expires),
+		fec_scheme:       C.uint32_t(from.FEC.Scheme),
+		symbol_size:      C.uint32_t(from.FEC.SymbolSize),
+		max_block_length: C.uint32_t(from.FEC.MaxBlockLength),
+		blocks:           C.uint32_t(from.FEC.Blocks),
+		sub_blocks:       C.uint32_t(from.FEC.SubBlocks),
+		alignment:        C.uint32_t(from.FEC.Alignment),
+	}
+	return to
+}
+
+// changeFile is for a method of a service that takes the URI of a file.
+func changeFile(p *C.mbms_service, uri *C.char, method func(*mbms.Service, time.Time, string) error) C.mbms_result {
+	return changeService(p, func(_ *client, service *mbms.Service, now time.Time) error {
+		var in input
+		name := in.required("uri", uri)
+		return in.then(func() error { return method(service, now, name) })
+	})
+}
+
+//export mbms_service_fetch
+func mbms_service_fetch(p *C.mbms_service, uri *C.const_char) C.mbms_result {
+	return changeFile(p, uri, (*mbms.Service).Fetch)
+}
+
+//export mbms_service_fetch_group
+func mbms_service_fetch_group(p *C.mbms_service, group *C.const_char) C.mbms_result {
+	return changeService(p, func(_ *client, service *mbms.Service, now time.Time) error {
+		var in input
+		set := repair.Set{Group: in.required("group", group)}
+		return in.then(func() error { return service.FetchSet(now, set) })
+	})
+}
+
+//export mbms_service_fetch_instance
+func mbms_service_fetch_instance(p *C.mbms_service, instanceID C.uint32_t) C.mbms_result {
+	return changeService(p, func(_ *client, service *mbms.Service, now time.Time) error {
+		var in input
+		set := repair.Set{Instance: in.instanceID(instanceID)}
+		return in.then(func() error { return service.FetchSet(now, set) })
+	})
+}
+
+//export mbms_session_retry
+func mbms_session_retry(p *C.mbms_session, fileID C.int64_t) C.mbms_result {
+	return changeSession(p, func(_ *client, session *mbms.Session, now time.Time) error {
+		return session.Retry(now, int64(fileID))
+	})
+}
+
+//export mbms_client_hold_repair
+func mbms_client_hold_repair(p *C.mbms_client, held C.bool) C.mbms_result {
+	return changeClient(p, func(c *client, now time.Time) error {
+		c.core.HoldRepair(now, bool(held))
+		return nil
+	})
+}
+
+//export mbms_client_repair_held
+func mbms_client_repair_held(p *C.mbms_client, held *C.bool) C.mbms_result {
+	if !cleared(held) {
+		return nullOutput()
+	}
+	return withClient(p, func(c *client) error {
+		*held = C.bool(c.core.RepairHeld())
+		return nil
+	})
+}
