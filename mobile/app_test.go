@@ -35,6 +35,8 @@ type app struct {
 	events []*mobile.Event
 	named  []int64
 	alarm  *time.Timer
+	// refusal is what WakeAt throws.
+	refusal error
 }
 
 func newApp(t *testing.T, drives bool) *app {
@@ -100,6 +102,9 @@ func (a *app) OnEvent(event *mobile.Event) error {
 func (a *app) WakeAt(timeMillis int64) error {
 	a.mu.Lock()
 	defer a.mu.Unlock()
+	if a.refusal != nil {
+		return a.refusal
+	}
 	if a.named = append(a.named, timeMillis); a.alarm != nil {
 		a.alarm.Stop()
 	}

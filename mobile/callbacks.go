@@ -72,14 +72,16 @@ func (c *callbacks) tell(events ...*Event) {
 	if len(events) == 0 {
 		return
 	}
-	c.call(func() {
-		for _, event := range events {
-			kind := event.Type
-			if err := c.deliver(event); err != nil {
-				c.deliver(newWarning(fmt.Errorf("event %s: %w", kind, err)))
-			}
+	c.call(func() { c.deliverAll(events) })
+}
+
+func (c *callbacks) deliverAll(events []*Event) {
+	for _, event := range events {
+		kind := event.Type
+		if err := c.deliver(event); err != nil {
+			c.deliver(newWarning(fmt.Errorf("event %s: %w", kind, err)))
 		}
-	})
+	}
 }
 
 // warn does not wait, so it may be called with the Client locked.

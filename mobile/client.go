@@ -15,6 +15,7 @@ import (
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/host"
 	"github.com/go-mbms/mbms/report/qoe"
+	"github.com/go-mbms/mbms/unicast"
 )
 
 // closePatience is how long Close waits for a callback. That may be Close's own
@@ -45,6 +46,7 @@ type Client struct {
 	app       *callbacks
 	filesDir  string
 	fdtLimits fdt.Limits
+	progress  *progressWatch // nil unless the app has asked for it
 
 	started, closing atomic.Bool
 	closed           chan struct{}
@@ -75,6 +77,10 @@ func newClient(config *Config, listener Listener, transport http.RoundTripper) (
 	if err != nil {
 		return nil, err
 	}
+	c.progress, err = newProgressWatch(c, config.ProgressMillis)
+	if err != nil {
+		return nil, err
+	}
 	if config.ExtraRoots != "" {
 		transport, err = config.transport()
 		if err != nil {
@@ -93,7 +99,8 @@ func newClient(config *Config, listener Listener, transport http.RoundTripper) (
 		} else {
 			c.engine, err = host.New(host.Config{
 				Client: core, FilesDir: c.filesDir, StateDir: config.StateDir, Transport: transport,
-				OnEvent: func(event mbms.Event) { c.relay(event) },
+				OnEvent:   func(event mbms.Event) { c.relay(event) },
+				OnRequest: func(time.Time, *unicast.Request) { c.progress.resume() },
 			})
 		}
 		return err
@@ -112,6 +119,7 @@ func (c *Client) relay(events ...mbms.Event) {
 		converted = convert(events, c.event) // the engine is closed, so nothing else uses the mbms.Client
 	}
 	c.app.tell(converted...)
+	c.progress.resume()
 }
 
 // use is the way into the engine for every call from the app.
@@ -128,7 +136,10 @@ func (c *Client) use(f func() error) error {
 }
 
 func (c *Client) do(f func(now time.Time, client *mbms.Client) error) error {
-	return c.use(func() error { return c.engine.Do(f) })
+	return c.use(func() error {
+		defer c.progress.resume() // f may join a session again
+		return c.engine.Do(f)
+	})
 }
 
 // look returns something that is read from the Client.
@@ -143,6 +154,7 @@ func (c *Client) Start() error {
 	return c.use(func() error {
 		if !c.started.Swap(true) {
 			go c.run()
+			c.progress.start()
 		}
 		return nil
 	})
@@ -163,7 +175,7 @@ func (c *Client) run() {
 // event, no request is in flight, the state is saved, and a Driver has been told the
 // next time. The work goes on if it returns false. From a callback, pass zero,
 // since that work waits for the callback. It throws with [CauseNotSaved] if all is
-// done but the saving.
+// done but the saving, and with [CauseNoAlarm] if work is owed and no alarm could be set.
 func (c *Client) Wake(waitMillis int64) (atRest bool, err error) {
 	err = c.use(func() error {
 		if waitMillis < 0 {
@@ -257,6 +269,18 @@ func (c *Client) SetUnicast(up bool) error {
 		return nil
 	})
 }
+
+// HoldRepair holds repair, as on a metered network, while reports still go. It lasts
+// through a restart. Releasing it draws a new back-off.
+func (c *Client) HoldRepair(held bool) error {
+	return c.do(func(now time.Time, client *mbms.Client) error {
+		client.HoldRepair(now, held)
+		return nil
+	})
+}
+
+// RepairHeld reports what [Client.HoldRepair] was last told.
+func (c *Client) RepairHeld() (bool, error) { return look(c, (*mbms.Client).RepairHeld) }
 
 // Locate says where the device is, for consumption reports and the Network_Resource
 // metric. A location that a report cannot carry is refused, and the earlier one stays.

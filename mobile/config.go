@@ -42,6 +42,10 @@ type Config struct {
 	// Logger, if set, gets each event and request, without the identities above.
 	Logger Logger
 
+	// ProgressMillis, unless it is zero, asks for [EventProgress], and is the least time
+	// between two of them for one file.
+	ProgressMillis int64
+
 	// HostVerifies makes a file wait for [Session.Verdict] once it has all its
 	// symbols. It has no effect with FilesDir.
 	HostVerifies bool

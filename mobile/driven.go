@@ -23,6 +23,9 @@ type Driver interface {
 	// WakeAt names the time at which to call [Client.Wake], in place of the one named
 	// before. Zero means that there is none. The state has been saved by then, so the
 	// process may go. It is called like a [Listener].
+	//
+	// If it throws, the library keeps the time for as long as the process lives, and
+	// [Client.Wake] throws with [CauseNoAlarm].
 	WakeAt(timeMillis int64) error
 }
 
@@ -42,11 +45,12 @@ func newDriven(client *Client, config mbms.Config, stateDir string, driver Drive
 	}
 	d := &driven{core: device.Client, client: client, driver: driver}
 	d.Runner = runner.New(runner.Config{
-		Client:   device.Client,
-		Storage:  device,
-		OnEvents: func(events []mbms.Event) { client.relay(events...) },
-		Send:     d.send,
-		SetAlarm: d.setAlarm,
+		Client:    device.Client,
+		Storage:   device,
+		OnEvents:  func(events []mbms.Event) { client.relay(events...) },
+		OnRequest: func(time.Time, *unicast.Request) { client.progress.resume() },
+		Send:      d.send,
+		SetAlarm:  d.setAlarm,
 	})
 	return d, nil
 }
@@ -73,9 +77,18 @@ func (d *driven) send(ctx context.Context, request *unicast.Request) iter.Seq[un
 	}
 }
 
-func (d *driven) setAlarm(at time.Time) {
+func (d *driven) setAlarm(at time.Time) error {
 	app := d.client.app
+	result := make(chan error, 1)
 	app.call(func() {
-		app.warn(callApp("Driver.wakeAt", func() error { return d.driver.WakeAt(millis(at)) }))
+		err := callApp("Driver.wakeAt", func() error { return d.driver.WakeAt(millis(at)) })
+		app.warn(err)
+		result <- err
 	})
+	select {
+	case err := <-result:
+		return err
+	default: // The Client is closing, and waits for the app no longer.
+		return nil
+	}
 }

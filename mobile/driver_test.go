@@ -168,3 +168,58 @@ func TestRequestsWaitForUnicast(t *testing.T) {
 		a.published(mobile.StatusRepaired)
 	})
 }
+
+func (a *app) refuseAlarms(refusal error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.refusal = refusal
+}
+
+func TestWakeIsNotAtRestWithoutTheAlarmThatItNeeds(t *testing.T) {
+	driving(t, func(t *testing.T, a *app) {
+		a.refuseAlarms(errors.New("exact alarms are not allowed"))
+		a.start()
+		equal(t, "at rest with nothing owed", must(a.client.Wake(1000)), true)
+
+		due := time.Now().Add(10 * time.Second)
+		a.owe(1)
+		atRest, err := a.client.Wake(1000)
+		equal(t, "at rest with a repair owed", atRest, false)
+		fails(t, err, mobile.CauseNoAlarm, "exact alarms are not allowed")
+
+		a.refuseAlarms(nil)
+		equal(t, "at rest once alarms are allowed", must(a.client.Wake(1000)), true)
+		equal(t, "the time named", a.lastNamed(), due.UnixMilli())
+	})
+}
+
+func TestWithoutAlarmsTheWorkIsDoneWhileTheProcessLives(t *testing.T) {
+	driving(t, func(t *testing.T, a *app) {
+		a.refuseAlarms(errors.New("exact alarms are not allowed"))
+		a.start()
+		a.owe(1)
+		pass(10 * time.Second)
+		a.published(mobile.StatusRepaired)
+	})
+}
+
+func TestALiveServiceSetsAboutOneAlarmAMinute(t *testing.T) {
+	driving(t, func(t *testing.T, a *app) {
+		a.config.StateDir = ""
+		a.start()
+		session := a.join(repairAfter10s)
+		for i := range 90 {
+			file := mbmstest.File{URI: fmt.Sprint("http://cdn.test/", i), Data: content[:symbolSize+1]}
+			for packet := range must(a.sender.Send(time.Now().Add(5*time.Second), file)).Packets() {
+				ok(t, session.Packet(packet.Datagram(), int32(len(packet.Datagram()))))
+				pass(2 * time.Second / 3)
+			}
+		}
+		equal(t, "segments", len(a.all(mobile.EventFileDone)), 90)
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		if len(a.named) > 12 {
+			t.Errorf("three minutes gave %d calls of WakeAt", len(a.named))
+		}
+	})
+}

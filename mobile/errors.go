@@ -15,6 +15,7 @@ const (
 	CauseInUse       = "in-use"      // another Client has that directory open
 	CauseSnapshot    = "snapshot"    // the saved state is damaged, or of a newer format
 	CauseNotSaved    = "not-saved"   // the state could not be written
+	CauseNoAlarm     = "no-alarm"    // work is owed, and Driver.wakeAt threw
 	CauseLimit       = "limit"       // one of the limits in the Config was exceeded
 	CauseStore       = "store"       // a file could not be written or read back
 	CauseDiskFull    = "disk-full"   // with CauseStore or CauseNotSaved: there is no space left

@@ -10,6 +10,9 @@ import (
 const (
 	// EventFileStarted says that a wanted file has been announced: File.
 	EventFileStarted = "file-started"
+	// EventProgress says that more of an unfinished file has come: File, AirBytes and
+	// RepairBytes. It needs Config.ProgressMillis.
+	EventProgress = "progress"
 	// EventFileDone gives the outcome of a file: File, Status, Err, Path, Size,
 	// DigestChecked, Decoded, AirBytes and RepairBytes. Only after StatusFailed can
 	// another follow.

@@ -13,16 +13,20 @@ import (
 
 // elsewhere has what package mobile offers in another form, or does for the app.
 var elsewhere = map[string]string{
-	"Client.HoldRepair": "pending", "Client.RepairHeld": "pending", "Client.AddFragments": "Announce",
-	"Client.File": "pending", "Service.File": "pending", "Service.Files": "pending", "Service.Choose": "pending",
-	"Service.Cancel": "pending", "Service.Forget": "pending", "Service.ReceiveAgain": "pending", "Service.Abort": "pending",
-	"Config.SkipExpired": "pending", "Limits.CacheSize": "pending",
-	"Client.Poll": "Wake", "Client.Deliver": "Request.Write", "Client.Save": "StateDir", "Client.Time": "the real clock",
-	"Client.StoreReady": "FilesDir", "Client.StartJournal": "StateDir",
-	"Service.FetchSet": "FetchGroup and FetchInstance", "Session.Observe": "Player",
-	"Config.Store": "FilesDir", "Config.Want": "FileFilter", "Config.Allow": "URLPolicy", "Config.Random": "Seed",
-	"Config.Limits":   "fields of Config",
-	"Client.Fragment": "pending", "Client.FragmentURIs": "pending", "Session.Metadata": "pending",
+	"Client.AddFragments": "Announce",
+	"Client.Deliver":      "Request.Write",
+	"Client.Poll":         "Wake",
+	"Client.Save":         "StateDir",
+	"Client.StartJournal": "StateDir",
+	"Client.StoreReady":   "FilesDir",
+	"Client.Time":         "the real clock",
+	"Config.Allow":        "URLPolicy",
+	"Config.Limits":       "fields of Config",
+	"Config.Random":       "Seed",
+	"Config.Store":        "FilesDir",
+	"Config.Want":         "FileFilter",
+	"Service.FetchSet":    "FetchGroup and FetchInstance",
+	"Session.Observe":     "Player",
 }
 
 func names(pointer reflect.Type) map[string]bool {

@@ -81,7 +81,7 @@ func (s *Service) Update(description *Description) error {
 
 // Metadata applies an ADPD, SDP, schedule, envelope or bundle. Its URI and type may
 // be empty. The highest version wins (9.2), and a bad document leaves the earlier one
-// in force. With [Config.FilesDir], those that come in band need no such call.
+// in force. For those that come in band, see [Session.Metadata].
 func (s *Service) Metadata(uri, contentType string, document []byte) error {
 	if len(document) == 0 {
 		return missing("the document")

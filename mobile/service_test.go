@@ -177,3 +177,28 @@ func TestRegistrationAndFetching(t *testing.T) {
 		mentions(t, a.bmsc.Requests()[0].URL, "action=register", "msisdn=15550100")
 	})
 }
+
+func TestHeldRepairWaitsForItsRelease(t *testing.T) {
+	bothWays(t, func(t *testing.T, a *app) {
+		ok(t, a.start().HoldRepair(true))
+		a.owe(1)
+		pass(time.Hour)
+		equal(t, "held, and the requests", [2]any{must(a.client.RepairHeld()), len(a.bmsc.Requests())}, [2]any{true, 0})
+		ok(t, a.client.HoldRepair(false))
+		pass(time.Minute)
+		a.published(mobile.StatusRepaired)
+	})
+}
+
+func TestAnAppWithItsOwnReceiverGivesMetadataInBand(t *testing.T) {
+	driving(t, func(t *testing.T, a *app) {
+		a.config.FilesDir = ""
+		a.start()
+		session := a.join(repairAfter10s)
+		for range 2 { // the second is a carousel's repeat
+			ok(t, session.Metadata(5, "file:///adpd.xml", "", adpd(ackAfter20s)))
+		}
+		pass(time.Second)
+		equal(t, "updates", len(a.all(mobile.EventServiceUpdated)), 1)
+	})
+}

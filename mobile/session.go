@@ -171,6 +171,18 @@ func (s *Session) Symbol(toi int64, sbn, esi int32) error {
 	return s.do(func(now time.Time) error { return s.session.Symbol(now, uint64(toi), int(sbn), int(esi)) })
 }
 
+// Metadata applies a file of this session that is an ADPD, SDP, schedule, envelope or
+// bundle, for a Client without [Config.FilesDir]. Its TOI tells a new delivery from a
+// carousel's repeat (L.2.7).
+func (s *Session) Metadata(toi int64, uri, contentType string, document []byte) error {
+	if len(document) == 0 {
+		return missing("the document")
+	}
+	return s.do(func(now time.Time) error {
+		return s.session.Metadata(now, uint64(toi), uri, contentType, bytes.Clone(document))
+	})
+}
+
 // CloseObject says that an object's B flag was seen, and that its last symbol has
 // been fed.
 func (s *Session) CloseObject(toi int64) error {

@@ -1,15 +1,17 @@
 import java.io.InputStream;
 import java.io.OutputStream;
 import java.net.HttpURLConnection;
-import java.net.URI;
+import java.net.URL;
 import mobile.Request;
 
 /** Driver.send on HttpURLConnection. It uses nothing that Android lacks. */
 final class Http {
   private Http() {}
 
+  // Newer JDKs would have a URI made first, but that refuses characters such as [ in a path.
+  @SuppressWarnings("deprecation")
   static void send(Request request) throws Exception {
-    HttpURLConnection connection = (HttpURLConnection) new URI(request.getURL()).toURL().openConnection();
+    HttpURLConnection connection = (HttpURLConnection) new URL(request.getURL()).openConnection();
     connection.setInstanceFollowRedirects(false); // The library follows them, by its URL policy.
     connection.setUseCaches(false);
     connection.setConnectTimeout((int) request.getSilenceMillis());

@@ -23,6 +23,8 @@ public final class Main {
       }
       System.out.println("Mistakes are exceptions:");
       Mistakes.run(directory.resolve("mistakes"));
+      System.out.println("Values compare and print as Java expects:");
+      Values.run();
       System.exit(0);
     } catch (Throwable failure) {
       failure.printStackTrace();

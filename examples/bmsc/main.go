@@ -28,6 +28,7 @@ import (
 	"github.com/go-mbms/mbms/mbmstest"
 )
 
+// The brackets in the repair server's path are there to try the device's HTTP stack.
 const announcement = `Content-Type: multipart/related; boundary=next
 
 --next
@@ -61,7 +62,7 @@ Content-Location: file:///adpd.xml
 
 <associatedProcedureDescription>
   <postFileRepair offsetTime="1" randomTimePeriod="1">
-    <serviceURI>SERVER/repair</serviceURI>
+    <serviceURI>SERVER/repair/[east]</serviceURI>
   </postFileRepair>
   <postReceptionReport offsetTime="1" randomTimePeriod="1" reportType="StaR-all">
     <serviceURI>SERVER/reception</serviceURI>

@@ -36,6 +36,7 @@ var causes = []struct {
 	{"snapshot", []error{mbms.ErrSnapshot}},
 	{"disk-full", []error{syscall.ENOSPC, syscall.EDQUOT}},
 	{"not-saved", []error{runner.ErrNotSaved}},
+	{"no-alarm", []error{runner.ErrNoAlarm}},
 	{"store", []error{mbms.ErrStore}},
 	{"limit", []error{mbms.ErrLimit}},
 	{"ended", []error{mbms.ErrEnded}},

@@ -1,7 +1,10 @@
 package runner_test
 
 import (
+	"slices"
+	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/go-mbms/mbms"
@@ -12,12 +15,13 @@ import (
 // withAlarm logs each alarm as the time since the test began.
 func withAlarm(r *rig, config *runner.Config) {
 	began := time.Now()
-	config.SetAlarm = func(at time.Time) {
+	config.SetAlarm = func(at time.Time) error {
 		if at.IsZero() {
 			r.note("no alarm")
 		} else {
 			r.note("alarm", at.Sub(began))
 		}
+		return nil
 	}
 }
 
@@ -58,4 +62,72 @@ func TestAnAlarmGuardsTheWorkUnderWay(t *testing.T) {
 		time.Sleep(time.Millisecond)
 		r.want("outcome 1 <nil>", "save", "no alarm")
 	})
+}
+
+// segments has the deadline retreat once a second, as the packets of a live service do.
+func segments(r *rig, count int, ahead time.Duration) {
+	for range count {
+		r.change(func() { r.due = time.Now().Add(ahead) })
+		time.Sleep(time.Second)
+	}
+	synctest.Wait()
+}
+
+func (r *rig) takeAlarms() []string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	alarms := slices.DeleteFunc(r.log, func(line string) bool { return !strings.Contains(line, "alarm") })
+	r.log = nil
+	return alarms
+}
+
+func TestADeadlineThatKeepsRetreatingSetsAnAlarmAMinute(t *testing.T) {
+	for _, ahead := range []time.Duration{3 * time.Second, time.Minute, time.Hour} {
+		inBubble(t, withAlarm, func(r *rig) {
+			r.start()
+			segments(r, 10, ahead)
+			r.takeAlarms()
+			segments(r, 600, ahead)
+			if alarms := r.takeAlarms(); len(alarms) > 11 {
+				r.t.Errorf("%d alarms in ten minutes, for deadlines %v ahead", len(alarms), ahead)
+			}
+		})
+	}
+}
+
+func TestADeadlineThatTheAlarmIsLateForIsKeptByRun(t *testing.T) {
+	inBubble(t, withAlarm, func(r *rig) {
+		r.start()
+		segments(r, 10, 3*time.Second)
+		r.change(func() { r.output.Events = events("due") })
+		time.Sleep(2*time.Second - 1)
+		r.takeAlarms()
+		r.want()
+		time.Sleep(1)
+		synctest.Wait()
+		if !slices.Contains(r.log, "event due") {
+			r.t.Errorf("at the deadline: %q", r.log)
+		}
+	})
+}
+
+func TestTheAlarmIsExactAgainOnceSomethingIsOwedOrTheHostCloses(t *testing.T) {
+	for name, end := range map[string]func(*rig){
+		"a repair is scheduled": func(r *rig) { r.change(func() { r.Emit(mbms.RepairScheduled{}) }) },
+		"the host closes":       func(r *rig) { r.Close() },
+	} {
+		quiet := func(r *rig, config *runner.Config) {
+			withAlarm(r, config)
+			config.OnEvents = nil
+		}
+		inBubble(t, quiet, func(r *rig) {
+			r.start()
+			segments(r, 10, 3*time.Second) // the last was at 9 s
+			r.takeAlarms()
+			end(r)
+			if alarms := r.takeAlarms(); !slices.Equal(alarms, []string{"alarm 12s"}) {
+				r.t.Errorf("when %s: %q", name, alarms)
+			}
+		})
+	}
 }

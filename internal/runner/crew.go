@@ -110,7 +110,7 @@ func (r *Runner) dispatchWork(now time.Time) {
 	switch {
 	case deadline.Due(r.pending.Next, now):
 		c.poll.raise()
-	case r.config.SetAlarm != nil || r.pending.Next.IsZero():
+	case r.alarmKeepsTime() || r.pending.Next.IsZero():
 		// No timer of ours is needed.
 	case c.timerAt.IsZero() || r.pending.Next.Before(c.timerAt):
 		// A deadline that has moved later leaves the timer as it is, which is cheaper.

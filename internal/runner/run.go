@@ -71,7 +71,7 @@ func (r *Runner) idle() (idle bool) {
 // rest is the moment when nothing is due, no request is in flight, and all is saved.
 type rest struct {
 	reached chan struct{}
-	err     error // of the save; read it once reached is closed
+	err     error // of the save and the alarm; read it once reached is closed
 }
 
 func (r *rest) reach(err error) {
@@ -80,7 +80,7 @@ func (r *rest) reach(err error) {
 }
 
 // Settle has Run save at once and set the alarm anew, and then waits for rest. The
-// error is the context's, [ErrNotSaved] or [ErrClosed].
+// error is the context's, [ErrNotSaved], [ErrNoAlarm] or [ErrClosed].
 func (r *Runner) Settle(ctx context.Context) error {
 	var awaited *rest
 	err := r.View(func() {

@@ -75,8 +75,9 @@ type Config struct {
 	// OnRequest is called by Run before a request leaves.
 	OnRequest func(now time.Time, request *unicast.Request)
 	// SetAlarm, if it is not nil, takes the place of Run's timer. It names the time at
-	// which the host must call Settle, or zero for none.
-	SetAlarm func(time.Time)
+	// which the host must call Settle, or zero for none. If it fails, Run keeps that
+	// time itself, and Settle gives [ErrNoAlarm].
+	SetAlarm func(time.Time) error
 }
 
 // Runner drives one Client. It is safe for concurrent use, but turns must not overlap.

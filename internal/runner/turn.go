@@ -1,6 +1,7 @@
 package runner
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -68,10 +69,10 @@ func (r *Runner) Commit(turn *Turn) {
 // conclude does what had to wait for the save.
 func (r *Runner) conclude(turn *Turn, saveErr error) {
 	if turn.setsAlarm {
-		r.config.SetAlarm(turn.alarmAt)
+		r.setAlarm(turn.alarmAt)
 	}
 	if turn.rest != nil {
-		turn.rest.reach(saveErr)
+		r.locked(func() { turn.rest.reach(errors.Join(saveErr, r.alarm.failure)) })
 	}
 }
 
