@@ -69,7 +69,7 @@ var elsewhere = map[string]string{
 	"Client.StartJournal": "state_dir",
 	"Client.StoreReady":   "files_dir",
 	"Service.Update":      "mbms_service_metadata",
-	"Session.Progress":    "pending",
+	"Session.Progress":    "mbms_service_files",
 }
 
 func TestAllOfTheClientIsReachable(t *testing.T) {
@@ -78,7 +78,7 @@ func TestAllOfTheClientIsReachable(t *testing.T) {
 		kind := reflect.TypeOf(pointer)
 		for method := range kind.Methods() {
 			name := kind.Elem().Name() + "." + method.Name
-			if !regexp.MustCompile(`\.`+method.Name+`[()]`).MatchString(source) && elsewhere[name] == "" {
+			if !regexp.MustCompile(`\.`+method.Name+`[(),]`).MatchString(source) && elsewhere[name] == "" {
 				t.Errorf("no function calls %s", name)
 			}
 		}

@@ -25,6 +25,7 @@ func (c *client) readConfig(in *input) mbms.Config {
 		IgnoreExpiry:      bool(from.ignore_expiry),
 		IgnoreCloseObject: bool(from.ignore_close_object),
 		RepairByCount:     bool(from.repair_by_count),
+		SkipExpired:       bool(from.skip_expired),
 		Limits: mbms.Limits{
 			MaxDocumentSize:  in.count("max_document_size", from.max_document_size),
 			MaxDepth:         in.count("max_depth", from.max_depth),

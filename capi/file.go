@@ -4,11 +4,23 @@ package main
 import "C"
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/go-mbms/mbms"
 	"github.com/go-mbms/mbms/repair"
 )
+
+var fileStates = map[mbms.FileState]C.mbms_file_state{
+	mbms.FileScheduled: C.MBMS_FILE_SCHEDULED,
+	mbms.FileUnwanted:  C.MBMS_FILE_UNWANTED,
+	mbms.FileReceiving: C.MBMS_FILE_RECEIVING,
+	mbms.FileRepairing: C.MBMS_FILE_REPAIRING,
+	mbms.FileVerifying: C.MBMS_FILE_VERIFYING,
+	mbms.FileWhole:     C.MBMS_FILE_WHOLE,
+	mbms.FileFailed:    C.MBMS_FILE_FAILED,
+	mbms.FileCancelled: C.MBMS_FILE_CANCELLED,
+}
 
 func (out *output) file(from *mbms.File) *C.mbms_file {
 	if from == nil {
@@ -40,6 +52,59 @@ func (out *output) file(from *mbms.File) *C.mbms_file {
 	return to
 }
 
+func (c *client) fileInfo(out *output, from mbms.FileInfo) *C.mbms_file_info {
+	to := newStruct[C.mbms_file_info](out)
+	*to = C.mbms_file_info{
+		file:            out.file(&from.File),
+		session:         c.sessionHandle(from.Session),
+		state:           fileStates[from.State],
+		wanted:          C.bool(from.Wanted),
+		air_bytes:       C.int64_t(from.AirBytes),
+		repair_bytes:    C.int64_t(from.RepairBytes),
+		repair_due_ms:   millis(from.RepairDue),
+		window_start_ms: millis(from.Window.Start),
+		window_end_ms:   millis(from.Window.End),
+	}
+	return to
+}
+
+//export mbms_service_files
+func mbms_service_files(p *C.mbms_service, files ***C.mbms_file_info) C.mbms_result {
+	if !cleared(files) {
+		return nullOutput()
+	}
+	return withService(p, func(c *client, service *mbms.Service) error {
+		out := new(output)
+		*files = newList(out, service.Files(), func(file mbms.FileInfo) *C.mbms_file_info { return c.fileInfo(out, file) })
+		return nil
+	})
+}
+
+//export mbms_service_file
+func mbms_service_file(p *C.mbms_service, uri *C.const_char, file **C.mbms_file_info) C.mbms_result {
+	if !cleared(file) {
+		return nullOutput()
+	}
+	return withService(p, func(c *client, service *mbms.Service) error { return c.findFile(service.File, text(uri), file) })
+}
+
+//export mbms_client_file
+func mbms_client_file(p *C.mbms_client, uri *C.const_char, file **C.mbms_file_info) C.mbms_result {
+	if !cleared(file) {
+		return nullOutput()
+	}
+	return withClient(p, func(c *client) error { return c.findFile(c.core.File, text(uri), file) })
+}
+
+func (c *client) findFile(find func(string) (mbms.FileInfo, bool), uri string, file **C.mbms_file_info) error {
+	found, known := find(uri)
+	if !known {
+		return fmt.Errorf("file %q: %w", uri, mbms.ErrNotFound)
+	}
+	*file = c.fileInfo(new(output), found)
+	return nil
+}
+
 // changeFile is for a method of a service that takes the URI of a file.
 func changeFile(p *C.mbms_service, uri *C.char, method func(*mbms.Service, time.Time, string) error) C.mbms_result {
 	return changeService(p, func(_ *client, service *mbms.Service, now time.Time) error {
@@ -47,6 +112,26 @@ func changeFile(p *C.mbms_service, uri *C.char, method func(*mbms.Service, time.
 		name := in.required("uri", uri)
 		return in.then(func() error { return method(service, now, name) })
 	})
+}
+
+//export mbms_service_choose
+func mbms_service_choose(p *C.mbms_service, uri *C.const_char) C.mbms_result {
+	return changeFile(p, uri, (*mbms.Service).Choose)
+}
+
+//export mbms_service_cancel
+func mbms_service_cancel(p *C.mbms_service, uri *C.const_char) C.mbms_result {
+	return changeFile(p, uri, (*mbms.Service).Cancel)
+}
+
+//export mbms_service_forget
+func mbms_service_forget(p *C.mbms_service, uri *C.const_char) C.mbms_result {
+	return changeFile(p, uri, (*mbms.Service).Forget)
+}
+
+//export mbms_service_receive_again
+func mbms_service_receive_again(p *C.mbms_service, uri *C.const_char) C.mbms_result {
+	return changeFile(p, uri, (*mbms.Service).ReceiveAgain)
 }
 
 //export mbms_service_fetch

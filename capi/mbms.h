@@ -206,6 +206,7 @@ typedef struct mbms_config {
     bool ignore_expiry;       /* use FDT instances that have expired */
     bool ignore_close_object; /* the device is deaf while on unicast (9.3.2) */
     bool repair_by_count;     /* ask for fresh Raptor symbols (9.3.3) */
+    bool skip_expired;        /* repair no file whose Expires has passed (7.2.13) */
 
     /* For tests only: devices that share a seed all ask at the same moment. */
     uint64_t seed;
@@ -469,6 +470,9 @@ mbms_result mbms_service_deregister(mbms_service *service);
  */
 mbms_result mbms_service_close(mbms_service *service);
 
+/* Closes it with no repairs, even if it is closed already. Reports still follow. */
+mbms_result mbms_service_abort(mbms_service *service);
+
 /* ---- Sessions ------------------------------------------------------------ */
 
 typedef struct mbms_session_info {
@@ -562,6 +566,60 @@ mbms_result mbms_session_verdict(mbms_session *session, int64_t file_id,
 
 /* ---- Files --------------------------------------------------------------- */
 
+typedef enum mbms_file_state {
+    MBMS_FILE_SCHEDULED = 1, /* wanted, and so far named only by the schedule */
+    MBMS_FILE_UNWANTED = 2,
+    MBMS_FILE_RECEIVING = 3, /* its transmission goes on */
+    MBMS_FILE_REPAIRING = 4, /* it awaits or undergoes repair */
+    MBMS_FILE_VERIFYING = 5, /* complete, and about to be handed over */
+    MBMS_FILE_WHOLE = 6,
+    MBMS_FILE_FAILED = 7,
+    MBMS_FILE_CANCELLED = 8
+} mbms_file_state;
+
+/* How the newest version of a file stands. */
+typedef struct mbms_file_info {
+    const mbms_file *file;
+    mbms_session *session;   /* NULL if only the schedule names the file */
+    mbms_file_state state;
+    bool wanted;
+    int64_t air_bytes;       /* the payload so far, from each source */
+    int64_t repair_bytes;
+    int64_t repair_due_ms;   /* 0 unless it awaits a request that is not held */
+    int64_t window_start_ms; /* its present or next one in the schedule */
+    int64_t window_end_ms;
+} mbms_file_info;
+
+/*
+ * Lists the files that the schedule or an FDT instance in force names, and those
+ * that await repair or a retry, in order of URI.
+ */
+mbms_result mbms_service_files(mbms_service *service, mbms_file_info ***files);
+
+/* These find one, in a service or in any, or give MBMS_ERR_NOT_FOUND. */
+mbms_result mbms_service_file(mbms_service *service, const char *uri,
+                              mbms_file_info **file);
+mbms_result mbms_client_file(mbms_client *client, const char *uri,
+                             mbms_file_info **file);
+
+/*
+ * Wants an announced file after all, and its later versions. It comes from the air
+ * if it is still there, and by repair only for what is then missing.
+ */
+mbms_result mbms_service_choose(mbms_service *service, const char *uri);
+
+/*
+ * Gives up a file that is not whole. Its request stops, its bytes go, and it ends
+ * as MBMS_STATUS_CANCELLED.
+ */
+mbms_result mbms_service_cancel(mbms_service *service, const char *uri);
+
+/* Says that you have deleted a whole file, and want it received or repaired again. */
+mbms_result mbms_service_forget(mbms_service *service, const char *uri);
+
+/* Does the same for a miss in a cache: it comes from a carousel, or not at all. */
+mbms_result mbms_service_receive_again(mbms_service *service, const char *uri);
+
 /*
  * Fetch whole files by unicast, after the back-off, whatever want() says: one
  * file (7.4.2), or those of a group or of an FDT instance (9.3.6.1). A set of
@@ -633,7 +691,12 @@ typedef enum mbms_event_type {
     /* Likewise: consumption_type, server, error. */
     MBMS_EVENT_CONSUMPTION_REPORTED = 17,
     /* Your DASH player should measure these, and no others (9.4.8): metrics. */
-    MBMS_EVENT_DASH_METRICS_WANTED = 18
+    MBMS_EVENT_DASH_METRICS_WANTED = 18,
+
+    /* The cache has deleted a file: file (its uri only), path, size. */
+    MBMS_EVENT_FILE_EVICTED = 19,
+    /* With skip_expired. A whole file has a new caching directive: file. */
+    MBMS_EVENT_CACHE_CONTROL_CHANGED = 20
 } mbms_event_type;
 
 typedef enum mbms_status {

@@ -74,7 +74,7 @@ func (c *client) beginRound() error {
 	r.events = turn.Events
 	r.requests = turn.Requests
 	r.mayRetire = r.mayRetire || len(turn.Events) > 0
-	r.outdated = turn.Again
+	r.outdated = false
 	r.next = turn.Next
 	return nil
 }
@@ -90,7 +90,7 @@ func (c *client) nextEvent(out *output) *C.mbms_event {
 		}
 	}
 	if len(r.events) == 0 {
-		c.commit() // which may add a warning
+		c.commit() // which may add events
 	}
 	switch {
 	case len(r.events) > 0:
@@ -107,6 +107,7 @@ func (c *client) commit() {
 	if turn := c.round.uncommitted; turn != nil {
 		c.round.uncommitted = nil
 		c.runner.Commit(turn)
+		c.round.outdated = c.round.outdated || turn.Again
 	}
 }
 

@@ -159,6 +159,9 @@ func mbms_service_deregister(p *C.mbms_service) C.mbms_result {
 //export mbms_service_close
 func mbms_service_close(p *C.mbms_service) C.mbms_result { return endService(p, (*mbms.Service).Close) }
 
+//export mbms_service_abort
+func mbms_service_abort(p *C.mbms_service) C.mbms_result { return endService(p, (*mbms.Service).Abort) }
+
 func endService(p *C.mbms_service, end func(*mbms.Service, time.Time)) C.mbms_result {
 	return changeService(p, func(c *client, service *mbms.Service, now time.Time) error {
 		c.round.mayRetire = true

@@ -60,6 +60,9 @@ type Config struct {
 	// RepairByCount asks for a number of fresh Raptor symbols, in place of the
 	// smallest set of source symbols (9.3.3).
 	RepairByCount bool
+	// SkipExpired repairs no file whose Expires has passed (7.2.13), and gives
+	// [EventCacheControlChanged]. It is for an app with a cache of its own.
+	SkipExpired bool
 	// Seed, unless it is zero, fixes every random draw. It is for tests: devices
 	// that share a seed all ask at the same moment.
 	Seed int64
@@ -122,6 +125,7 @@ func (c *Config) forClient(app *callbacks) (mbms.Config, error) {
 	config := mbms.Config{
 		ClientID: c.ClientID, DeviceID: c.DeviceID, MSISDN: c.MSISDN, HostVerifies: c.HostVerifies, HostJoinsTOIs: c.HostJoinsTOIs,
 		IgnoreExpiry: c.IgnoreExpiry, IgnoreCloseObject: c.IgnoreCloseObject, RepairByCount: c.RepairByCount,
+		SkipExpired: c.SkipExpired,
 		Limits: mbms.Limits{
 			MaxDocumentSize:  r.count("MaxDocumentSize", c.MaxDocumentSize),
 			MaxDepth:         r.count("MaxDepth", c.MaxDepth),

@@ -22,7 +22,7 @@ const (
 	CauseEnded       = "ended"       // the service is closed, or the session is over
 	CauseNotFound    = "not-found"   // there is no such file, fragment, offer or server
 	CauseDropped     = "dropped"     // packets could not be used
-	CauseExpired     = "expired"     // an FDT instance or a fragment had expired
+	CauseExpired     = "expired"     // an FDT instance, a fragment or a file had expired
 	CauseURL         = "url"         // a URL is malformed, or the policy refused it
 	CauseNotOffered  = "not-offered" // the ADPD offers no file repair
 	CauseNoServer    = "no-server"   // every server has been tried

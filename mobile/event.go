@@ -66,7 +66,7 @@ const (
 	StatusRepaired   = "repaired"   // whole, with the help of repair
 	StatusFailed     = "failed"     // it may yet be completed by a carousel or a retry
 	StatusSuperseded = "superseded" // a newer version took its place
-	StatusCancelled  = "cancelled"  // by the schedule (11.2A)
+	StatusCancelled  = "cancelled"  // by the schedule (11.2A), or by the app
 )
 
 // Event is something that the app may want to know. Its Type says which of the

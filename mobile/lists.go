@@ -140,3 +140,16 @@ func (l *AppServiceList) Size() int32 { return int32(len(orZero(l).items)) }
 
 // Get returns an item, counting from zero.
 func (l *AppServiceList) Get(index int32) (*AppService, error) { return itemAt(orZero(l).items, index) }
+
+// FileList is a list of a service's files.
+type FileList struct {
+	// Fingerprint stands for the items, so that equals compares them.
+	Fingerprint string
+	items       []*FileEntry
+}
+
+// Size returns the number of items.
+func (l *FileList) Size() int32 { return int32(len(orZero(l).items)) }
+
+// Get returns an item, counting from zero.
+func (l *FileList) Get(index int32) (*FileEntry, error) { return itemAt(orZero(l).items, index) }

@@ -25,6 +25,7 @@ var elsewhere = map[string]string{
 	"Config.Random":       "Seed",
 	"Config.Store":        "FilesDir",
 	"Config.Want":         "FileFilter",
+	"Limits.CacheSize":    "pending",
 	"Service.FetchSet":    "FetchGroup and FetchInstance",
 	"Session.Observe":     "Player",
 }

@@ -130,12 +130,7 @@ func (s *Service) Deregister() error {
 
 // Fetch gets a whole file by file repair, after the back-off and whatever the
 // [FileFilter] says (7.4.2). [EventFileDone] gives the outcome.
-func (s *Service) Fetch(uri string) error {
-	if uri == "" {
-		return missing("the URI")
-	}
-	return s.do(func(now time.Time) error { return s.service.Fetch(now, uri) })
-}
+func (s *Service) Fetch(uri string) error { return s.changeFile(uri, (*mbms.Service).Fetch) }
 
 // FetchGroup is like [Service.Fetch], for all the files of a group (9.3.6.1).
 // [EventSetFetched] says when the last has come.
@@ -161,9 +156,15 @@ func (s *Service) fetchSet(set repair.Set) error {
 
 // Close stops consumption and the schedule, and leaves every session. The repairs
 // and reports that are owed still follow.
-func (s *Service) Close() error {
+func (s *Service) Close() error { return s.end((*mbms.Service).Close) }
+
+// Abort is like [Service.Close], with no repairs: the files that lack symbols end as
+// [StatusCancelled]. The reports that are owed still follow. It may come after Close.
+func (s *Service) Abort() error { return s.end((*mbms.Service).Abort) }
+
+func (s *Service) end(method func(*mbms.Service, time.Time)) error {
 	return s.do(func(now time.Time) error {
-		s.service.Close(now)
+		method(s.service, now)
 		return nil
 	})
 }

@@ -19,6 +19,10 @@
     TEST(closing_hands_over_the_events_that_were_not_polled) \
     TEST(nothing_is_saved_before_its_events_are_dealt_with) \
     TEST(a_host_can_keep_the_snapshot_itself) \
+    TEST(a_file_is_listed_and_chosen) \
+    TEST(cancelling_a_file_stops_its_request) \
+    TEST(aborting_a_service_drops_its_repairs) \
+    TEST(a_forgotten_file_comes_again) \
     TEST(an_announcement_is_described) \
     TEST(an_announcement_has_a_schedule_and_fragments) \
     TEST(a_service_that_the_usd_leaves_out_is_withdrawn) \
