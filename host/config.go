@@ -20,6 +20,14 @@ type Config struct {
 	// may be inside FilesDir, but not the same.
 	StateDir string
 
+	// Cache, unless it is zero, bounds what FilesDir keeps. It sets Index, and the
+	// Client's SkipExpired and Limits.CacheSize.
+	Cache CacheConfig
+	// Index has the files in FilesDir known by their URIs, for [Host.Lookup] and
+	// [Host.Handler]. That costs a hidden file there, and some memory for each of the
+	// last Limits.MaxFiles files.
+	Index bool
+
 	// Transport sends the requests. The default is [http.DefaultTransport]. An
 	// [*http.Transport] is cloned for each set of requests that should share a TCP
 	// connection, so that they do (9.3.6.0). Any other must stop when a request's

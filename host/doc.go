@@ -15,6 +15,10 @@
 // scheme a host's directory is for, as between http and https, is remembered from
 // run to run only with a StateDir.
 //
+// Files stay until the app deletes them, unless [Config.Cache] bounds the directory.
+// With that or [Config.Index], [Host.Lookup] finds a file by its URI, and
+// [Host.Handler] serves them all to a player.
+//
 // # State
 //
 // With [Config.StateDir], the Client is saved before any request leaves, within

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms"
-	"github.com/go-mbms/mbms/internal/disk"
+	"github.com/go-mbms/mbms/internal/filecache"
 	"github.com/go-mbms/mbms/internal/runner"
 )
 
@@ -14,6 +14,7 @@ import (
 type Host struct {
 	config  Config
 	client  *mbms.Client
+	index   *filecache.Cache // nil if there is none
 	sender  *sender
 	runner  *runner.Runner
 	readers sync.WaitGroup // of the sockets below
@@ -26,13 +27,14 @@ type Host struct {
 // New returns a host whose Client is restored from [Config.StateDir], or else new.
 // A snapshot that cannot be used gives [mbms.ErrSnapshot], and is left untouched.
 func New(config Config) (*Host, error) {
-	device, err := disk.Open(config.Client, config.FilesDir, config.StateDir)
+	device, err := config.open(time.Now)
 	if err != nil {
 		return nil, err
 	}
 	h := &Host{
 		config:    config,
 		client:    device.Client,
+		index:     device.Index,
 		sender:    newSender(config),
 		receivers: make(map[*mbms.Session]tuning),
 		sockets:   make(map[tuning]*Socket),

@@ -2,36 +2,43 @@ package host
 
 import (
 	"context"
+	"sync"
 	"time"
 
 	"github.com/go-mbms/mbms"
-	"github.com/go-mbms/mbms/internal/disk"
+	"github.com/go-mbms/mbms/internal/deadline"
+	"github.com/go-mbms/mbms/internal/filecache"
 	"github.com/go-mbms/mbms/internal/runner"
 	"github.com/go-mbms/mbms/unicast"
 )
 
 // Replay runs a Client on a clock that its caller moves, such as that of a capture.
 // HTTP is real, goes one request at a time, and takes none of that clock's time. A
-// Replay is not safe for concurrent use.
+// Replay is not safe for concurrent use, but for [Replay.Lookup] and [Replay.Handler].
 type Replay struct {
 	config Config
 	client *mbms.Client
+	index  *filecache.Cache // nil if there is none
 	sender *sender
 	runner *runner.Runner
 
 	started   bool // the clock has been set
 	now, next time.Time
+	// clock is held to change now, and to read it from another goroutine.
+	clock sync.Mutex
 	// queue has the requests that wait for their turn to be sent.
 	queue []*unicast.Request
 }
 
 // NewReplay is like [New]. The clock starts at the time of the snapshot, if any.
 func NewReplay(config Config) (*Replay, error) {
-	device, err := disk.Open(config.Client, config.FilesDir, config.StateDir)
+	r := &Replay{config: config, sender: newSender(config)}
+	device, err := config.open(r.Now)
 	if err != nil {
 		return nil, err
 	}
-	r := &Replay{config: config, client: device.Client, sender: newSender(config), now: device.Client.Time()}
+	r.client, r.index = device.Client, device.Index
+	r.now = device.Client.Time()
 	r.runner = runner.New(runner.Config{Client: device.Client, Storage: device, Now: r.Now, OnEvents: config.tell})
 	return r, nil
 }
@@ -39,8 +46,24 @@ func NewReplay(config Config) (*Replay, error) {
 // Client returns the Client. Call it with [Replay.Now] for the time.
 func (r *Replay) Client() *mbms.Client { return r.client }
 
+// Do is like [Host.Do]. Once a [Replay.Handler] is serving, every use of the Client
+// belongs in such a call.
+func (r *Replay) Do(f func(now time.Time, client *mbms.Client) error) error {
+	return r.runner.Do(func(now time.Time) error { return f(now, r.client) })
+}
+
 // Now returns the time on the replay's clock.
-func (r *Replay) Now() time.Time { return r.now }
+func (r *Replay) Now() time.Time {
+	r.clock.Lock()
+	defer r.clock.Unlock()
+	return r.now
+}
+
+func (r *Replay) setClock(to time.Time) {
+	r.clock.Lock()
+	defer r.clock.Unlock()
+	r.now = to
+}
 
 // Advance moves the clock to a time. Timers on the way fire at their own times. An
 // earlier time is a step back. The error is the context's, or [ErrClosed].
@@ -48,28 +71,30 @@ func (r *Replay) Now() time.Time { return r.now }
 // The first call only sets the clock: since its snapshot, the device has been off.
 func (r *Replay) Advance(ctx context.Context, to time.Time) error {
 	if !r.started {
-		r.now = to
+		r.setClock(to)
 	}
 	for {
 		if err := r.settle(ctx); err != nil || r.now.Equal(to) {
 			return err
 		}
-		if r.next.IsZero() || r.next.After(to) {
-			r.now = to
+		next := deadline.Earliest(r.next, r.runner.TidyDue())
+		if next.IsZero() || next.After(to) {
+			r.setClock(to)
 			return nil
 		}
-		r.now = r.next
+		r.setClock(next)
 	}
 }
 
 // Finish jumps from deadline to deadline until nothing is pending. A service with a
-// report interval or an endless schedule must be closed first.
+// report interval or an endless schedule must be closed first. The expiry of a file in
+// the cache is not pending work.
 func (r *Replay) Finish(ctx context.Context) error {
 	for {
 		if err := r.settle(ctx); err != nil || r.next.IsZero() {
 			return err
 		}
-		r.now = r.next
+		r.setClock(r.next)
 	}
 }
 

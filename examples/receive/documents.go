@@ -14,6 +14,8 @@ import (
 // plan is the services that the flags describe.
 type plan struct {
 	services []announce.Service
+	// fragments are the bundle's, with the MPDs and initialization segments for -serve.
+	fragments []announce.Fragment
 	// only is the one channel to join, if -sdp gave one.
 	only *announce.Channel
 	// given is true if a flag named a document, which then overrides a saved state.
@@ -46,6 +48,7 @@ func readPlan(now time.Time, o *options, warn func(error)) (*plan, error) {
 		for _, problem := range bundle.Problems {
 			warn(problem)
 		}
+		p.fragments = bundle.Fragments
 		return p.pick(bundle.Services, o.serviceID)
 	})
 	if err == nil {

@@ -35,6 +35,11 @@ func listen(ctx context.Context, o *options, out *output) error {
 	if err != nil {
 		return err
 	}
+	server, err := openServer(o.serve)
+	if err != nil {
+		return err
+	}
+	defer server.close()
 	l := &live{router: &router{out: out}, interfaceName: o.interfaceName, others: make(map[netip.AddrPort]*host.Socket)}
 	l.openSocket = l.open
 	if l.main, err = host.Listen(o.listen, sourceFor(o, p), o.interfaceName); err != nil {
@@ -55,6 +60,7 @@ func listen(ctx context.Context, o *options, out *output) error {
 		return err
 	}
 	out.listening(l.main.Addr())
+	server.start(l.device.Handler(0), out)
 	out.watch(func() string { return progressOf(l.services) })
 	l.do(l.syncSockets)
 	var mainReader sync.WaitGroup

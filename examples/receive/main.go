@@ -5,6 +5,7 @@
 //	receive -pcap session.pcap -announcement bundle.multipart -out files
 //	receive -listen 233.252.0.1:4001 -adpd adpd.xml -state state
 //	receive -state state
+//	receive -listen 233.252.0.1:4001 -announcement bundle -cache 100000000 -serve 127.0.0.1:8080
 //
 // In a replay the capture is the clock, and HTTP takes none of its time. At the
 // last packet the device leaves every session, and the clock then jumps from
@@ -14,6 +15,9 @@
 //
 // Live, Ctrl-C leaves every session, and allows two seconds for what is then due.
 // With -state, a later run does the rest.
+//
+// With -serve, a player finds http://cdn.example.com/a.mpd at /cdn.example.com/a.mpd,
+// and the command goes on until Ctrl-C, after a replay too.
 //
 // The exit status is 0 if every file is whole, 1 if one is not, none was found or a
 // replay was interrupted, and 2 if a flag or an input file cannot be used. A run

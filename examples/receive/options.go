@@ -31,6 +31,7 @@ type options struct {
 	serviceID               string
 
 	state  string
+	serve  string
 	random backoff.Random
 	json   bool
 	settings
@@ -40,11 +41,13 @@ type options struct {
 // takes all of them from there. Every run takes Out, since the unfinished files
 // are in that directory.
 type settings struct {
-	Out          string `json:"out"`
-	ClientID     string `json:"clientId"`
-	DeviceID     string `json:"deviceId"`
-	IgnoreExpiry bool   `json:"ignoreExpiry"`
-	Offline      bool   `json:"offline,omitzero"`
+	Out          string        `json:"out"`
+	ClientID     string        `json:"clientId"`
+	DeviceID     string        `json:"deviceId"`
+	IgnoreExpiry bool          `json:"ignoreExpiry"`
+	Offline      bool          `json:"offline,omitzero"`
+	Cache        int64         `json:"cache,omitzero"`
+	MaxAge       time.Duration `json:"maxAge,omitzero"`
 }
 
 func parseOptions(args []string, stderr io.Writer) (*options, error) {
@@ -58,6 +61,9 @@ func parseOptions(args []string, stderr io.Writer) (*options, error) {
 	flags.TextVar(&o.source, "source", netip.Addr{}, "with -listen, admit only this sender's `address` (default: the SDP's, for its group)")
 	flags.StringVar(&o.interfaceName, "interface", "", "with -listen, join groups on the interface with this `name`")
 	flags.StringVar(&o.Out, "out", "received", "put finished files in this `directory`")
+	flags.Int64Var(&o.Cache, "cache", 0, "make -out a cache of this many `bytes`, which also deletes files as they expire")
+	flags.DurationVar(&o.MaxAge, "max-age", 0, "make -out a cache that deletes a file after this `span`, unless it is max-stale")
+	flags.StringVar(&o.serve, "serve", "", "serve finished files over HTTP on this `address:port`, until Ctrl-C")
 	flags.StringVar(&o.announcement, "announcement", "", "read a service announcement bundle from this `file`")
 	flags.StringVar(&o.adpd, "adpd", "", "read an ADPD from this `file`, in place of the bundle's")
 	flags.StringVar(&o.sdp, "sdp", "", "read an SDP from this `file`, in place of the bundle's; with none, every FLUTE session is joined")
@@ -91,6 +97,8 @@ func parseOptions(args []string, stderr io.Writer) (*options, error) {
 		return nil, fmt.Errorf("%q is not a flag", flags.Arg(0))
 	case o.pcap != "" && o.listen.IsValid():
 		return nil, errors.New("give -pcap or -listen, not both")
+	case o.Cache < 0 || o.MaxAge < 0:
+		return nil, errors.New("-cache and -max-age cannot be negative")
 	case !o.hasInput() && o.state == "":
 		return nil, errors.New("give -pcap, -listen or -state")
 	case !o.listen.IsValid() && (o.source.IsValid() || o.interfaceName != ""):
@@ -175,6 +183,8 @@ func (o *options) hostConfig(out *output, tick func(), onEvent func(mbms.Event))
 	return host.Config{
 		Client:   mbms.Config{ClientID: o.ClientID, DeviceID: o.DeviceID, IgnoreExpiry: o.IgnoreExpiry, Random: o.random},
 		FilesDir: o.Out, StateDir: o.state, Transport: transport,
+		Cache: host.CacheConfig{MaxBytes: o.Cache, MaxAge: o.MaxAge},
+		Index: o.serve != "" || o.state != "", // A later run may serve what this one has received.
 		OnEvent: func(event mbms.Event) {
 			onEvent(event)
 			out.event(event)

@@ -29,6 +29,8 @@ func TestWhatCannotBeUsedIsNamedAndGivesStatus2(t *testing.T) {
 		{"need -listen", []string{"-pcap", capture, "-interface", "lo"}},
 		{`"x" for flag -seed`, []string{"-pcap", capture, "-seed", "x"}},
 		{"-out is empty", []string{"-pcap", capture, "-out", ""}},
+		{"cannot be negative", []string{"-pcap", capture, "-cache", "-1"}},
+		{"-serve: ", []string{"-pcap", capture, "-serve", "127.0.0.1"}},
 		{"missing port", []string{"-listen", "127.0.0.1"}},
 		{`"x" for flag -source`, []string{"-listen", "127.0.0.1:0", "-source", "x"}},
 		{"one IP version", []string{"-listen", "127.0.0.1:0", "-source", "::1"}},

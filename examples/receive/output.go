@@ -45,13 +45,14 @@ type line struct {
 	Method string            `json:"method,omitzero"`
 	URL    string            `json:"url,omitzero"`
 
-	URI         string      `json:"uri,omitzero"`
-	Status      mbms.Status `json:"status,omitzero"`
-	Path        string      `json:"path,omitzero"`
-	AirBytes    int64       `json:"airBytes,omitzero"`
-	RepairBytes int64       `json:"repairBytes,omitzero"`
-	Digest      bool        `json:"digestChecked,omitzero"`
-	Error       string      `json:"error,omitzero"`
+	URI         string              `json:"uri,omitzero"`
+	Status      mbms.Status         `json:"status,omitzero"`
+	Path        string              `json:"path,omitzero"`
+	AirBytes    int64               `json:"airBytes,omitzero"`
+	RepairBytes int64               `json:"repairBytes,omitzero"`
+	Digest      bool                `json:"digestChecked,omitzero"`
+	Error       string              `json:"error,omitzero"`
+	Reason      mbms.EvictionReason `json:"reason,omitzero"`
 
 	Address string `json:"address,omitzero"`
 	Text    string `json:"text,omitzero"`
@@ -93,6 +94,9 @@ func (o *output) event(event mbms.Event) {
 			entry.Digest = e.DigestChecked
 		}
 		entry.Error = o.problem(event, e.Err)
+	case mbms.FileEvicted:
+		entry.Event, entry.URI, entry.Path = "evicted", e.URI, e.Path
+		entry.Reason = e.Reason
 	case mbms.ReceptionReported:
 		entry.setReport(unicast.Reception, e.Server, o.problem(event, e.Err))
 	case mbms.ConsumptionReported:
@@ -127,6 +131,10 @@ func (o *output) joined(now time.Time, session *mbms.Session) {
 
 func (o *output) listening(address netip.AddrPort) {
 	o.print(line{Event: "listen", Time: time.Now(), Address: address.String(), Text: "listening on " + address.String() + "; Ctrl-C stops"})
+}
+
+func (o *output) serving(url string) {
+	o.print(line{Event: "serving", Time: time.Now(), URL: url, Text: "serving finished files at " + url + "; Ctrl-C stops"})
 }
 
 func (o *output) print(entry line) {

@@ -50,6 +50,7 @@ type router struct {
 
 // start adds the plan's services, and carries on with those of a saved state.
 func (r *router) start(now time.Time, client *mbms.Client, p *plan) (err error) {
+	client.AddFragments(now, p.fragments)
 	var first *mbms.Service
 	for _, description := range p.services {
 		service := client.Service(description.ID)

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/internal/filecache"
 )
 
 // ErrInUse means that another Device has opened the directory.
@@ -17,6 +18,8 @@ var ErrInUse = errors.New("another receiver is using the directory")
 // Device is a Client and its places on disk.
 type Device struct {
 	Client *mbms.Client
+	// Index is nil unless the Device was opened with [OpenIndexed].
+	Index *filecache.Cache
 
 	store mbms.Store
 	files *store // nil unless the store is ours
@@ -147,5 +150,8 @@ func (d *Device) Close() error {
 	if d.files == nil {
 		return nil
 	}
-	return d.files.close()
+	if d.Index == nil {
+		return d.files.close()
+	}
+	return errors.Join(d.Index.Close(), d.files.close())
 }

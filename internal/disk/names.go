@@ -44,9 +44,8 @@ var (
 	hasExtension = regexp.MustCompile(`^(?s)([^?#]*)(\.[A-Za-z0-9]{1,15})([?#].*)?$`)
 )
 
-// place returns the path for a URI, and makes the directories on the way. It also
-// reports whether there is a file at that path already.
-func (n *names) place(uri string) (name string, exists bool, err error) {
+// segmentsOf returns the names on a URI's path, before any has to go round an obstacle.
+func (n *names) segmentsOf(uri string) []string {
 	parts := uriParts.FindStringSubmatch(uri)
 	owner, host := hash(parts[1]), parts[2]
 	segments := strings.Split(parts[3], "/")
@@ -69,7 +68,14 @@ func (n *names) place(uri string) (name string, exists bool, err error) {
 	if !n.claim(top, owner) {
 		segments[0] = mark(segments[0], last > 0, owner)
 	}
+	return segments
+}
 
+// place returns the path for a URI, and makes the directories on the way. It also
+// reports whether there is a file at that path already.
+func (n *names) place(uri string) (name string, exists bool, err error) {
+	segments := n.segmentsOf(uri)
+	last := len(segments) - 1
 	name = "."
 	for _, segment := range segments[:last] {
 		name, err = n.placeDirectory(name, segment)
@@ -82,6 +88,19 @@ func (n *names) place(uri string) (name string, exists bool, err error) {
 		n.reserved[name] = true
 	}
 	return name, exists, err
+}
+
+// find returns the path for a URI if there is a file there, and changes nothing on disk.
+func (n *names) find(uri string) (name string, exists bool) {
+	segments := n.segmentsOf(uri)
+	name = "."
+	for i, segment := range segments {
+		name, exists, _ = n.choose(name, segment, i < len(segments)-1)
+		if !exists {
+			break
+		}
+	}
+	return name, exists
 }
 
 // flatName is a path for a URI that needs no directory.

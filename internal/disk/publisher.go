@@ -7,6 +7,8 @@ import (
 	"maps"
 	"path"
 	"slices"
+
+	"github.com/go-mbms/mbms/internal/filecache"
 )
 
 // errNoName marks a file that is whole on the disk, and may get its name at a later attempt.
@@ -29,6 +31,7 @@ type publisher struct {
 	partsDir    *directory // the tree's own
 	names       names
 	records     records
+	index       *filecache.Cache // nil unless the files have one
 }
 
 func (p *publisher) durable() bool { return p.state != nil }
@@ -107,7 +110,11 @@ func (p *publisher) publish(jobs []*publication, last bool) {
 		p.records.addPublished(p.partsDir, jobs)
 		p.syncRecordNames()
 	}
-	step(p.rename)
+	if p.index == nil {
+		step(p.rename)
+	} else {
+		p.renameIndexed(jobs)
+	}
 }
 
 func (p *publisher) cutToSize(job *publication) (err error) {

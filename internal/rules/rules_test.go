@@ -32,15 +32,16 @@ func read(t *testing.T, name string) string {
 var layers = map[string]int{
 	"adpd": 1, "backoff": 1, "fdt": 1, "unicast": 1, "report/qoe": 1,
 	"adpd/announce": 2, "repair": 2, "report": 2, "consumption": 2,
-	".":    3,
-	"host": 4, "mbmstest": 4, "internal/disk": 4, "internal/runner": 4,
-	"internal/face": 5,
-	"mobile":        6, "capi": 6,
+	".":        3,
+	"mbmstest": 4, "internal/filecache": 4, "internal/runner": 4,
+	"internal/disk": 5, "internal/serve": 5,
+	"host": 6, "internal/face": 7,
+	"mobile": 8, "capi": 8,
 }
 
 var (
 	// mayTouchTheWorld are the hosts. Every other package is driven by one.
-	mayTouchTheWorld = regexp.MustCompile(`^(host|mobile|capi|mbmstest|examples|internal/face|internal/disk|internal/runner|internal/udp|internal/sharedtest)(/|$)`)
+	mayTouchTheWorld = regexp.MustCompile(`^(host|mobile|capi|mbmstest|examples|internal/face|internal/disk|internal/filecache|internal/serve|internal/runner|internal/udp|internal/sharedtest)(/|$)`)
 	worldImports     = regexp.MustCompile(`^(os|os/.*|net|syscall|log|io/ioutil|math/rand|sync|sync/atomic)$`)
 	worldCalls       = regexp.MustCompile(`^(time\.(Now|Since|Until|Sleep|After|AfterFunc|Tick|NewTimer|NewTicker|Local|LoadLocation)|` +
 		`http\.(Get|Post|Head|PostForm|Client|Transport|DefaultClient|DefaultTransport|ListenAndServe)|` +

@@ -25,8 +25,8 @@ func (r *Runner) run(ctx context.Context, untilIdle bool) error {
 
 	c := r.startCrew(ctx, untilIdle)
 	defer r.stopCrew(c)
-	saveTimer := time.NewTimer(0)
-	defer saveTimer.Stop()
+	diskTimer := time.NewTimer(0)
+	defer diskTimer.Stop()
 
 	for ctx.Err() == nil {
 		turn, err := r.Step()
@@ -45,15 +45,15 @@ func (r *Runner) run(ctx context.Context, untilIdle bool) error {
 		if turn.Again {
 			c.turn.raise()
 		}
-		saveTimer.Stop()
-		if at, due := r.SaveDue(); due {
-			saveTimer.Reset(time.Until(at))
+		diskTimer.Stop()
+		if wait, due := r.untilDiskWork(); due {
+			diskTimer.Reset(wait)
 		}
 		select {
 		case <-ctx.Done():
 		case <-r.done:
 		case <-c.turn:
-		case <-saveTimer.C:
+		case <-diskTimer.C:
 		case cause := <-c.panics:
 			panic(cause)
 		}

@@ -186,6 +186,7 @@ func (r *Runner) Close() (err error) {
 		r.pollAndPublish(!r.config.Storage.Keeps())
 		turn := r.beginLast()
 		r.tell(turn.Events)
+		r.tidy(turn)
 		err := r.save(turn) // no warning, since Close returns it
 		r.conclude(turn, err)
 		// With no state to come back to, the work that is under way is seen through.

@@ -54,9 +54,10 @@ func (r *Runner) Begin() (turn *Turn, err error) {
 	return turn, err
 }
 
-// Commit saves what a turn has captured. The first failure in a row goes to
-// [Config.OnEvents] as a warning.
+// Commit tidies a [Cache], and saves what a turn has captured. The evictions go to
+// [Config.OnEvents], and so does the first failure in a row to save, as a warning.
 func (r *Runner) Commit(turn *Turn) {
+	r.tidy(turn)
 	var wasFailing bool
 	r.locked(func() { wasFailing = r.saving.failure != nil })
 	err := r.save(turn)
