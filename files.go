@@ -65,7 +65,7 @@ func (s *Service) File(uri string) (file FileInfo, ok bool) {
 			info, file.Session = other, session
 		}
 	}
-	listing := s.timetable.Listing(s.client.Time(), uri)
+	listing := s.timetable.Listing(s.client.clock.Now(), uri)
 	if file.Session == nil && listing.File == nil {
 		return file, false
 	}
@@ -74,7 +74,7 @@ func (s *Service) File(uri string) (file FileInfo, ok bool) {
 	}
 	return FileInfo{
 		File: File(info.File), Session: file.Session, State: FileState(info.State), Wanted: info.Wanted,
-		AirBytes: info.AirBytes, RepairBytes: info.RepairBytes, RepairDue: info.RepairDue, Window: listing.Window,
+		AirBytes: info.AirBytes, RepairBytes: info.RepairBytes, RepairDue: s.client.clock.HostTime(info.RepairDue), Window: listing.Window,
 	}, true
 }
 
@@ -164,5 +164,5 @@ func (s *Service) Abort(now time.Time) {
 		session.downloads.CancelIncomplete(now)
 		session.reconfigure(now)
 	}
-	s.Close(now)
+	s.close(now)
 }

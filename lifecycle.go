@@ -38,7 +38,7 @@ func (s ownChannel) locate(now time.Time) {
 			s.complete(now, "an update has ended it")
 		}
 	}
-	s.ledger.Follow(now, s.position.Begun())
+	s.ledger.Follow(now)
 }
 
 func (s ownChannel) complete(at time.Time, reason string) {
@@ -84,7 +84,9 @@ func (s *Session) tune() {
 
 // Leave says that nothing more will be received. The session is complete (9.4.2),
 // and its repairs and reports follow.
-func (s *Session) Leave(now time.Time) { s.leave(s.client.begin(now), "the device left it") }
+func (s *Session) Leave(now time.Time) { s.leave(s.client.begin(now), leftByDevice) }
+
+const leftByDevice = "the device left it"
 
 func (s *Session) leave(now time.Time, reason string) {
 	if s.Joined() {
@@ -97,6 +99,7 @@ func (s *Session) leave(now time.Time, reason string) {
 	s.air.Leave(now)
 	s.client.emit(SessionEnded{s.origin(now), true, reason})
 	s.air.EndTransmissions(now)
+	s.ledger.DropEarly(now)
 	s.ledger.End(now)
 	s.air.Release(now)
 	s.role.left(now, reason)

@@ -42,7 +42,7 @@ func (s *Session) Packet(now time.Time, datagram []byte) {
 	if heard.CloseSession && heard.HadData {
 		s.air.Flag(now, nil)
 	} else if heard.CloseSession {
-		s.CloseSession(now)
+		s.closeSession(now)
 	}
 }
 
@@ -71,6 +71,7 @@ func (s *Session) describe(now time.Time, id uint32, instance *fdt.Instance) err
 	order, err := s.air.Describe(now, id, instance)
 	if err == nil {
 		s.position.Hear(order, instance)
+		s.service.heardLate(s.position.Last())
 	}
 	return err
 }
@@ -105,8 +106,9 @@ func (s *Session) CloseObject(now time.Time, toi uint64) {
 // CloseSession says that the A flag was seen, and that the last symbol has been
 // fed. A schedule takes precedence over it (11.2A). The session stays joined, and
 // a later FDT instance starts it again.
-func (s *Session) CloseSession(now time.Time) {
-	now = s.client.begin(now)
+func (s *Session) CloseSession(now time.Time) { s.closeSession(s.client.begin(now)) }
+
+func (s *Session) closeSession(now time.Time) {
 	s.air.CloseSession(now)
 	s.closedBySender(now)
 }

@@ -24,7 +24,15 @@ type Output struct {
 
 // Time returns the time of the latest call, which after [Restore] is the time of
 // the snapshot.
-func (c *Client) Time() time.Time { return c.clock.Now() }
+func (c *Client) Time() time.Time { return c.clock.HostTime(c.clock.Now()) }
+
+// ClockSet says that the wall clock has been set by a step, and now reads now. Call it
+// before any other call with the new time. Timers then keep what they had left, and no
+// measured duration includes the step.
+//
+// Without this call the Client still sees a step back of over a minute, and one forward
+// of years. It takes any other for time that has passed.
+func (c *Client) ClockSet(now time.Time, step time.Duration) { c.clock.Set(now, step, timers{c}) }
 
 // begin starts every call: it brings the parts up to now, and returns that time as
 // they know it.

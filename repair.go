@@ -27,7 +27,7 @@ func (s *Service) Fetch(now time.Time, uri string) error {
 	case uri == "":
 		return errors.New("the file's URI is empty")
 	}
-	session.downloads.Fetch(s.client.Time(), uri)
+	session.downloads.Fetch(s.client.clock.Now(), uri)
 	return nil
 }
 
@@ -41,7 +41,7 @@ func (s *Service) FetchSet(now time.Time, set repair.Set) error {
 	case s.ID() == "":
 		return errors.New("a request for a set of files needs the service's ID")
 	}
-	return session.repair.FetchSet(s.client.Time(), set)
+	return session.repair.FetchSet(s.client.clock.Now(), set)
 }
 
 func (s *Service) beginFetch(now time.Time) (*Session, error) {
@@ -111,7 +111,7 @@ func (s *Session) repairConfig() repair.Config {
 func (s *Session) useRepair(procedure *repair.Procedure) {
 	s.repair, s.fetches.Repair = procedure, procedure
 	s.downloads.UseRepair(procedure)
-	s.followHold(s.client.Time())
+	s.followHold(s.client.clock.Now())
 }
 
 // HoldRepair stops all file repair, as on a metered network, or lets it go on. While it is

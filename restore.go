@@ -23,8 +23,8 @@ var errTornEnd = fmt.Errorf("%w: the journal's end is torn, so its latest change
 // sessions still joined and unicast up. The next call's time says how long the device was off.
 // Timers that ran out meanwhile draw a new random time, so that devices that
 // restart together do not ask together, and requests that were in flight are made
-// again. A host that wakes within 5 seconds of [Output.Next] keeps its draw. After
-// one new draw it has 15 minutes, so that one that always wakes late still sends.
+// again. A host that wakes within 5 seconds of [Output.Next] keeps its draw. One that is
+// later gets one new draw, and then sends however late it is.
 //
 // After more than a minute off, a player counts as paused since the snapshot, until
 // the host observes qoe.Playing again.
@@ -40,9 +40,9 @@ func Restore(config Config, snapshot []byte) (*Client, error) {
 	}
 	c.recallPublished()
 	for session := range c.sessions {
-		session.downloads.Recover(c.Time())
+		session.downloads.Recover(c.clock.Now())
 		if session.offer.IsOpen() && session.offer.Carrier() == 0 {
-			c.emit(RepairOffered{session.origin(c.Time()), session.offer.Channel()})
+			c.emit(RepairOffered{session.origin(c.clock.Now()), session.offer.Channel()})
 		}
 	}
 	return c, nil
@@ -99,9 +99,9 @@ func (s *Service) restore(saved *snapshot.Service) (err error) {
 			return fmt.Errorf("session %d: %w", session.ID, err)
 		}
 	}
-	s.setSchedule(s.client.Time())
+	s.timetable.Set(s.description.Schedule)
 	s.timetable.Follow(s.followsSchedule())
-	s.timetable.Seek(saved.Cursor)
+	s.timetable.Restore(saved.Timetable)
 	return nil
 }
 
@@ -146,7 +146,7 @@ func (s *Session) restore(saved *snapshot.Session) error {
 		}
 	}
 	if migrating {
-		s.downloads.FillCatalog(s.client.Time())
+		s.downloads.FillCatalog(s.client.clock.Now())
 	}
 	procedure, err := repair.Restore(s.repairConfig(), settings, saved.Repair, s.downloads.UnderRepair)
 	if err == nil {
@@ -162,7 +162,7 @@ func (c *Client) recallPublished() {
 	if !ok {
 		return
 	}
-	now, lastSaved := c.Time(), c.lastID
+	now, lastSaved := c.clock.Now(), c.lastID
 	files := store.LatestPublished()
 	for _, file := range files {
 		c.lastID = max(c.lastID, file.ID)

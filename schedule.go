@@ -8,14 +8,6 @@ import (
 	"github.com/go-mbms/mbms/internal/timetable"
 )
 
-func (s *Service) setSchedule(now time.Time) {
-	var sdpURIs []string
-	for _, session := range s.sessions {
-		sdpURIs = append(sdpURIs, session.channel.SDPURI)
-	}
-	s.timetable.Set(now, s.description.Schedule, sdpURIs)
-}
-
 // applyCancellations aborts the repairs and reports that the schedule has called
 // off, even those under way (11.2A.1.2).
 func (s *Service) applyCancellations(now time.Time) {
@@ -80,6 +72,16 @@ func (s *Service) occurrenceEnded(now time.Time, o *announce.Occurrence) {
 	if o.FDTInstanceURI != "" && !o.Cancelled && !s.heardAllOf(o) {
 		session := s.fetcher(now, o.Covers)
 		session.warn(now, session.fetches.Start(now, o, timetable.Key(o)))
+	}
+}
+
+// heardLate spares the fetch of an FDT, if what came just after the stop has made it needless.
+func (s *Service) heardLate(o *announce.Occurrence) {
+	if o == nil || !s.heardAllOf(o) {
+		return
+	}
+	for _, session := range s.sessions {
+		session.fetches.Spare(o)
 	}
 }
 

@@ -158,7 +158,7 @@ func (s *Service) describe(now time.Time, description announce.Service) {
 		procedure = nil
 	}
 	s.consumption.Update(now, procedure, consumptionService(&description))
-	s.setSchedule(now)
+	s.timetable.Set(description.Schedule)
 	s.applyCancellations(now)
 	for _, session := range s.sessions {
 		session.reconfigure(now)
@@ -181,17 +181,18 @@ func consumptionService(description *announce.Service) consumption.Service {
 
 // Close stops consumption and the schedule, and leaves every session. The repairs
 // and reports that are owed still follow; see [Service.Abort].
-func (s *Service) Close(now time.Time) {
+func (s *Service) Close(now time.Time) { s.close(s.client.begin(now)) }
+
+func (s *Service) close(now time.Time) {
 	if s.closed {
 		return
 	}
-	now = s.client.begin(now)
 	s.closed = true
 	s.timetable.Follow(false)
 	s.consumption.Consume(now, consumption.None)
 	for _, session := range s.sessions {
 		session.downloads.Close()
-		session.Leave(now)
+		session.leave(now, leftByDevice)
 		session.downloads.Left(now)
 	}
 }

@@ -48,7 +48,7 @@ func (j *Journal) Changes() ([]byte, error) {
 	c := j.client
 	changes, err := j.writer.Changes(c.saveTo)
 	for _, path := range j.writer.Missed() {
-		c.emit(Warning{Origin{Time: c.Time()}, fmt.Errorf("internal fault: a change of %s was saved late", path)})
+		c.emit(Warning{Origin{Time: c.clock.Now()}, fmt.Errorf("internal fault: a change of %s was saved late", path)})
 	}
 	return changes, err
 }
@@ -84,9 +84,8 @@ func (c *Client) saveTo(at *journal.Node) {
 // saveTo leaves out a catalog that an earlier service with the same ID has saved.
 func (s *Service) saveTo(at *journal.Node, savedCatalogs map[*catalog.Catalog]bool) {
 	saved := snapshot.Service{
-		Key: s.key, Closed: s.closed, Unchosen: !s.chosen, Aborted: s.aborted, SkipsRepair: s.skipsRepair,
-		InBand:       s.inBand,
-		Registration: s.registration.Save(), Cursor: s.timetable.Cursor(), Senders: *s.senders,
+		Key: s.key, Closed: s.closed, Unchosen: !s.chosen, Aborted: s.aborted, SkipsRepair: s.skipsRepair, InBand: s.inBand,
+		Registration: s.registration.Save(), Timetable: s.timetable.Save(), Senders: *s.senders,
 	}
 	if !savedCatalogs[s.peers.Catalog] {
 		savedCatalogs[s.peers.Catalog] = true

@@ -5,6 +5,7 @@ import (
 
 	"github.com/go-mbms/mbms/internal/clock"
 	"github.com/go-mbms/mbms/internal/deadline"
+	"github.com/go-mbms/mbms/internal/download"
 )
 
 // timers shows the clock what changes with time alone, apart from the procedures'
@@ -15,27 +16,46 @@ func (c timers) Moved(move clock.Move) {
 	if move.WasOff {
 		c.reporter.Off(move.From, move.To)
 	}
-	step := move.SetBack()
 	for _, service := range c.services {
 		service.timetable.Approach(move.To)
-		if step > 0 {
-			service.timetable.Seek(move.To)
+	}
+}
+
+// Set moves every time that was read from the clock, and then follows the announced ones.
+func (c timers) Set(now time.Time, step time.Duration) {
+	for session := range c.sessions {
+		session.applyFlags(deadline.EndOfTime)
+	}
+	c.link.Shift(step)
+	c.reporter.Shift(step)
+	shifted := make(map[*download.Peers]bool)
+	for _, service := range c.services {
+		service.consumption.Shift(step)
+		service.registration.Shift(step)
+		if !shifted[service.peers] {
+			shifted[service.peers] = true
+			service.peers.Catalog.Shift(step)
 		}
 		for _, session := range service.sessions {
-			if step > 0 {
-				session.setBack(move.To, step)
+			session.shift(step)
+		}
+	}
+	for _, service := range c.services {
+		service.fetchMissed(now, service.timetable.ClockSet(now, step))
+		for _, session := range service.sessions {
+			if step < 0 {
+				session.locate(now)
 			}
 		}
 	}
 }
 
-// setBack keeps the timers that count from an event from growing.
-func (s *Session) setBack(now time.Time, step time.Duration) {
-	s.applyFlags(deadline.EndOfTime)
-	s.air.Shift(-step)
-	s.offer.Shift(-step)
-	s.downloads.Shift(-step)
-	s.locate(now)
+func (s *Session) shift(step time.Duration) {
+	s.air.Shift(step)
+	s.offer.Shift(step)
+	s.downloads.Shift(step)
+	s.ledger.Shift(step)
+	s.repair.Shift(step)
 }
 
 func (c timers) Deadline(housekeeping bool) (at time.Time) {
@@ -52,7 +72,7 @@ func (c timers) Deadline(housekeeping bool) (at time.Time) {
 }
 
 func (s *Session) deadline(housekeeping bool) time.Time {
-	at := deadline.Earliest(s.position.Deadline(), s.air.Deadline(housekeeping))
+	at := deadline.Earliest(s.position.Deadline(housekeeping || s.downloads.AwaitsExpiry()), s.air.Deadline(housekeeping))
 	at = deadline.Earliest(at, s.downloads.KeepsUntil(housekeeping))
 	if housekeeping {
 		at = deadline.Earliest(at, s.downloads.NextExpiry())
@@ -79,9 +99,13 @@ func (s *Session) expire(now time.Time) {
 		s.role.lapsed(now)
 	}
 	if deadline.Due(s.position.End(), now) {
+		s.position.Stop()
 		s.role.complete(now, "its stop time has come")
 	}
-	if deadline.Due(s.position.Deadline(), now) {
+	if deadline.Due(s.position.GraceEnds(), now) {
+		s.air.EndTransmissions(now)
+	}
+	if deadline.Due(s.position.Deadline(true), now) {
 		s.locate(now)
 	}
 	if deadline.Due(s.offer.Deadline(), now) {
@@ -91,7 +115,7 @@ func (s *Session) expire(now time.Time) {
 	s.downloads.TrimBacklog(now)
 }
 
-// Redraw is for when unicast returns, and for a restart.
+// Redraw is for when unicast returns, and for a host that is late.
 func (c timers) Redraw(now time.Time) {
 	for _, service := range c.services {
 		service.registration.Resume(now)

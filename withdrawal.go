@@ -61,7 +61,7 @@ func (c *Client) closeOldestWithdrawn(now time.Time) {
 		}
 		kept++
 		if kept > maxWithdrawn {
-			s.Close(now)
+			s.close(now)
 		}
 	}
 }

@@ -15,6 +15,7 @@ import (
 var elsewhere = map[string]string{
 	"Client.AddFragments": "Announce",
 	"Client.Deliver":      "Request.Write",
+	"Client.ClockSet":     "the real clock",
 	"Client.Poll":         "Wake",
 	"Client.Save":         "StateDir",
 	"Client.StartJournal": "StateDir",

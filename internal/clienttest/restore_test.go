@@ -82,9 +82,9 @@ func TestAClockThatStepsLosesNoTimer(t *testing.T) {
 	r.Now = r.Now.Add(-year)
 	r.wantRepairAt(r.Now.Add(30*time.Minute + 10*time.Second))
 
-	r = waiting(t, 30*time.Minute)
+	r = waiting(t, 30*time.Minute, 7*time.Minute)
 	r.Now = r.Now.Add(year)
-	r.wantRepairAt(r.Now)
+	r.wantRepairAt(r.Now.Add(7*time.Minute + 10*time.Second))
 }
 
 func TestRepairSymbolsOutliveARestart(t *testing.T) {

@@ -7,6 +7,10 @@
 // Deadlines are derived from the [Timers], and are never registered here. The clock
 // remembers the earliest, so that a packet and a poll with nothing due cost almost
 // nothing, and works it out again after [Clock.Changed].
+//
+// The wall clock may be set. A step is not time that has passed: every timer keeps what
+// it had left, and the announced times that a step passes over act when it is made. A
+// clock that has lost the time is not followed at all.
 package clock
 
 import (
@@ -19,16 +23,18 @@ import (
 // having been set.
 const Jitter = time.Minute
 
-// A host that restarts at the time it was told to poll was asleep and not off, so
-// its timers are as random as they were drawn. It may be this late, or later if it
-// has drawn afresh once already, so that it gets to send in the end.
+// A host that is later than this finds requests overdue, as may many others that were
+// off, asleep or given a new time together. Their back-offs are drawn again, but only
+// once, so that a host which is always late still gets to send.
 const (
-	punctual      = 5 * time.Second
-	punctualAgain = 15 * time.Minute
+	lateRestart = 5 * time.Second
+	lateCall    = time.Hour
 )
 
 // Timers are everything that changes with time alone.
 type Timers interface {
+	// Set says that the clock was set by a step, and now reads a time.
+	Set(now time.Time, step time.Duration)
 	// Moved is called before any deadline of the move acts.
 	Moved(Move)
 	// Deadline returns the earliest deadline, or the zero time. Housekeeping can wait
@@ -47,41 +53,39 @@ type Move struct {
 	WasOff bool
 }
 
-// SetBack returns how far the clock was set back, or zero if it was not.
-func (m Move) SetBack() time.Duration {
-	if step := m.From.Sub(m.To); step > Jitter {
-		return step
-	}
-	return 0
-}
-
 // Clock is the time of one Client. The zero value has had no call yet.
 type Clock struct {
 	// now is the time of the latest call, in UTC and without a monotonic reading,
 	// which stands still while a phone sleeps.
-	now time.Time
+	now     time.Time
+	standIn standIn
+	// setBack is how far the clock has been set back, less the steps forward since.
+	setBack time.Duration
 
 	// due is the earliest deadline, housekeeping included. It is valid unless dueStale.
 	due      time.Time
 	dueStale bool
-	// next is when the host has to poll. It is valid unless nextStale.
+	// next is when the host has to poll, and hostNext what its clock will read then. They
+	// are valid unless nextStale.
+	hostNext  time.Time
 	next      time.Time
 	nextStale bool
 	// calmUntil is the Unix second before which neither due nor next has come. It
-	// spares each packet the exact comparisons. It is zero while either is stale.
+	// spares each packet the exact comparisons. It is zero while either is stale, and
+	// while the host's clock is unset.
 	calmUntil int64
 
 	// restarted holds from Restore until the first call, which says for how long.
 	restarted bool
-	// redrawn says that a restart drew new back-offs, and nothing has been sent since.
+	// redrawn says that a late host has had new back-offs drawn, and nothing has been sent since.
 	redrawn bool
 }
 
 // Now returns the time of the latest call.
 func (c *Clock) Now() time.Time { return c.now }
 
-// Next returns when the host has to poll, as of the latest poll.
-func (c *Clock) Next() time.Time { return c.next }
+// Next returns when the host has to poll, by its own clock, as of the latest poll.
+func (c *Clock) Next() time.Time { return c.hostNext }
 
 // Changed says that a timer may have started or stopped.
 func (c *Clock) Changed() {
@@ -100,39 +104,80 @@ func (c *Clock) Coast(now time.Time) bool {
 	return true
 }
 
-// Advance moves to a time, and acts on the deadlines on the way.
-func (c *Clock) Advance(now time.Time, timers Timers) {
-	now = now.UTC()
+// Advance moves to the time that the host's clock reads, and acts on the deadlines on
+// the way.
+func (c *Clock) Advance(host time.Time, timers Timers) {
+	now, wasOff := host.UTC(), c.restarted
+	if c.looksUnset(now) {
+		now = c.believe(now)
+		c.Changed()
+	} else if c.standIn.inUse() {
+		// Only now does the time for which the device was off go by.
+		wasOff = wasOff || c.standIn.Rebooted
+		c.standIn = standIn{}
+		c.Changed()
+	}
+	timeIsUnknown := c.standIn.inUse()
+	if step := c.stepTo(now); step != 0 {
+		c.set(now, step, timers)
+		timeIsUnknown = true
+	}
+
+	redraw := c.needsRedraw(now, wasOff)
 	if c.dueStale || now.Before(c.now) || deadline.Due(c.due, now) {
+		timers.Moved(Move{From: c.now, To: now, WasOff: wasOff && (timeIsUnknown || now.Sub(c.now) > lateRestart)})
 		c.expireUntil(now, timers)
 	}
-	if c.restarted {
-		c.restart(now, timers)
+	if redraw {
+		timers.Redraw(now)
+		c.redrawn = c.redrawn || deadline.Due(c.next, now)
+		c.Changed()
 	}
+	c.now, c.restarted = now, false
+}
+
+// Set takes a step that the host has seen its clock make, just before it read a time.
+func (c *Clock) Set(host time.Time, step time.Duration, timers Timers) {
+	if !c.now.IsZero() {
+		c.Advance(host.Add(-step), timers)
+	}
+	if step != 0 && !c.now.IsZero() && !c.standIn.inUse() && !c.looksUnset(host) {
+		c.set(host.UTC(), step, timers)
+	}
+	c.Advance(host, timers)
+}
+
+func (c *Clock) set(now time.Time, step time.Duration, timers Timers) {
 	c.now = now
+	c.setBack = max(c.setBack-step, 0)
+	if !c.next.IsZero() {
+		c.next = c.next.Add(step)
+	}
+	timers.Set(now, step)
+	for deadline.Due(timers.Deadline(true), now) {
+		timers.Expire(now)
+	}
+	c.Changed()
+}
+
+// needsRedraw reports whether requests may have fallen due unattended. After a restart
+// so have any that were in flight, unless the host has come just when it was told to.
+func (c *Clock) needsRedraw(now time.Time, wasOff bool) bool {
+	late := now.Sub(c.next)
+	if !c.next.After(c.now) || late < 0 {
+		return c.restarted
+	}
+	return !c.redrawn && (late > lateCall || (wasOff && late > lateRestart))
 }
 
 func (c *Clock) expireUntil(now time.Time, timers Timers) {
 	c.calmUntil = 0
 	c.nextStale = c.nextStale || now.Before(c.now)
-	timers.Moved(Move{From: c.now, To: now, WasOff: c.restarted && now.Sub(c.now) > punctual})
 	for c.due = timers.Deadline(true); deadline.Due(c.due, now); c.due = timers.Deadline(true) {
 		c.nextStale = true
 		timers.Expire(c.due)
 	}
 	c.dueStale = false
-}
-
-// restart keeps devices that come back together from asking together.
-func (c *Clock) restart(now time.Time, timers Timers) {
-	late := now.Sub(c.next)
-	onTime := c.next.After(c.now) && late >= 0 && (late <= punctual || (c.redrawn && late <= punctualAgain))
-	if !onTime {
-		timers.Redraw(now)
-	}
-	c.restarted = false
-	c.redrawn = c.redrawn || deadline.Due(c.next, now)
-	c.Changed()
 }
 
 // PollDue reports whether something has changed or fallen due since the latest poll.
@@ -155,13 +200,16 @@ func (c *Clock) Polled(wake time.Time, timers Timers) time.Time {
 	if c.nextStale || deadline.Due(c.next, c.now) {
 		c.next = c.now
 	}
+	c.hostNext = c.HostTime(c.next)
+	c.redrawn = c.redrawn && !wake.IsZero()
 	c.findCalm()
-	return c.next
+	return c.hostNext
 }
 
 func (c *Clock) findCalm() {
-	if !c.dueStale && !c.nextStale {
-		c.calmUntil = deadline.Earliest(deadline.Earliest(c.due, c.next), deadline.EndOfTime).Unix()
+	if !c.dueStale && !c.nextStale && !c.standIn.inUse() {
+		// A longer move may be a step, which only Advance can tell.
+		c.calmUntil = deadline.Earliest(deadline.Earliest(c.due, c.next), c.now.Add(day)).Unix()
 	}
 }
 
@@ -170,17 +218,22 @@ func (c *Clock) Sent() { c.redrawn = false }
 
 // Saved is what lasts of a Clock through a restart.
 type Saved struct {
-	Time    time.Time `json:"time,omitzero"`
-	Next    time.Time `json:"next,omitzero"`
-	Redrawn bool      `json:"redrawn,omitzero"`
+	Time    time.Time     `json:"time,omitzero"`
+	Next    time.Time     `json:"next,omitzero"`
+	Redrawn bool          `json:"redrawn,omitzero"`
+	StandIn standIn       `json:"standIn,omitzero"`
+	SetBack time.Duration `json:"setBack,omitzero"`
 }
 
 // Save returns the state for [Restore].
-func (c *Clock) Save() Saved { return Saved{Time: c.now, Next: c.next, Redrawn: c.redrawn} }
+func (c *Clock) Save() Saved {
+	return Saved{Time: c.now, Next: c.next, Redrawn: c.redrawn, StandIn: c.standIn, SetBack: c.setBack}
+}
 
 // Restore returns a clock that stands at the time of the save.
 func Restore(saved Saved) Clock {
-	c := Clock{now: saved.Time, next: saved.Next, restarted: true, redrawn: saved.Redrawn}
+	c := Clock{now: saved.Time, next: saved.Next, redrawn: saved.Redrawn, standIn: saved.StandIn, setBack: saved.SetBack}
+	c.restarted = true
 	c.Changed()
 	return c
 }

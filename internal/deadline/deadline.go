@@ -60,6 +60,13 @@ func (q *Queue[K]) Remove(key K) {
 	}
 }
 
+// Shift moves every deadline by the same span.
+func (q *Queue[K]) Shift(by time.Duration) {
+	for _, e := range q.heap {
+		e.at = e.at.Add(by)
+	}
+}
+
 // Len returns the number of keys.
 func (q *Queue[K]) Len() int { return len(q.heap) }
 

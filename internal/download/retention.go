@@ -106,7 +106,7 @@ func (s *Set) FollowUnicast(now time.Time, up bool) {
 		s.retention.pausedAt = now
 	case up && !pausedAt.IsZero():
 		s.retention.pausedAt = time.Time{}
-		s.Shift(now.Sub(pausedAt))
+		s.keepLonger(now.Sub(pausedAt))
 	}
 }
 
@@ -114,14 +114,22 @@ func (s *Set) FollowUnicast(now time.Time, up bool) {
 // [Set.FollowUnicast].
 func (s *Set) PausedAt() time.Time { return s.retention.pausedAt }
 
-// Shift keeps failed files as long as before, when the clock is set by a step.
+// Shift keeps the files as old as they were, when the clock is set by a step.
 func (s *Set) Shift(step time.Duration) {
 	if !s.retention.pausedAt.IsZero() {
 		s.retention.pausedAt = s.retention.pausedAt.Add(step)
 	}
 	for _, f := range s.oldestFirst() {
+		f.since, f.current = f.since.Add(step), f.current.Add(step)
+	}
+	s.retention.finished.Shift(step)
+	s.keepLonger(step)
+}
+
+func (s *Set) keepLonger(by time.Duration) {
+	for _, f := range s.oldestFirst() {
 		if !f.keepUntil.IsZero() {
-			s.keep(f, f.keepUntil.Add(step))
+			s.keep(f, f.keepUntil.Add(by))
 		}
 	}
 }

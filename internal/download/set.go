@@ -63,9 +63,8 @@ type Ledger interface {
 
 // Window is the announced window that the session is in.
 type Window interface {
-	// Occurrence returns the key of the occurrence, and Start when it starts.
+	// Occurrence returns the key of the occurrence that this moment belongs to.
 	Occurrence() int64
-	Start() time.Time
 	// Cancels reports whether the schedule calls a file off (11.2A.1.2).
 	Cancels(occurrence int64, file *fdt.File) bool
 }

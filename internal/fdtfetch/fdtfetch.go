@@ -76,13 +76,22 @@ func (f *Fetches) Start(now time.Time, o *announce.Occurrence, key int64) error 
 
 // DropCancelled ends the fetches for occurrences that are called off (11.2A.1.2).
 func (f *Fetches) DropCancelled() {
+	f.drop(func(fetch Fetch) bool { return f.Periods.Cancelled(fetch.Period) })
+}
+
+// Spare ends the fetch for an occurrence whose files have all been heard of after all.
+func (f *Fetches) Spare(o *announce.Occurrence) {
+	f.drop(func(fetch Fetch) bool { return fetch.URL == o.FDTInstanceURI && fetch.Window.End.Equal(o.Stop) })
+}
+
+func (f *Fetches) drop(needless func(Fetch) bool) {
 	f.pending = slices.DeleteFunc(f.pending, func(fetch Fetch) bool {
-		cancelled := f.Periods.Cancelled(fetch.Period)
-		if cancelled {
-			f.Repair.CancelFDT(fetch.URL)
-			f.Periods.Unhold(fetch.Period)
+		if !needless(fetch) {
+			return false
 		}
-		return cancelled
+		f.Repair.CancelFDT(fetch.URL)
+		f.Periods.Unhold(fetch.Period)
+		return true
 	})
 }
 

@@ -83,11 +83,15 @@ func (l *Ledger) Tallied(file int64) bool {
 // what was recorded.
 func (l *Ledger) Tally(now time.Time, file int64, reception report.File) {
 	e := l.entries[file]
-	if e.tallied {
-		e.period.report.Amend(e.period.within(now), reception)
-		return
+	switch p := e.period; {
+	case p == l.early:
+		early := l.earlyFile(now, p, reception)
+		early.File, early.Tallied = reception, true
+	case e.tallied:
+		p.report.Amend(p.within(now), reception)
+	default:
+		p.report.Tally(p.within(now), reception)
 	}
-	e.period.report.Tally(e.period.within(now), reception)
 	l.SkipTally(file)
 }
 
@@ -99,13 +103,21 @@ func (l *Ledger) SkipTally(file int64) {
 
 // Withdraw takes back the failure of a file that has been superseded (9.3.2).
 func (l *Ledger) Withdraw(now time.Time, file int64, reception report.File) {
-	if l.Tallied(file) {
-		l.entries[file].period.report.Withdraw(now, reception)
+	if !l.Tallied(file) {
+		return
 	}
+	p := l.entries[file].period
+	if i := p.findEarly(&reception); i >= 0 && !p.Early[i].File.Received {
+		p.Early[i].Tallied = false
+	}
+	p.report.Withdraw(now, reception)
 }
 
 // Acknowledge records that a file is whole, from the air or by repair (9.4.1).
 func (l *Ledger) Acknowledge(now time.Time, file int64, reception report.File) {
 	p := l.entries[file].period
+	if p == l.early {
+		l.earlyFile(now, p, reception).Acknowledged = true
+	}
 	p.report.Acknowledge(p.within(now), reception)
 }

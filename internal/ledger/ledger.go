@@ -15,8 +15,13 @@ import (
 	"github.com/go-mbms/mbms/report"
 )
 
-// Window is the announced window that the session is in.
+// Window is the announced window that this moment belongs to.
 type Window interface {
+	// At most one of these holds: the window is under way, has just stopped, or has yet
+	// to begin. If none does, the last window is past.
+	Open() bool
+	JustStopped() bool
+	Ahead() bool
 	// Occurrence returns the key of the occurrence, or zero for none.
 	Occurrence() int64
 	// End returns when the window ends, or the zero time.
@@ -45,6 +50,12 @@ type Ledger struct {
 	periods []*period
 	// running is the one among them that has not ended, or nil.
 	running *period
+	// early is the one among them whose window has yet to begin, or nil.
+	early *period
+	// earlyPeriods counts those that there have been, in order to number them.
+	earlyPeriods int64
+	// awaitsStart says that a window is to begin, and to open a period then.
+	awaitsStart bool
 	// lastID is that of the latest period to run since the session was joined, or zero.
 	lastID int64
 	// lastEnd is when that period was to end.
@@ -62,7 +73,7 @@ type Ledger struct {
 
 // Period is the saved state of a period.
 type Period struct {
-	// ID is that of the period's report.Session.
+	// ID is that of the period's report.Session, or negative if it has had none.
 	ID         int64     `json:"id"`
 	Occurrence int64     `json:"occurrence,omitzero"`
 	Began      time.Time `json:"began,omitzero"`
@@ -76,6 +87,10 @@ type Period struct {
 	Completed bool `json:"completed,omitzero"`
 	Awaiting  bool `json:"awaiting,omitzero"`
 	Released  bool `json:"released,omitzero"`
+	// EarlyID is the ID that it had before the start, by which its files are saved.
+	EarlyID int64 `json:"earlyId,omitzero"`
+	// Early has the files that have come before the start.
+	Early []earlyFile `json:"early,omitzero"`
 }
 
 type period struct {
@@ -83,6 +98,8 @@ type period struct {
 	report *report.Session
 	// dashMetrics is what the player has been told to measure.
 	dashMetrics []string
+	// overflowed says that Early has been full, and that this has been told of.
+	overflowed bool
 
 	// active counts the files that await an outcome, and untallied those among them
 	// that are not tallied yet.
@@ -125,14 +142,36 @@ func (l *Ledger) Current() (_ Period, ok bool) {
 }
 
 // Running returns the period for what is on the air now, and opens one if need be.
+// Outside a window that is never one that runs on.
 func (l *Ledger) Running(now time.Time) int64 {
-	if l.running == nil {
-		window := l.config.Window
-		l.running = l.open(now, Period{Occurrence: window.Occurrence(), Began: now, End: window.End()}, l.lastID)
-		l.lastID, l.lastEnd = l.running.ID, l.running.End
-		l.observeCell(now)
+	switch window := l.config.Window; {
+	case l.running != nil:
+		return l.running.ID
+	case window.Open():
+		return l.begin(now).ID
+	case window.Ahead():
+		return l.earlyPeriod().ID
+	case window.JustStopped() && !l.period(l.lastID).Released:
+		return l.lastID
+	default:
+		return l.PeriodFor(now, window.Occurrence())
 	}
-	return l.running.ID
+}
+
+// begin starts the running period.
+func (l *Ledger) begin(now time.Time) *period {
+	p := l.early
+	if p == nil {
+		p = new(period)
+		l.periods = append(l.periods, p)
+	}
+	p.Occurrence, p.Began, p.End = l.config.Window.Occurrence(), now, l.config.Window.End()
+	l.openReport(now, p, l.lastID)
+	l.running, l.early, l.awaitsStart = p, nil, false
+	l.lastID, l.lastEnd = p.ID, p.End
+	l.observeCell(now)
+	p.tellEarly(now)
+	return p
 }
 
 // PeriodFor returns the period for a file of an occurrence that is not on the air.
@@ -140,30 +179,30 @@ func (l *Ledger) Running(now time.Time) int64 {
 func (l *Ledger) PeriodFor(now time.Time, occurrence int64) int64 {
 	for _, p := range slices.Backward(l.periods) {
 		takesFiles := p == l.running || p.AckOnly || !p.Completed || p.repairs > 0
-		if p.Occurrence == occurrence && !p.Released && takesFiles {
+		if p.Occurrence == occurrence && !p.Released && !p.isEarly() && takesFiles {
 			return p.ID
 		}
 	}
-	return l.open(now, Period{Occurrence: occurrence, End: now, Ended: now, AckOnly: true}, 0).ID
+	p := &period{Period: Period{Occurrence: occurrence, End: now, Ended: now, AckOnly: true}}
+	l.periods = append(l.periods, p)
+	l.openReport(now, p, 0)
+	return p.ID
 }
 
-// open adds a period. If the one with the ID previous has only just ended, the player
-// goes on from there.
-func (l *Ledger) open(now time.Time, state Period, previous int64) *period {
-	p := &period{Period: state}
+// openReport gives a period its report. If the one with the ID previous has only just
+// ended, the player goes on from there.
+func (l *Ledger) openReport(now time.Time, p *period, previous int64) {
 	p.report = l.config.Reporter.OpenAfter(now, l.params(now, p), previous)
 	p.ID = p.report.ID()
-	l.periods = append(l.periods, p)
 	if l.config.Window.Cancelled(p.Occurrence) {
 		l.config.Reporter.CancelOccurrence(now, l.config.Service, p.Occurrence)
 	}
-	return p
 }
 
 // period stands a released period in for one that is gone.
 func (l *Ledger) period(id int64) *period {
 	for _, p := range slices.Backward(l.periods) {
-		if p.ID == id {
+		if p.ID == id || (id < 0 && p.EarlyID == id) {
 			return p
 		}
 	}
@@ -173,15 +212,33 @@ func (l *Ledger) period(id int64) *period {
 // Attribute says which occurrence the running period has turned out to cover.
 func (l *Ledger) Attribute(occurrence int64) { l.running.Occurrence = occurrence }
 
-// Follow keeps the running period in step with the window. If none runs and the window
-// has begun, it opens one: but after an end, only if the window has a new end.
-func (l *Ledger) Follow(now time.Time, begun bool) {
-	end := l.config.Window.End()
-	if p := l.running; p != nil {
-		p.Occurrence, p.End = l.config.Window.Occurrence(), end
-		l.update(now, p)
-	} else if begun && (l.lastID == 0 || (!end.IsZero() && !end.Equal(l.lastEnd))) {
-		l.Running(now)
+// Follow keeps the periods in step with the window. A window that is under way opens
+// one: but if one has ended in it, only when it gets a new end.
+func (l *Ledger) Follow(now time.Time) {
+	switch window, end := l.config.Window, l.config.Window.End(); {
+	case l.running != nil:
+		l.running.Occurrence, l.running.End = window.Occurrence(), end
+		l.update(now, l.running)
+	case window.Ahead():
+		l.awaitsStart = true
+		if l.early != nil {
+			l.early.Occurrence = window.Occurrence()
+		}
+	case !window.Open():
+		l.DropEarly(now)
+	case l.awaitsStart || l.lastID == 0 || (!end.IsZero() && !end.Equal(l.lastEnd)):
+		l.begin(now)
+	}
+}
+
+// Shift keeps the periods as long as they were, when the clock is set by a step.
+func (l *Ledger) Shift(step time.Duration) {
+	for _, p := range l.periods {
+		for _, at := range []*time.Time{&p.Began, &p.Ended} {
+			if !at.IsZero() {
+				*at = at.Add(step)
+			}
+		}
 	}
 }
 
@@ -205,7 +262,8 @@ func (l *Ledger) Settle(now time.Time) {
 			p.Awaiting = false
 			p.report.RepairFinished(now, 0, false)
 		}
-		if p.Completed && !p.Released && !p.Awaiting && p.active == 0 && p.repairs == 0 {
+		takesLateFiles := p.ID == l.lastID && l.config.Window.JustStopped()
+		if p.Completed && !p.Released && !takesLateFiles && !p.Awaiting && p.active == 0 && p.repairs == 0 {
 			p.Released = true
 			p.report.Release(now)
 		}

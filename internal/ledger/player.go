@@ -48,7 +48,7 @@ func (l *Ledger) observeCell(now time.Time) {
 // false if that period's reports have gone.
 func (l *Ledger) AddDASHReport(now time.Time, document []byte) (taken bool, err error) {
 	latest := l.config.Reporter.Session(l.lastID)
-	if latest == nil {
+	if latest == nil || (l.config.Window.JustStopped() && latest.Done()) {
 		return false, nil
 	}
 	return true, latest.AddDASHReport(now, document)

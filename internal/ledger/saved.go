@@ -1,13 +1,18 @@
 package ledger
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
 // Saved is what lasts of a [Ledger] through a restart, apart from its entries.
 type Saved struct {
-	Cell       string    `json:"cell,omitzero"`
-	LastEnd    time.Time `json:"lastEnd,omitzero"`
-	Periods    []Period  `json:"periods,omitzero"`
-	LastPeriod int64     `json:"lastPeriod,omitzero"`
+	Cell         string    `json:"cell,omitzero"`
+	LastEnd      time.Time `json:"lastEnd,omitzero"`
+	Periods      []Period  `json:"periods,omitzero"`
+	LastPeriod   int64     `json:"lastPeriod,omitzero"`
+	AwaitsStart  bool      `json:"awaitsStart,omitzero"`
+	EarlyPeriods int64     `json:"earlyPeriods,omitzero"`
 }
 
 // SavedEntry is a file's place in the ledger.
@@ -19,7 +24,7 @@ type SavedEntry struct {
 
 // Save returns the state for [Ledger.Restore].
 func (l *Ledger) Save() Saved {
-	saved := Saved{Cell: l.cell, LastEnd: l.lastEnd, LastPeriod: l.lastID}
+	saved := Saved{Cell: l.cell, LastEnd: l.lastEnd, LastPeriod: l.lastID, AwaitsStart: l.awaitsStart, EarlyPeriods: l.earlyPeriods}
 	for _, p := range l.periods {
 		saved.Periods = append(saved.Periods, p.Period)
 	}
@@ -29,7 +34,7 @@ func (l *Ledger) Save() Saved {
 // SaveEntry returns a file's state for [Ledger.RestoreEntry].
 func (l *Ledger) SaveEntry(file int64) SavedEntry {
 	if e := l.entries[file]; e != nil {
-		return SavedEntry{Period: e.period.ID, Tallied: e.tallied}
+		return SavedEntry{Period: cmp.Or(e.period.EarlyID, e.period.ID), Tallied: e.tallied}
 	}
 	return SavedEntry{}
 }
@@ -37,11 +42,14 @@ func (l *Ledger) SaveEntry(file int64) SavedEntry {
 // Restore fills a new ledger, whose Reporter has been restored.
 func (l *Ledger) Restore(saved Saved) {
 	l.cell = saved.Cell
+	l.awaitsStart, l.earlyPeriods = saved.AwaitsStart, saved.EarlyPeriods
 	l.lastID, l.lastEnd = saved.LastPeriod, saved.LastEnd
 	for _, state := range saved.Periods {
 		p := &period{Period: state, report: l.config.Reporter.Session(state.ID)}
 		l.periods = append(l.periods, p)
-		if p.Ended.IsZero() {
+		if p.Ended.IsZero() && p.isEarly() {
+			l.early = p
+		} else if p.Ended.IsZero() {
 			l.running = p
 		}
 	}

@@ -35,6 +35,9 @@ func (l *Ledger) ApplyTerms(now time.Time, stopMoved bool) {
 }
 
 func (l *Ledger) update(now time.Time, p *period) {
+	if p.isEarly() {
+		return
+	}
 	if p == l.running {
 		l.lastEnd = p.End
 	}

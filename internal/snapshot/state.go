@@ -49,11 +49,14 @@ type Service struct {
 	InBand       inband.Log         `json:"inBand,omitzero"`
 	Consumption  json.RawMessage    `json:"consumption,omitzero"`
 	Registration registration.Saved `json:"registration,omitzero"`
-	Cursor       time.Time          `json:"cursor,omitzero"`
+	Timetable
 	catalog.Saved
 	Senders  air.Senders `json:"senders,omitzero"`
 	Sessions []Session   `json:"sessions,omitzero"`
 }
+
+// Timetable has a name of its own, so that a Service can embed it beside the catalog.
+type Timetable = timetable.Saved
 
 // Session is the saved state of an mbms.Session.
 type Session struct {

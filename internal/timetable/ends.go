@@ -19,6 +19,13 @@ type End struct {
 	Occurrence *announce.Occurrence
 }
 
+func (e End) at() time.Time {
+	if e.File != nil {
+		return e.Window.End
+	}
+	return e.Occurrence.Stop
+}
+
 // Follow says whether ends are to be given out.
 func (t *Timetable) Follow(following bool) {
 	t.following = following
@@ -30,12 +37,9 @@ func (t *Timetable) Follow(following bool) {
 // NextEnd returns when to call [Timetable.Due], or the zero time.
 func (t *Timetable) NextEnd() time.Time { return t.nextEnd }
 
-// Cursor returns the time up to which every end has been given out.
-func (t *Timetable) Cursor() time.Time { return t.cursor }
-
-// Seek puts the cursor at a time, and gives out nothing that it passes.
-func (t *Timetable) Seek(cursor time.Time) {
-	t.cursor = cursor
+// seek puts the cursor at a time, and gives out nothing that it passes.
+func (t *Timetable) seek(cursor time.Time) {
+	t.state.Cursor = cursor
 	t.fileEnds = slices.DeleteFunc(fileEnds(t.schedule), func(end End) bool { return !end.Window.End.After(cursor) })
 	t.findNextEnd()
 }
@@ -45,7 +49,7 @@ func (t *Timetable) Seek(cursor time.Time) {
 func (t *Timetable) Approach(now time.Time) {
 	t.earliest = now.Add(-Horizon)
 	if !t.nextEnd.IsZero() && t.nextEnd.Before(t.earliest) {
-		t.Seek(t.earliest)
+		t.seek(t.earliest)
 	}
 }
 
@@ -58,24 +62,28 @@ func (t *Timetable) Due(now time.Time) (ends []End) {
 		ends = append(ends, t.inOccurrence(t.fileEnds[0]))
 		t.fileEnds = t.fileEnds[1:]
 	}
-	for o := range t.schedule.Occurrences(t.cursor) {
+	for o := range t.schedule.Occurrences(t.state.Cursor) {
 		if o.Start.After(now) {
 			break
 		}
-		if !o.Stop.After(now) {
+		if !o.Stop.After(now) && !t.hasEnded(&o) {
 			ends = append(ends, End{Occurrence: &o})
 		}
 	}
-	t.cursor = now
+	t.state.Cursor = now
 	t.findNextEnd()
-	return ends
+	return t.noteEnded(ends)
 }
 
 // CatchUp moves the cursor to now. It returns what the schedule has in the past and
 // an older one, which may be nil, had not: the last occurrence of each session, and
 // the files that have ended since the first of those began (9.3.9).
 func (t *Timetable) CatchUp(now time.Time, old *announce.Schedule) []End {
-	t.Seek(now)
+	return t.noteEnded(t.catchUp(now, old))
+}
+
+func (t *Timetable) catchUp(now time.Time, old *announce.Schedule) []End {
+	t.seek(now)
 	if t.schedule == nil || t.schedule == old || !t.following {
 		return nil
 	}
@@ -140,7 +148,7 @@ func (t *Timetable) findNextEnd() {
 	if len(t.fileEnds) > 0 {
 		t.nextEnd = t.fileEnds[0].Window.End
 	}
-	for o := range t.schedule.Occurrences(t.cursor) {
+	for o := range t.schedule.Occurrences(t.state.Cursor) {
 		if deadline.Due(t.nextEnd, o.Start) {
 			break
 		}

@@ -7,8 +7,20 @@ import (
 	"github.com/go-mbms/mbms/internal/deadline"
 )
 
+const (
+	// grace is how long after its stop a window still takes what arrives. The device's
+	// clock may be ahead of the sender's (4.6), and the last segment may be under way.
+	grace = time.Minute
+	// longestSetBack is how far a clock may be set back, to before the start of the
+	// window that is under way, without ending that window.
+	longestSetBack = 24 * time.Hour
+)
+
 // Position is one session's place among its windows: the occurrences that the
 // schedule has for it or, without any, the times of its SDP (9.4.2).
+//
+// A moment belongs to the window that is under way. Failing that, it belongs to one that
+// has just stopped, and then to the next. After the last window it belongs to none.
 type Position struct {
 	*Timetable
 	state SavedPosition
@@ -18,10 +30,20 @@ type Position struct {
 type SavedPosition struct {
 	// Occurrence is the one that is under way or comes next, if there is one.
 	Occurrence *announce.Occurrence `json:"occurrence,omitzero"`
-	coverage
+	// Start is that of the window, if it has one.
+	Start time.Time `json:"start,omitzero"`
 	// Begins and Ends are the times of the window that are still to come, or zero.
 	Begins time.Time `json:"begins,omitzero"`
 	Ends   time.Time `json:"ends,omitzero"`
+
+	// Stopped says that a window has ended since the session was joined, and that no
+	// other has begun.
+	Stopped bool `json:"stopped,omitzero"`
+	// GraceEnds is zero unless a window has just stopped, and Last is its occurrence.
+	GraceEnds time.Time            `json:"graceEnds,omitzero"`
+	Last      *announce.Occurrence `json:"last,omitzero"`
+
+	coverage
 }
 
 // Position returns a place for a new session, which is in no window yet.
@@ -35,58 +57,103 @@ func (p *Position) Restore(saved SavedPosition) { p.state = saved }
 
 // Locate finds the window that is under way or comes next, for a channel.
 func (p *Position) Locate(now time.Time, channel *announce.Channel) {
+	s := &p.state
+	at := now
+	if s.Begins.IsZero() && s.Start.After(now) && s.Start.Sub(now) < longestSetBack {
+		at = s.Start // The clock has been set back, and what has begun stays begun.
+	}
 	schedule := sessionsOf(p.schedule, channel.SDPURI)
-	o := p.nextOccurrence(now, schedule)
-	p.state = SavedPosition{Occurrence: o, coverage: p.state.coverage}
+	s.Occurrence = p.nextOccurrence(at, schedule)
+	s.Start, s.Begins, s.Ends = time.Time{}, time.Time{}, time.Time{}
 	switch {
-	case o != nil && o.Start.After(now):
-		p.state.Begins, p.state.Ends = o.Start, o.Stop
-	case o != nil:
-		p.state.Ends = o.Stop
-	case schedule == nil && channel.Stop.After(now):
-		p.state.Ends = channel.Stop
+	case s.Occurrence != nil:
+		s.Start, s.Ends = s.Occurrence.Start, s.Occurrence.Stop
+	case schedule == nil && !deadline.Due(channel.Stop, now):
+		s.Start, s.Ends = channel.Start, channel.Stop
+	}
+	isOver := s.Occurrence == nil && (schedule != nil || deadline.Due(channel.Stop, now))
+	if s.Start.After(at) {
+		s.Begins = s.Start
+	} else if !isOver {
+		s.Stopped, s.GraceEnds = false, time.Time{}
+	}
+	if s.GraceEnds.IsZero() || deadline.Due(s.GraceEnds, now) {
+		s.GraceEnds, s.Last = time.Time{}, nil
+	}
+}
+
+// Stop says that the window's end has come. A window that a step of the clock has passed
+// over never began, and so does not stop.
+func (p *Position) Stop() {
+	if s := &p.state; s.Begins.IsZero() {
+		s.Stopped = true
+		s.GraceEnds, s.Last = s.Ends.Add(grace), s.Occurrence
 	}
 }
 
 // Leave stops the window's timers.
-func (p *Position) Leave() { p.state.Begins, p.state.Ends = time.Time{}, time.Time{} }
+func (p *Position) Leave() {
+	p.state = SavedPosition{Occurrence: p.current(), coverage: p.state.coverage}
+}
 
 // Scheduled reports whether an occurrence is under way or to come. The schedule then
 // takes precedence over the A flag and the SDP (11.2A).
 func (p *Position) Scheduled() bool { return p.state.Occurrence != nil }
 
-// Occurrence returns the key of the occurrence that is under way or comes next.
-func (p *Position) Occurrence() int64 { return Key(p.state.Occurrence) }
+// JustStopped reports whether this moment belongs to a window that has stopped.
+func (p *Position) JustStopped() bool { return !p.state.GraceEnds.IsZero() }
 
-// Start returns when that occurrence starts, or the zero time.
-func (p *Position) Start() time.Time {
-	if p.state.Occurrence == nil {
-		return time.Time{}
+// Ahead reports whether this moment belongs to a window that has yet to begin.
+func (p *Position) Ahead() bool { return !p.JustStopped() && !p.state.Begins.IsZero() }
+
+// Open reports whether a window is under way. A session that was joined after its last
+// window is taken to have one without an end.
+func (p *Position) Open() bool { return p.state.Begins.IsZero() && !p.state.Stopped }
+
+// current returns the occurrence that this moment belongs to, or nil.
+func (p *Position) current() *announce.Occurrence {
+	if p.JustStopped() {
+		return p.state.Last
 	}
-	return p.state.Occurrence.Start
+	return p.state.Occurrence
 }
 
-// Begun reports whether the window's start has come.
-func (p *Position) Begun() bool { return p.state.Begins.IsZero() }
+// Occurrence returns the key of the occurrence that this moment belongs to.
+func (p *Position) Occurrence() int64 { return Key(p.current()) }
 
-// End returns when the window ends, or the zero time if that is not known.
+// Last returns the occurrence that has just stopped, or nil.
+func (p *Position) Last() *announce.Occurrence { return p.state.Last }
+
+// End returns when the window that is under way or comes next ends, or the zero time.
 func (p *Position) End() time.Time { return p.state.Ends }
 
-// Deadline returns when to call [Position.Locate] again, or the zero time.
-func (p *Position) Deadline() time.Time { return deadline.Earliest(p.state.Begins, p.state.Ends) }
+// GraceEnds returns when a window that has just stopped takes no more, or the zero time.
+func (p *Position) GraceEnds() time.Time { return p.state.GraceEnds }
 
-// Outlived reports whether the descriptions have put the end of a span in the past.
-// The span began at a time, in the occurrence with a key. If it began in none, the
-// key that is returned is that of the occurrence which it has turned out to cover.
-func (p *Position) Outlived(now time.Time, channel *announce.Channel, began time.Time, occurrence int64) (_ int64, over bool) {
-	schedule := sessionsOf(p.schedule, channel.SDPURI)
-	if schedule == nil {
-		return occurrence, channel.Stop.After(began) && !channel.Stop.After(now)
+// Deadline returns when to call [Position.Locate] again, or the zero time. The end of
+// the grace counts only on request, since it is seldom worth waking the host for.
+func (p *Position) Deadline(withGrace bool) time.Time {
+	at := deadline.Earliest(p.state.Begins, p.state.Ends)
+	if withGrace {
+		return deadline.Earliest(at, p.state.GraceEnds)
 	}
-	if last, ok := schedule.Last(now); ok && occurrence == 0 && last.Stop.After(began) {
-		occurrence = Key(&last)
-	}
-	return occurrence, occurrence != 0 && occurrence != p.Occurrence()
+	return at
 }
 
-func (p *Position) current() *announce.Occurrence { return p.state.Occurrence }
+// Outlived reports whether the descriptions have put a span outside the window. The
+// span began at a time, in the occurrence with a key. If it began in none, the key that
+// is returned is that of the occurrence which it has turned out to cover.
+func (p *Position) Outlived(now time.Time, channel *announce.Channel, began time.Time, occurrence int64) (_ int64, over bool) {
+	if schedule := sessionsOf(p.schedule, channel.SDPURI); schedule == nil {
+		over = !p.state.Begins.IsZero() || (channel.Stop.After(began) && !channel.Stop.After(now))
+	} else {
+		if last, ok := schedule.Last(now); ok && occurrence == 0 && last.Stop.After(began) {
+			occurrence = Key(&last)
+		}
+		over = occurrence != 0 && occurrence != Key(p.state.Occurrence)
+	}
+	if over && p.state.Ends.IsZero() {
+		p.state.Stopped = true
+	}
+	return occurrence, over
+}

@@ -26,14 +26,12 @@ type Timetable struct {
 	schedule *announce.Schedule
 	// listed has the schedule's file entries, by URI.
 	listed map[string][]*announce.ScheduledFile
-	// cancelled has the keys of the cancelled occurrences, from the horizon up to each
-	// session's next.
+	// cancelled has the key of every occurrence that an override calls off.
 	cancelled map[int64]bool
 
 	// following says that ends are acted on. Otherwise nextEnd is zero.
 	following bool
-	// cursor is the time up to which every end has been given out.
-	cursor time.Time
+	state     Saved
 	// fileEnds has the ends of file windows after the cursor, in order.
 	fileEnds []End
 	// nextEnd is the first end after the cursor, of a file or an occurrence.
@@ -54,9 +52,9 @@ func Key(o *announce.Occurrence) int64 {
 	return -1 - max(o.Start.Unix(), 0)
 }
 
-// Set puts a schedule in force, which may be nil. The sessions that exist are named
-// by their SDPs. Call [Timetable.CatchUp] or [Timetable.Seek] next.
-func (t *Timetable) Set(now time.Time, schedule *announce.Schedule, sdpURIs []string) {
+// Set puts a schedule in force, which may be nil. Call [Timetable.CatchUp] or
+// [Timetable.Restore] next.
+func (t *Timetable) Set(schedule *announce.Schedule) {
 	t.schedule = schedule
 	t.listed = make(map[string][]*announce.ScheduledFile)
 	t.cancelled = make(map[int64]bool)
@@ -67,20 +65,14 @@ func (t *Timetable) Set(now time.Time, schedule *announce.Schedule, sdpURIs []st
 		uri := schedule.Files[i].URI
 		t.listed[uri] = append(t.listed[uri], &schedule.Files[i])
 	}
-	for o := range schedule.Occurrences(now.Add(-Horizon)) {
-		if o.Start.After(now) {
-			break
+	// An index counts even if its session has left the schedule (11.2A.1.1, L.2.8).
+	for _, override := range schedule.Overrides {
+		key := Key(&announce.Occurrence{HasIndex: true, Index: override.Index})
+		if override.Cancelled {
+			t.cancelled[key] = true
+		} else {
+			delete(t.cancelled, key)
 		}
-		t.noteCancelled(&o)
-	}
-	for _, uri := range sdpURIs {
-		t.nextOccurrence(now, sessionsOf(schedule, uri))
-	}
-}
-
-func (t *Timetable) noteCancelled(o *announce.Occurrence) {
-	if o.Cancelled {
-		t.cancelled[Key(o)] = true
 	}
 }
 
@@ -104,8 +96,9 @@ func (t *Timetable) nextOccurrence(now time.Time, schedule *announce.Schedule) *
 		now = t.earliest
 	}
 	for o := range schedule.Occurrences(now) {
-		t.noteCancelled(&o)
-		return &o
+		if !t.hasEnded(&o) {
+			return &o
+		}
 	}
 	return nil
 }

@@ -1,0 +1,73 @@
+package clock
+
+import (
+	"time"
+
+	"github.com/go-mbms/mbms/internal/deadline"
+)
+
+const (
+	day  = 24 * time.Hour
+	year = 365 * day
+	// longestOff is the longest that a device is believed to have been off or idle.
+	longestOff = 5 * year
+)
+
+// firstPlausible is later than the times at which devices boot, before the network
+// sets their clocks.
+var firstPlausible = time.Date(2020, 1, 1, 0, 0, 0, 0, time.UTC)
+
+// standIn counts on from the last good time while the host's clock is unset, so that
+// schedules and expiries keep their meaning. It runs behind the true time, by as long as
+// the device was off, so no timer runs out early. The zero value is not in use.
+type standIn struct {
+	// Host is a reading of the unset clock, and Believed the time that it stands for.
+	Host     time.Time `json:"host"`
+	Believed time.Time `json:"believed"`
+	// Rebooted says that the clock became unset while the device was off.
+	Rebooted bool `json:"rebooted,omitzero"`
+}
+
+func (s *standIn) inUse() bool { return !s.Believed.IsZero() }
+
+// looksUnset reports whether a reading is that of a clock which has lost the time.
+func (c *Clock) looksUnset(host time.Time) bool {
+	return host.Before(firstPlausible) && !c.now.Before(firstPlausible) && c.now.Sub(host) > year
+}
+
+// believe returns the time that an unset clock's reading stands for.
+func (c *Clock) believe(host time.Time) time.Time {
+	s := &c.standIn
+	now := s.Believed.Add(host.Sub(s.Host))
+	if passed := now.Sub(c.now); !s.inUse() || passed < -Jitter || passed > year {
+		s.Host, s.Believed = host, c.now
+		now = c.now
+	}
+	s.Rebooted = s.Rebooted || c.restarted
+	return now
+}
+
+// HostTime returns what the host's clock reads at a time, which may be zero.
+func (c *Clock) HostTime(at time.Time) time.Time {
+	if !c.standIn.inUse() || at.IsZero() {
+		return at
+	}
+	return c.standIn.Host.Add(at.Sub(c.standIn.Believed))
+}
+
+// stepTo returns by how much the clock must have been set, to read now. A move forward
+// is a step only if it cannot be time that has passed, or undoes a long step back.
+func (c *Clock) stepTo(now time.Time) time.Duration {
+	switch moved := now.Sub(c.now); {
+	case c.now.IsZero():
+	case moved < -Jitter:
+		return moved
+	case moved > year && c.now.Before(firstPlausible) && !now.Before(firstPlausible):
+		return moved
+	case deadline.Due(c.next, now) && now.Sub(c.next) <= lateCall:
+		// The host has come when it was told to, however far off that was.
+	case moved > longestOff, c.setBack > day && moved >= c.setBack-Jitter:
+		return moved
+	}
+	return 0
+}

@@ -1,0 +1,73 @@
+package timetable
+
+import (
+	"slices"
+	"time"
+
+	"github.com/go-mbms/mbms/adpd/announce"
+)
+
+// maxEnded bounds the occurrences that are remembered as ended.
+const maxEnded = 64
+
+// Saved is what lasts of a [Timetable] through a restart, beside the schedule.
+type Saved struct {
+	// Cursor is the time up to which every end has been given out.
+	Cursor time.Time `json:"cursor,omitzero"`
+	// Reached is where the cursor was before the clock was set back.
+	Reached time.Time `json:"reached,omitzero"`
+	// Ended has the key and the stop, in Unix time, of the latest occurrences to end. A
+	// clock that is set back brings none of them round again.
+	Ended [][2]int64 `json:"ended,omitzero"`
+}
+
+// Save returns the state for [Timetable.Restore].
+func (t *Timetable) Save() Saved { return t.state }
+
+// Restore takes up a saved state, once the schedule is set.
+func (t *Timetable) Restore(saved Saved) {
+	t.state = saved
+	t.seek(saved.Cursor)
+}
+
+func endedMark(o *announce.Occurrence) [2]int64 { return [2]int64{Key(o), o.Stop.Unix()} }
+
+func (t *Timetable) hasEnded(o *announce.Occurrence) bool {
+	return slices.Contains(t.state.Ended, endedMark(o))
+}
+
+// noteEnded remembers the occurrences among some ends, and returns the ends.
+func (t *Timetable) noteEnded(ends []End) []End {
+	for _, end := range ends {
+		if end.File == nil && !t.hasEnded(end.Occurrence) {
+			t.state.Ended = append(t.state.Ended[max(len(t.state.Ended)+1-maxEnded, 0):], endedMark(end.Occurrence))
+		}
+	}
+	return ends
+}
+
+// ClockSet follows a clock that was set by a step, and now reads a time. It returns the
+// ends that a step forward has passed over. If that step undoes one back, they are all
+// those since the cursor last was right. Otherwise the device is like one that has just
+// been given the schedule, and they are only the latest.
+func (t *Timetable) ClockSet(now time.Time, step time.Duration) []End {
+	from := now.Add(-step)
+	t.earliest = now.Add(-Horizon)
+	switch reached := t.state.Reached; {
+	case step < 0:
+		if from.After(reached) {
+			t.state.Reached = from
+		}
+	case !reached.After(from):
+		passed := t.catchUp(now, nil)
+		return t.noteEnded(slices.DeleteFunc(passed, func(end End) bool {
+			return !end.at().After(from) || (end.File == nil && t.hasEnded(end.Occurrence))
+		}))
+	case reached.Before(now):
+		t.seek(reached)
+		t.Approach(now)
+		return t.Due(now)
+	}
+	t.seek(now)
+	return nil
+}
