@@ -4,21 +4,11 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"maps"
-	"net/url"
 	"slices"
 	"strings"
 )
-
-const (
-	itemPrefix = "#"
-	// maxDepth bounds the segments of a path, and so the recursion of a reader.
-	maxDepth = 32
-)
-
-var errPath = errors.New("it is not a path")
 
 // entry is a place in a document that is being read. The zero value is empty.
 type entry struct {
@@ -139,7 +129,7 @@ func (e *entry) appendObject(out, value []byte, segments []string) ([]byte, erro
 	}
 	separator := byte('{')
 	for _, segment := range segments {
-		name, err := url.PathUnescape(segment)
+		name, err := nameOf(segment)
 		if err != nil {
 			return nil, err
 		}

@@ -3,8 +3,6 @@ package journal
 import (
 	"bytes"
 	"hash/maphash"
-	"net/url"
-	"strconv"
 )
 
 // deltaFrom is the size from which a value is kept in memory, so that it can be
@@ -39,13 +37,6 @@ func (n *Node) Member(name string) *Node { return n.child(segmentOf(name)) }
 // Item returns the node for an item of this array. The keys give the order of the
 // items. They must not be negative, and should last, or the item is written again.
 func (n *Node) Item(key int64) *Node { return n.child(segmentOf(key)) }
-
-func segmentOf[K Key](key K) string {
-	if number, ok := any(key).(int64); ok {
-		return itemPrefix + strconv.FormatInt(number, 10)
-	}
-	return url.PathEscape(any(key).(string))
-}
 
 func (n *Node) child(segment string) *Node {
 	child := n.children[segment]

@@ -14,9 +14,6 @@ const (
 	spareTouches = 1 << 16
 )
 
-// Key names one of a collection: an item of an array, or a member of an object.
-type Key interface{ int64 | string }
-
 // Tracker lets a large collection be saved without describing all of it. Its owner
 // calls Touch wherever it hands out an element that might then be changed. A needless
 // Touch costs one comparison, and writes nothing.
