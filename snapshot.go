@@ -87,9 +87,11 @@ func (s *Service) saveTo(at *journal.Node, savedCatalogs map[*catalog.Catalog]bo
 		Key: s.key, Closed: s.closed, Unchosen: !s.chosen, Aborted: s.aborted, SkipsRepair: s.skipsRepair, InBand: s.inBand,
 		Registration: s.registration.Save(), Timetable: s.timetable.Save(), Senders: *s.senders,
 	}
+	var records *journal.Saving[string]
 	if !savedCatalogs[s.peers.Catalog] {
 		savedCatalogs[s.peers.Catalog] = true
-		saved.Saved = s.peers.Catalog.SaveTo(at)
+		records, saved.Saved = s.peers.Catalog.SaveTo(at)
+		defer records.Finish()
 	}
 	at.Put(&saved)
 	s.descriptionChanges.Save(at, slices.Values([]string{"description"}), func(_ string, at *journal.Node) {
@@ -97,11 +99,12 @@ func (s *Service) saveTo(at *journal.Node, savedCatalogs map[*catalog.Catalog]bo
 	})
 	s.consumption.SaveTo(at.Member("consumption"))
 	for _, session := range s.sessions {
-		session.saveTo(at.Member("sessions").Item(session.id))
+		session.saveTo(at.Member("sessions").Item(session.id), records)
 	}
 }
 
-func (s *Session) saveTo(at *journal.Node) {
+// saveTo puts the catalog's record of each file beside it, where it compresses to little.
+func (s *Session) saveTo(at *journal.Node, records *journal.Saving[string]) {
 	saved := snapshot.Session{
 		ID: s.id, Channel: s.channel, Joined: s.Joined(), UnicastOnly: s.unicastOnly, ExpiredADPD: s.expiredADPD,
 		Stats:  snapshot.Stats{Stats: s.downloads.Stats(), PacketsDropped: s.air.Dropped(), Requests: s.requests, Failures: s.failures},
@@ -114,7 +117,10 @@ func (s *Session) saveTo(at *journal.Node) {
 			s.saveFile(at, download.SavedFile{ID: id, Object: object})
 		})
 	} else {
-		s.downloads.SaveTo(at.Member("files"), s.saveFile)
+		s.downloads.SaveTo(at.Member("files"), func(at *journal.Node, file download.SavedFile) {
+			s.saveFile(at, file)
+			records.Now(file.Object.File.URI)
+		})
 	}
 	at.Put(&saved)
 	s.repair.SaveTo(at.Member("repair"))

@@ -113,15 +113,15 @@ type Saved struct {
 	Groups  groups             `json:"groups,omitzero"`
 }
 
-// SaveTo saves the records that may have changed, as the member that [Saved] has for
-// them. It returns the rest of the state for [Catalog.Restore].
-func (c *Catalog) SaveTo(at *journal.Node) (rest Saved) {
-	c.changes.Save(at.Member("delivered"), maps.Keys(c.records), func(uri string, at *journal.Node) {
+// SaveTo begins to save the records that may have changed, as the member that [Saved]
+// has for them. It also returns the rest of the state for [Catalog.Restore].
+func (c *Catalog) SaveTo(at *journal.Node) (records *journal.Saving[string], rest Saved) {
+	records = c.changes.Begin(at.Member("delivered"), maps.Keys(c.records), func(uri string, at *journal.Node) {
 		if r := c.records[uri]; r != nil {
 			at.Put(r)
 		}
 	})
-	return Saved{Groups: c.groups}
+	return records, Saved{Groups: c.groups}
 }
 
 // Restore adds saved records, in place of any at the same URIs.

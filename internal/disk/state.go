@@ -21,10 +21,10 @@ const (
 	lengthLine = "%q %20d\n"
 
 	// A journal is compacted once it is growthFactor times as long as its snapshot, and
-	// minGrowth more. A snapshot is compressed about as many times, so that compacting
-	// takes about the work that the changes did.
-	growthFactor = 8
-	minGrowth    = 256 << 10
+	// minGrowth more. Larger values would cost memory, since compacting reads the whole
+	// file, and smaller ones would cost processor time and flash.
+	growthFactor = 4
+	minGrowth    = 1 << 20
 )
 
 // state is how a Client is written to its directory, and read back.

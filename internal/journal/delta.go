@@ -21,6 +21,8 @@ const (
 
 var errDelta = errors.New("an edit does not fit its value")
 
+func isDelta(value []byte) bool { return len(value) > 0 && value[0] == deltaPrefix }
+
 // makeDelta returns nil if a delta would save nothing. It looks for matches only after
 // a comma, where JSON's members and items begin.
 func makeDelta(old, value []byte) (delta []byte) {

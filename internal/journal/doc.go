@@ -28,16 +28,17 @@
 //	LENGTH ENCODING LINK
 //	BODY
 //
-// The checksum is the CRC-32 of the second line and the body. The body has a line for
-// each entry, and its encoding is "text" or "deflate". The link is what the first
-// record must name, or "end" if none may follow. A record is the byte 0x1E and
+// and a record is the byte 0x1E and
 //
-//	CHECKSUM LENGTH LINK
+//	CHECKSUM LENGTH ENCODING LINK
 //	BODY
 //
-// Its checksum covers all that follows it in the record, and is the link of the next.
-// Each line of its body is "PATH VALUE" to set an entry, "PATH ~DELTA" to edit it, or
-// "PATH" to remove it and all below it.
+// The checksum is the CRC-32 of all from the length to the end of the body. The first
+// record has the same link as the snapshot, and each later one has the checksum of the
+// one before. No record may follow a snapshot whose link is "end".
+//
+// The encoding of a body is "text" or "deflate". Each of its lines is "PATH VALUE" to set
+// an entry, "PATH ~DELTA" to edit it, or "PATH" to remove it and all below it.
 //
 // In version 1, the first line is followed by the whole document as JSON. Every
 // release opens the snapshots of all earlier ones.

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/json"
-	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -17,32 +16,18 @@ type entry struct {
 	children map[string]*entry
 }
 
-// apply carries out the lines of a snapshot or a record. The entries keep their memory.
-func (e *entry) apply(lines []byte) error {
-	for line := range bytes.Lines(lines) {
-		path, value, _ := bytes.Cut(bytes.TrimSuffix(line, []byte("\n")), []byte(" "))
-		if err := e.applyLine(path, value); err != nil {
-			return fmt.Errorf("%.80q: %w", path, err)
-		}
+// assemble returns the JSON of the whole document.
+func (j *opened) assemble() ([]byte, error) {
+	var root entry
+	size := 0
+	err := j.entries(func(path, value []byte) {
+		root.find(path[1:]).value = bytes.Clone(value)
+		size += len(path) + len(value)
+	})
+	if err != nil {
+		return nil, err
 	}
-	return nil
-}
-
-func (e *entry) applyLine(path, value []byte) (err error) {
-	below, rooted := bytes.CutPrefix(path, []byte("/"))
-	if !rooted || bytes.Count(below, []byte("/")) >= maxDepth {
-		return errPath
-	}
-	if len(value) == 0 {
-		e.remove(below)
-		return nil
-	}
-	target := e.find(below)
-	if value[0] == deltaPrefix {
-		value, err = applyDelta(target.value, value[1:])
-	}
-	target.value = value
-	return err
+	return root.appendJSON(make([]byte, 0, size), nil)
 }
 
 // find makes the entry if it is missing.
@@ -62,38 +47,11 @@ func (e *entry) find(path []byte) *entry {
 	return child.find(rest)
 }
 
-// remove also takes out the entries above that it leaves empty.
-func (e *entry) remove(path []byte) {
-	if len(path) == 0 {
-		*e = entry{}
-		return
-	}
-	segment, rest, _ := bytes.Cut(path, []byte("/"))
-	if child := e.children[string(segment)]; child != nil {
-		child.remove(rest)
-		if child.value == nil && len(child.children) == 0 {
-			delete(e.children, string(segment))
-		}
-	}
-}
-
 // segments puts the shorter first, which is the order of the numbers of items.
 func (e *entry) segments() []string {
 	return slices.SortedFunc(maps.Keys(e.children), func(a, b string) int {
 		return cmp.Or(cmp.Compare(len(a), len(b)), cmp.Compare(a, b))
 	})
-}
-
-// appendLines writes the body of a snapshot. The path of the root is empty.
-func (e *entry) appendLines(lines []byte, path string) []byte {
-	if len(e.value) > 0 {
-		lines = append(append(lines, cmp.Or(path, "/")...), ' ')
-		lines = append(append(lines, e.value...), '\n')
-	}
-	for _, segment := range e.segments() {
-		lines = e.children[segment].appendLines(lines, path+"/"+segment)
-	}
-	return lines
 }
 
 // appendJSON puts the entries together. inherited is what the entry above has at this

@@ -98,13 +98,11 @@ func (n *Node) set(value []byte) {
 	if n.holds(value) {
 		return
 	}
-	w.lines = append(n.appendPath(w.lines), ' ')
 	if delta := makeDelta(n.kept, value); delta != nil {
-		w.lines = append(append(w.lines, deltaPrefix), delta...)
+		w.writeLine(n, []byte{' ', deltaPrefix}, delta)
 	} else {
-		w.lines = append(w.lines, value...)
+		w.writeLine(n, []byte{' '}, value)
 	}
-	w.lines = append(w.lines, '\n')
 	if !w.once {
 		n.remember(value)
 	}
@@ -142,7 +140,10 @@ func (n *Node) sweep() {
 }
 
 func (n *Node) remove() {
-	if w := n.writer; n.written {
-		w.lines = append(n.appendPath(w.lines), '\n')
+	if n.written {
+		n.writer.writeLine(n)
 	}
 }
+
+// isLeaf reports whether the node is nothing but its hash.
+func (n *Node) isLeaf() bool { return len(n.children) == 0 && n.tracking == nil && n.kept == nil }

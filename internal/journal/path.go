@@ -1,7 +1,7 @@
 package journal
 
 import (
-	"errors"
+	"bytes"
 	"net/url"
 	"strconv"
 )
@@ -14,7 +14,9 @@ const (
 	maxDepth = 32
 )
 
-var errPath = errors.New("it is not a path")
+func isPath(path []byte) bool {
+	return bytes.HasPrefix(path, []byte("/")) && bytes.Count(path, []byte("/")) <= maxDepth
+}
 
 // Key names one of a collection: an item of an array, or a member of an object.
 type Key interface{ int64 | string }

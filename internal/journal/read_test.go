@@ -3,7 +3,6 @@ package journal
 import (
 	"bytes"
 	"encoding/json"
-	"fmt"
 	"math/rand/v2"
 	"reflect"
 	"slices"
@@ -69,7 +68,7 @@ func TestDamageAtAnyByteIsAnErrorUnlessItIsInTheLastRecord(t *testing.T) {
 	h := newHistory(2, 12)
 	good, last := slices.Concat(h.pieces...), len(h.pieces)-1
 	for at := range good {
-		for _, value := range []byte{good[at] ^ 1, 0, '\n', recordMark} {
+		for _, value := range []byte{good[at] ^ 1, 0, '\n', recordMark[0]} {
 			damaged := slices.Clone(good)
 			damaged[at] = value
 			switch {
@@ -94,7 +93,7 @@ func TestARecordOutOfItsPlaceIsAnError(t *testing.T) {
 // The checksums here are from zlib's crc32.
 func TestTheFormatIsAsItIsDescribed(t *testing.T) {
 	snapshot := "mbms snapshot 2 0bef4a6b\n59 text 0000abcd\n" + "/ {\"a\":{\"b\":1}}\n/a/list/#10 10\n/a/list/#9 9\n/a/c%2Fd \"xyz\"\n"
-	record := "\x1edabab9d2 48 0000abcd\n" + "/a/list/#9\n/a/list/#11 11\n/a/c%2Fd ~0+2;1:-3+2;\n"
+	record := "\x1edac96730 48 text 0000abcd\n" + "/a/list/#9\n/a/list/#11 11\n/a/c%2Fd ~0+2;1:-3+2;\n"
 	wantDocument(t, []byte(snapshot), decoded([]byte(`{"a":{"b":1,"list":[9,10],"c/d":"xyz"}}`)))
 	wantDocument(t, []byte(snapshot+record), decoded([]byte(`{"a":{"b":1,"list":[10,11],"c/d":"x-z"}}`)))
 	wantDocument(t, []byte("mbms snapshot 1 4c2f32b8\n[1]"), decoded([]byte("[1]")))
@@ -102,12 +101,11 @@ func TestTheFormatIsAsItIsDescribed(t *testing.T) {
 
 // sealAll puts good checksums on any lines, with a record for each mark.
 func sealAll(lines []byte) []byte {
-	bodies := bytes.Split(lines, []byte{recordMark})
-	var link uint32
-	saved := seal(bodies[0], formatLink(link))
-	for _, body := range bodies[1:] {
+	bodies, link := bytes.Split(lines, []byte(recordMark)), "first"
+	saved := frame{body{bodies[0], plain}, link}.snapshot()
+	for _, data := range bodies[1:] {
 		var record []byte
-		record, link = newRecord(body, link)
+		record, link = frame{body{data, plain}, link}.record()
 		saved = append(saved, record...)
 	}
 	return saved
@@ -117,7 +115,7 @@ func TestLinesThatMakeNoSenseAreRefused(t *testing.T) {
 	for lines, cause := range map[string]string{
 		"a 1\n": "not a path",
 		strings.Repeat("/a", maxDepth+1) + " 1\n": "not a path",
-		"/a 1\n\x1e/a ~0+2;\n":                    `change 1: "/a": an edit does not fit`,
+		"/a 1\n\x1e/a ~0+2;\n":                    `"/a": an edit does not fit`,
 		"/a ~9:x\n":                               "an edit does not fit",
 		"/a 1\n/a/b 2\n":                          "cannot unmarshal number",
 		"/%zz 1\n":                                "invalid URL escape",
@@ -126,16 +124,37 @@ func TestLinesThatMakeNoSenseAreRefused(t *testing.T) {
 	}
 }
 
+func TestALargeRecordIsCompressedAndAsSafeAsAnother(t *testing.T) {
+	l := new(library)
+	w, snapshot := start(l)
+	empty := l.decoded()
+	l.Titles = manyTitles(10_000).Titles
+	l.titleChanges.TouchAll()
+	large := must(w.Changes(l.saveTo))
+	l.Name = "later"
+	later := must(w.Changes(l.saveTo))
+	if len(large) > 10_000*10 {
+		t.Errorf("it has %d bytes", len(large))
+	}
+	wantDocument(t, must(Compact(slices.Concat(snapshot, large, later))), l.decoded())
+	wantTorn(t, slices.Concat(snapshot, large[:len(large)-1]), empty)
+	wantError(t, slices.Concat(snapshot, large[:len(large)-1], later), "change 1 is damaged")
+}
+
+func TestRecordsThatOverlapAreNotAllChecked(t *testing.T) {
+	header := []byte(recordMark + "00000000 1000000 text 00000000\n")
+	wantError(t, append(newHistory(1, 0).pieces[0], bytes.Repeat(header, 100_000)...), "change 1 is damaged")
+}
+
 // FuzzRead takes its input as it is, and also behind good checksums.
 func FuzzRead(f *testing.F) {
 	for seed := range uint64(4) {
 		h := newHistory(seed, 30)
-		lines := must(unseal(h.pieces[0])).body
-		for _, piece := range h.pieces[1:] {
-			r, _, _ := cutRecord(piece)
-			lines = fmt.Appendf(slices.Clip(lines), "%c%s", recordMark, r.body)
+		var bodies [][]byte
+		for _, b := range must(open(slices.Concat(h.pieces...))).bodies {
+			bodies = append(bodies, b.data)
 		}
-		f.Add(lines)
+		f.Add(bytes.Join(bodies, []byte(recordMark)))
 		f.Add(slices.Concat(h.pieces[:5]...))
 	}
 	f.Add(must(Snapshot(manyTitles(200).saveTo)))

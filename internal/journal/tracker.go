@@ -26,8 +26,9 @@ type Tracker[K Key] struct{ state *tracking[K] }
 
 // tracking belongs to one node of one journal.
 type tracking[K Key] struct {
-	nodes   map[K]*Node
-	touched map[K]struct{}
+	// elements has those that have been written.
+	elements map[K]element
+	touched  map[K]struct{}
 	// latest is among touched, unless that is empty. It spares a run of packets the map.
 	latest K
 
@@ -35,6 +36,13 @@ type tracking[K Key] struct {
 	// the audit may still compare.
 	unaudited []K
 	credit    int
+}
+
+// element is the hash of a value. It has a node only if there is more to remember, since
+// there may be tens of thousands.
+type element struct {
+	hash uint64
+	node *Node
 }
 
 // Touch says that an element may have been added, changed or removed, or may be
@@ -52,7 +60,7 @@ func (t *Tracker[K]) add(key K) {
 		s.touched = make(map[K]struct{})
 	}
 	s.touched[key] = struct{}{}
-	if len(s.touched) > len(s.nodes)+spareTouches {
+	if len(s.touched) > len(s.elements)+spareTouches {
 		t.TouchAll()
 	}
 }
@@ -64,71 +72,116 @@ func (t *Tracker[K]) TouchAll() { t.state = nil }
 // all yields at least its keys, in any order. describe calls [Node.Put] for an element, or does nothing if
 // there is none with that key. What it touches is described again by the next save.
 func (t *Tracker[K]) Save(at *Node, all iter.Seq[K], describe func(key K, element *Node)) {
-	if at.writer.once {
-		for _, key := range slices.Compact(slices.Sorted(all)) {
-			describe(key, at.newChild(segmentOf(key)))
-		}
-		return
-	}
-	var keys []K
-	if s, _ := at.tracking.(*tracking[K]); s != nil && s == t.state {
-		keys = slices.Sorted(maps.Keys(s.touched))
-		s.touched = nil
-	} else {
-		t.state = &tracking[K]{nodes: make(map[K]*Node)}
-		if s != nil {
-			t.state.nodes = s.nodes
+	t.Begin(at, all, describe).Finish()
+}
+
+// Saving is a [Tracker.Save] that has yet to be finished.
+type Saving[K Key] struct {
+	at       *Node
+	all      iter.Seq[K]
+	describe func(K, *Node)
+	// state is nil if no record will follow.
+	state *tracking[K]
+	// keys has the elements to describe, in order, and done says which have been.
+	keys []K
+	done []bool
+}
+
+// Begin is like Save, but leaves the caller to choose when the elements are described.
+func (t *Tracker[K]) Begin(at *Node, all iter.Seq[K], describe func(key K, element *Node)) *Saving[K] {
+	saving := &Saving[K]{at: at, all: all, describe: describe}
+	switch old, _ := at.tracking.(*tracking[K]); {
+	case at.writer.once:
+		saving.keys = slices.Compact(slices.Sorted(all))
+	case old != nil && old == t.state:
+		saving.state, saving.keys = old, slices.Sorted(maps.Keys(old.touched))
+		old.touched = nil
+	default:
+		t.state = &tracking[K]{elements: make(map[K]element)}
+		if old != nil {
+			t.state.elements = old.elements
 		}
 		at.tracking = t.state
-		keys = t.state.oldAndNew(all)
+		saving.state, saving.keys = t.state, t.state.oldAndNew(all)
 	}
-	s := t.state
-	for _, key := range keys {
-		s.compare(at, key, describe)
-	}
-	s.audit(at, all, describe)
+	saving.done = make([]bool, len(saving.keys))
+	return saving
 }
 
 func (s *tracking[K]) oldAndNew(all iter.Seq[K]) []K {
-	keys := slices.AppendSeq(slices.Collect(all), maps.Keys(s.nodes))
+	keys := slices.AppendSeq(slices.Collect(all), maps.Keys(s.elements))
 	slices.Sort(keys)
 	return slices.Compact(keys)
 }
 
-func (s *tracking[K]) compare(at *Node, key K, describe func(K, *Node)) {
-	node := s.nodes[key]
-	if node == nil {
-		node = at.newChild(segmentOf(key))
+// Now describes an element at once, if it is to be at all. A snapshot is smaller if
+// entries that have much in common are near each other. It does nothing to a nil Saving.
+func (s *Saving[K]) Now(key K) {
+	if s == nil || s.at.writer.audits > 0 {
+		return
 	}
-	describe(key, node)
-	if node.described == at.writer.pass {
-		s.nodes[key] = node
-		node.sweep()
-	} else {
+	if i, found := slices.BinarySearch(s.keys, key); found && !s.done[i] {
+		s.done[i] = true
+		s.compare(key)
+	}
+}
+
+// Finish describes the rest.
+func (s *Saving[K]) Finish() {
+	for i, key := range s.keys {
+		if !s.done[i] {
+			s.compare(key)
+		}
+	}
+	if s.state != nil {
+		s.audit()
+	}
+}
+
+func (s *Saving[K]) compare(key K) {
+	if s.state == nil {
+		s.describe(key, s.at.newChild(segmentOf(key)))
+		return
+	}
+	old, known := s.state.elements[key]
+	node := old.node
+	if node == nil {
+		node = s.at.newChild(segmentOf(key))
+		node.written, node.hash = known, old.hash
+	}
+	s.describe(key, node)
+	if node.described != node.writer.pass {
 		node.remove()
-		delete(s.nodes, key)
+		delete(s.state.elements, key)
+		return
+	}
+	node.sweep()
+	if node.isLeaf() {
+		s.state.elements[key] = element{hash: node.hash}
+	} else {
+		s.state.elements[key] = element{node: node}
 	}
 }
 
 // audit compares the next few elements, and ends at the end of a round.
-func (s *tracking[K]) audit(at *Node, all iter.Seq[K], describe func(K, *Node)) {
-	w := at.writer
-	s.credit = min(s.credit, 0) + auditRate
-	if s.credit > 0 && len(s.unaudited) == 0 {
-		s.unaudited = s.oldAndNew(all)
+func (s *Saving[K]) audit() {
+	w, t := s.at.writer, s.state
+	w.audits++
+	defer func() { w.audits-- }()
+	t.credit = min(t.credit, 0) + auditRate
+	if t.credit > 0 && len(t.unaudited) == 0 {
+		t.unaudited = t.oldAndNew(s.all)
 	}
-	for s.credit > 0 && len(s.unaudited) > 0 {
-		key := s.unaudited[0]
-		s.unaudited = s.unaudited[1:]
-		if node := s.nodes[key]; node != nil && node.described == w.pass {
-			s.credit -= auditRate / 4
-			continue
+	for t.credit > 0 && len(t.unaudited) > 0 {
+		key := t.unaudited[0]
+		t.unaudited = t.unaudited[1:]
+		encoded, written := w.encoded, w.written
+		if _, compared := slices.BinarySearch(s.keys, key); !compared {
+			s.compare(key)
 		}
-		encoded, written := w.encoded, len(w.lines)
-		s.compare(at, key, describe)
-		s.credit -= w.encoded - encoded
-		if len(w.lines) > written {
-			w.missed = append(w.missed, string(at.newChild(segmentOf(key)).appendPath(nil)))
+		t.credit -= max(w.encoded-encoded, auditRate/4)
+		if w.written != written {
+			w.missed = append(w.missed, string(s.at.newChild(segmentOf(key)).appendPath(nil)))
 		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"hash/maphash"
+	"math"
 )
 
 // Writer turns descriptions of a document into a snapshot, and then into records.
@@ -13,18 +14,22 @@ type Writer struct {
 	once bool
 	seed maphash.Seed
 	// link is what the next record must name.
-	link uint32
+	link string
 	// err is the first failure. The nodes then no longer say what was written.
 	err error
 
 	// pass counts the descriptions. The fields below belong to the one under way.
 	pass  uint64
-	lines []byte
+	out   *bodyWriter
 	quiet []quietValue
 	// missed has the paths at which an audit found a change that no Touch told of.
 	missed []string
-	// encoded counts the bytes that were compared.
-	encoded int
+	// audits counts those under way. Whatever is written meanwhile was missed.
+	audits int
+
+	// encoded counts the bytes that were ever compared, and written the lines. Only
+	// their differences count, so they may wrap.
+	encoded, written int
 
 	buffer  bytes.Buffer
 	encoder *json.Encoder
@@ -45,45 +50,41 @@ func newWriter(once bool) *Writer {
 
 // Snapshot returns a snapshot that no record may follow.
 func Snapshot(describe func(root *Node)) ([]byte, error) {
-	lines, err := newWriter(true).compare(describe)
+	lines, err := newWriter(true).compare(describe, largeSnapshot)
 	if err != nil {
 		return nil, err
 	}
-	return seal(lines, noLink), nil
+	return frame{lines, noLink}.snapshot(), nil
 }
 
 // Marshal returns a document as plain JSON.
 func Marshal(describe func(root *Node)) ([]byte, error) {
-	lines, err := newWriter(true).compare(describe)
+	lines, err := newWriter(true).compare(describe, math.MaxInt)
 	if err != nil {
 		return nil, err
 	}
-	var document entry
-	if err := document.apply(lines); err != nil {
-		return nil, err
-	}
-	return document.appendJSON(nil, nil)
+	return (&opened{bodies: []body{lines}}).assemble()
 }
 
 // Start returns the snapshot that begins a journal, and the Writer of its records.
 func Start(describe func(root *Node)) (*Writer, []byte, error) {
 	w := newWriter(false)
-	lines, err := w.compare(describe)
+	lines, err := w.compare(describe, largeSnapshot)
 	if err != nil {
 		return nil, nil, err
 	}
-	w.link = checksum(lines)
-	return w, seal(lines, formatLink(w.link)), nil
+	w.link = checksum(lines.data)
+	return w, frame{lines, w.link}.snapshot(), nil
 }
 
 // Changes returns the next record, or nil if nothing has changed. After an error, the
 // journal has to be started again.
 func (w *Writer) Changes(describe func(root *Node)) (record []byte, err error) {
-	lines, err := w.compare(describe)
-	if err != nil || len(lines) == 0 {
+	lines, err := w.compare(describe, largeRecord)
+	if err != nil || len(lines.data) == 0 {
 		return nil, err
 	}
-	record, w.link = newRecord(lines, w.link)
+	record, w.link = frame{lines, w.link}.record()
 	return record, nil
 }
 
@@ -92,19 +93,30 @@ func (w *Writer) Changes(describe func(root *Node)) (record []byte, err error) {
 func (w *Writer) Missed() []string { return w.missed }
 
 // compare returns the lines that bring the document up to date.
-func (w *Writer) compare(describe func(root *Node)) (lines []byte, err error) {
+func (w *Writer) compare(describe func(root *Node), large int) (body, error) {
+	out := &bodyWriter{large: large}
 	w.pass++
-	w.missed = nil
+	w.out, w.missed = out, nil
+	written := w.written
 	describe(&w.root)
 	w.root.sweep()
-	if len(w.lines) > 0 {
+	if w.written != written {
 		for _, q := range w.quiet {
 			q.node.set(q.value)
 		}
 	}
-	lines = w.lines
-	w.lines, w.quiet = nil, nil
-	return lines, w.err
+	w.out, w.quiet = nil, nil
+	if w.buffer.Cap() > largeSnapshot {
+		w.buffer = bytes.Buffer{}
+	}
+	return out.finish(), w.err
+}
+
+// writeLine writes a path and the pieces of what follows it.
+func (w *Writer) writeLine(at *Node, pieces ...[]byte) {
+	w.out.lines = at.appendPath(w.out.lines)
+	w.out.endLine(pieces...)
+	w.written++
 }
 
 // encode returns JSON that is valid until the next call.

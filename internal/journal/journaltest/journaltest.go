@@ -3,8 +3,8 @@
 package journaltest
 
 import (
-	"bytes"
 	"fmt"
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -32,7 +32,7 @@ type Follower struct {
 func (f *Follower) Saved() []byte { return f.saved }
 
 // timeOfCall matches the only entries that may lag, and only while nothing else changes.
-var timeOfCall = regexp.MustCompile(`^(/time|(/reports|/\S*/consumption)?/latest|(/\S*/repair)?/polled) `)
+var timeOfCall = regexp.MustCompile(`^(/time|(/reports|/.*/consumption)?/latest|(/.*/repair)?/polled)$`)
 
 // Check saves the Client's changes, and returns an error unless the journal then holds
 // exactly what a whole snapshot does. Another Client than before starts a new journal.
@@ -66,24 +66,21 @@ func compare(saved, whole []byte, timeMayLag bool) error {
 		return err
 	}
 	want, err := journal.Entries(whole)
-	if err != nil || bytes.Equal(got, want) {
+	if err != nil || maps.Equal(got, want) {
 		return err
 	}
 	differences := slices.Concat(onlyIn("the journal", got, want, timeMayLag), onlyIn("a snapshot", want, got, timeMayLag))
 	if len(differences) == 0 {
 		return nil
 	}
+	slices.Sort(differences)
 	return fmt.Errorf("the journal has missed a change, so a Tracker needs a Touch:\n%s", strings.Join(differences, ""))
 }
 
-func onlyIn(name string, entries, others []byte, timeMayLag bool) (found []string) {
-	known := make(map[string]bool)
-	for line := range bytes.Lines(others) {
-		known[string(line)] = true
-	}
-	for line := range bytes.Lines(entries) {
-		if !known[string(line)] && !(timeMayLag && timeOfCall.Match(line)) {
-			found = append(found, fmt.Sprintf("only %s has %s", name, line))
+func onlyIn(name string, entries, others map[string]string, timeMayLag bool) (found []string) {
+	for path, value := range entries {
+		if others[path] != value && !(timeMayLag && timeOfCall.MatchString(path)) {
+			found = append(found, fmt.Sprintf("%s is, in %s, %s\n", path, name, value))
 		}
 	}
 	return found
