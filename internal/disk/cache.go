@@ -7,11 +7,13 @@ import (
 
 const (
 	chunkSize = 32 << 10
-	// maxChunks bounds the cache at 3 MiB.
-	maxChunks = 96
+	// The cache grows to 3 MiB for writes as small as sub-symbols. Larger ones gain less
+	// by it, and get 768 KiB.
+	maxChunks   = 96
+	usualChunks = 24
+	smallWrite  = 512
 	// A chunk is cold once so many writes have passed it by. That is more than the 255
-	// sub-blocks that one symbol can be spread over (RFC 5053 3.2.3), so the cache grows
-	// for a file that is written in many places at once, and stays small for others.
+	// sub-blocks that one symbol can be spread over (RFC 5053 3.2.3).
 	coldAfter     = 300
 	readAheadSize = 256 << 10
 )
@@ -40,13 +42,17 @@ type chunk struct {
 
 // write stores bytes of a part. After an error, the part is lost.
 func (c *cache) write(p *part, data []byte, offset int64) error {
+	limit := usualChunks
+	if len(data) < smallWrite {
+		limit = maxChunks
+	}
 	for len(data) > 0 {
 		within := int(offset % chunkSize)
 		piece := data[:min(len(data), chunkSize-within)]
 		c.writes++
 		k := p.chunks[offset/chunkSize]
 		if k == nil {
-			k = c.load(p, offset/chunkSize)
+			k = c.load(p, offset/chunkSize, limit)
 		}
 		if p.lost != nil {
 			return p.lost
@@ -72,11 +78,11 @@ func (k *chunk) write(data []byte, within int) {
 	k.dirtyTo = max(k.dirtyTo, within+len(data))
 }
 
-// load brings a chunk into the cache. It returns nil if the cache is full of chunks in
-// use, since to replace those in turn would cost more than to have no cache.
-func (c *cache) load(p *part, index int64) *chunk {
+// load brings a chunk into the cache. It returns nil if the cache has its limit of chunks
+// in use, since to replace those in turn would cost more than to have no cache.
+func (c *cache) load(p *part, index int64, limit int) *chunk {
 	// Cold chunks leave several at a time, so that the process sleeps longer between writes.
-	if c.chunks.Len() >= maxChunks || c.oldestIdleFor(2*coldAfter) {
+	if c.chunks.Len() >= limit || c.oldestIdleFor(2*coldAfter) {
 		for c.oldestIdleFor(coldAfter) {
 			k := c.chunks.Front().Value.(*chunk)
 			if c.clean(k) == nil {
@@ -84,7 +90,7 @@ func (c *cache) load(p *part, index int64) *chunk {
 			}
 		}
 	}
-	if c.chunks.Len() >= maxChunks || p.lost != nil {
+	if c.chunks.Len() >= limit || p.lost != nil {
 		return nil
 	}
 	k := &chunk{part: p, index: index, data: chunkMemory.Get().(*[chunkSize]byte)}

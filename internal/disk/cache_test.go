@@ -58,7 +58,7 @@ func TestPartsReadBackWhatWasWrittenInAnyOrder(t *testing.T) {
 
 func TestTheCacheGrowsOnlyForAFileThatIsWrittenInManyPlaces(t *testing.T) {
 	const symbols, symbolSize = 4000, 1408
-	for subBlocks, most := range map[int]int{1: 32, 44: 2 * 44, 176: maxChunks} {
+	for subBlocks, most := range map[int]int{1: usualChunks, 44: 2 * 44, 176: maxChunks} {
 		s, _ := newStore(t, false)
 		part, piece, peak := partWith(t, s, ""), make([]byte, symbolSize/subBlocks), 0
 		for esi := range symbols {
@@ -69,6 +69,17 @@ func TestTheCacheGrowsOnlyForAFileThatIsWrittenInManyPlaces(t *testing.T) {
 		}
 		if peak > most || peak < min(subBlocks, maxChunks) {
 			t.Errorf("with %d sub-blocks, the cache had %d chunks", subBlocks, peak)
+		}
+	}
+}
+
+func TestScatteredSymbolsLeaveTheCacheSmall(t *testing.T) {
+	s, _ := newStore(t, false)
+	part := partWith(t, s, "")
+	for i := range int64(2 * maxChunks) {
+		check(t, s.WriteAt(part, make([]byte, 1400), i*chunkSize))
+		if s.cache.chunks.Len() > usualChunks {
+			t.Fatalf("the cache has %d chunks", s.cache.chunks.Len())
 		}
 	}
 }
