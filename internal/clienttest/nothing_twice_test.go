@@ -1,0 +1,125 @@
+package clienttest
+
+import (
+	"bytes"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/adpd"
+	"github.com/go-mbms/mbms/mbmstest"
+)
+
+func statuses(events []mbms.Event) (all []mbms.Status) {
+	for _, done := range eventsOf[mbms.FileDone](events) {
+		all = append(all, done.Status)
+	}
+	return all
+}
+
+func TestARepeatOfADeliveredFileIsNeitherRepairedNorAFailure(t *testing.T) {
+	tagged := edition("a", 1)
+	tagged.ETag = "v1"
+	for name, file := range map[string]mbmstest.File{"by its digest": withDigest(edition("a", 1)), "by its entity tag": tagged} {
+		t.Run(name, func(t *testing.T) {
+			description := procedures()
+			description.ReceptionReport.Type = adpd.StaRAll
+			r := newRig(t, mbms.Config{}, description)
+			for _, lost := range []mbmstest.Loss{nil, loseESIs(1), nil} {
+				r.Broadcast(r.session, lost, file)
+				r.Run(2 * time.Hour)
+				r.restart(0)
+			}
+			r.leaveAndFinish()
+			r.wantAsked()
+			if got := statuses(r.Events); !slices.Equal(got, []mbms.Status{mbms.Received, mbms.Superseded, mbms.Received}) {
+				t.Errorf("the outcomes are %v", got)
+			}
+			if report := r.BMSC.Reports()[0].Body; bytes.Contains(report, []byte(`"false"`)) {
+				t.Errorf("a failure is reported:\n%s", report)
+			}
+		})
+	}
+}
+
+func TestAVersionThatWasReplacedIsRepairedWhenItReturns(t *testing.T) {
+	r, first := newRig(t, mbms.Config{}, procedures()), withDigest(edition("a", 1))
+	r.Broadcast(r.session, nil, first)
+	r.Broadcast(r.session, nil, withDigest(edition("a", 2)))
+	r.Broadcast(r.session, loseESIs(1), first)
+	r.leaveAndFinish()
+	r.wantFile(first, mbms.Repaired)
+}
+
+func TestSymbolsOfOneVersionAddUpAcrossTOIs(t *testing.T) {
+	for name, c := range map[string]struct {
+		config     mbms.Config
+		symbolSize int
+		asked      string
+	}{
+		"with a store":             {mbms.Config{Store: new(mbmstest.Store)}, 100, "[{0 4}]"},
+		"with a host that can":     {mbms.Config{HostJoinsTOIs: true}, 100, "[{0 4}]"},
+		"not with one that cannot": {mbms.Config{}, 100, "[{0 0} {0 1} {0 2} {0 4}]"},
+		"not under another layout": {mbms.Config{Store: new(mbmstest.Store)}, 125, "[{0 0} {0 1} {0 2}]"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			device, file := mbmstest.NewDevice(c.config), withDigest(edition("a", 1))
+			r := &rig{Device: device, t: t, session: device.Join(procedures())}
+			first := r.Broadcast(r.session, loseESIs(2, 3, 4), file)
+			file.FEC.SymbolSize = c.symbolSize
+			r.Broadcast(r.session, loseESIs(0, 1, 2, 4), file)
+			r.restart(0)
+			r.hear(loseESIs(3, 4).Apply(first.Objects[0].Packets())) // The earlier TOI still counts.
+			r.leaveAndFinish()
+			r.wantAsked(c.asked)
+		})
+	}
+}
+
+func TestFetchAsksOnlyForWhatIsMissing(t *testing.T) {
+	for name, before := range map[string]func(r *rig){
+		"while it is on the air": func(*rig) {},
+		"after it has failed": func(r *rig) {
+			r.BMSC.Script(repairURL, mbmstest.Status(404))
+			r.Run(61 * time.Minute)
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r, file := newRig(t, mbms.Config{}, procedures()), edition("a", 1)
+			r.Broadcast(r.session, loseESIs(4), file)
+			before(r)
+			if err := r.session.Service().Fetch(r.Now, file.URI); err != nil {
+				t.Fatal(err)
+			}
+			r.Run(10 * time.Second)
+			r.wantFile(file, mbms.Repaired)
+			if done := r.Outcome(file.URI); done.RepairBytes != 100 {
+				t.Errorf("%d bytes were fetched for one symbol", done.RepairBytes)
+			}
+		})
+	}
+}
+
+func TestAGroupIsAskedForOnlyIfTheDeviceHasNoneOfIt(t *testing.T) {
+	member := func(name string) mbmstest.File {
+		file := withDigest(edition(name, 1))
+		file.Groups = []string{"g"}
+		return file
+	}
+	for hadOne, requests := range map[bool]int{false: 1, true: 2} {
+		device := mbmstest.NewDevice(mbms.Config{})
+		device.Sender.ServiceID = "news"
+		r := &rig{Device: device, t: t, session: device.Join(&adpd.Description{FileRepair: procedures().FileRepair})}
+		if hadOne {
+			r.Broadcast(r.session, nil, member("had"))
+			r.rejoin()
+		}
+		r.Broadcast(r.session, loseESIs(0, 1, 2, 3, 4), member("b"))
+		r.Broadcast(r.session, loseESIs(0, 1, 2, 3, 4), member("c"))
+		r.leaveAndFinish()
+		if got := len(r.BMSC.Requests()); got != requests {
+			t.Errorf("having had a member is %t, and there are %d requests, want %d", hadOne, got, requests)
+		}
+	}
+}
