@@ -139,13 +139,15 @@ func (c *confirmation) ofHeader() error {
 	if c.size >= 0 && c.length >= 0 && c.length != c.size {
 		return wrongLength(c.length, c.size)
 	}
-	if _, hasDigest := c.description.Digest(); c.size >= 0 || hasDigest || c.named || c.sameTag {
-		return nil
-	}
-	if !c.identified {
+	_, hasDigest := c.description.Digest()
+	own := c.description.ContentType
+	switch {
+	case hasDigest || c.named || c.sameTag:
+	case c.size < 0 && !c.identified:
 		return c.unconfirmed(fmt.Errorf("%w: no length or digest is known that could confirm the body", ErrMismatch))
-	}
-	if own := c.description.ContentType; own != "" && !isHTML(own) && isHTML(c.contentType) {
+	case c.size >= 0 && c.identified:
+	case own != "" && !isHTML(own) && isHTML(c.contentType):
+		// A page may have the file's length by chance.
 		return fmt.Errorf("%w: a web page came in place of %.100q", ErrMismatch, own)
 	}
 	return nil

@@ -74,6 +74,10 @@ func (p *Procedure) retryReached(now time.Time) {
 	p.anyReached = false
 	files := slices.DeleteFunc(sortedByID(p.watching), func(file *File) bool { return !p.watching[file] })
 	for _, file := range files {
+		// The repair session that gave the servers up lasts while a file awaits its verdict.
+		maps.DeleteFunc(p.servers.Statuses, func(key string, status serverStatus) bool {
+			return status.Unreachable && slices.Contains(file.unreachable, originOf(urlOf(key)))
+		})
 		p.Remove(file)
 		ended, timer := file.ended, file.timer
 		file.history = file.carriedOver()

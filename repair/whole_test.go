@@ -140,6 +140,7 @@ func TestACaptivePortalsPageIsNeverTheFile(t *testing.T) {
 		{clip("f", noMD5), false, mbmstest.CaptivePortal},
 		{clip("f"), false, mbmstest.CaptivePortal},
 		{clip("f"), true, sameLength},
+		{clip("f", noMD5), true, sameLength},
 	} {
 		d := newDevice(t, a)
 		d.bmsc.Always(a, c.page)
