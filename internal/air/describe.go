@@ -84,7 +84,11 @@ func (c *Channel) place(now time.Time, id, sum uint32, instance *fdt.Instance) i
 	if c.pastClose {
 		c.endRun()
 	}
-	switch c.sender.judge(now, id, sum, instance.Expires) {
+	history := c.sender.judge(now, id, sum, instance.Expires)
+	if history == inRun && !c.sender.isRepeat(id, sum) && c.contradictsLaterInstance(now, c.sender.orderOf(id), instance) {
+		history = restarted
+	}
+	switch history {
 	case restarted:
 		c.dropBacklog(now)
 		c.endRun()
@@ -97,6 +101,22 @@ func (c *Channel) place(now time.Time, id, sum uint32, instance *fdt.Instance) i
 		}
 	}
 	return c.sender.hear(id, sum, instance.Expires)
+}
+
+// contradictsLaterInstance reports whether an instance gives a TOI to another file than
+// a later one does. Both are in force, so they cannot be of one run (7.2.9).
+func (c *Channel) contradictsLaterInstance(now time.Time, order int64, instance *fdt.Instance) bool {
+	if order >= c.sender.Newest || deadline.Due(instance.Expires, now) {
+		return false
+	}
+	return slices.ContainsFunc(instance.Files, func(file fdt.File) bool {
+		known := c.lookUp(file.TOI)
+		if known == nil || known.Lapsed || c.orders[known] <= order {
+			return false
+		}
+		_, agree := file.Complement(&known.File)
+		return !agree
+	})
 }
 
 // knowsNewestInstance reports whether the TOIs of that instance are still in force.

@@ -177,7 +177,12 @@ func (c *Catalog) DeliverOnce(now time.Time, uri string, version Version, downlo
 // digest, by its entity tag, or because it is the same object.
 func (c *Catalog) Has(file *fdt.File, download int64) bool {
 	r := c.records[file.URI]
-	return r != nil && !r.Missing && (r.matches(VersionOf(file)) || (r.HasLast && r.Announced == download))
+	if r == nil || r.Missing {
+		return false
+	}
+	// After a crash, a sender that has restarted unnoticed may repeat a stamp with other bytes.
+	version := VersionOf(file)
+	return r.matches(version) || (r.HasLast && r.Announced == download && !r.differsFrom(version))
 }
 
 // Overtaken reports whether the host has a newer version than a download's.

@@ -12,18 +12,21 @@ type Revision struct {
 	Service       int64
 	Sender, Order int64
 	Published     time.Time
+	// Since and At are as in [Version].
+	Since, At time.Time
 }
 
-const revisionFormat = "%d.%d.%d.%d"
+const revisionFormat = "%d.%d.%d.%d.%d.%d"
 
 func (r Revision) String() string {
-	return fmt.Sprintf(revisionFormat, r.Service, r.Sender, r.Order, r.Published.UnixMicro())
+	return fmt.Sprintf(revisionFormat, r.Service, r.Sender, r.Order, r.Published.UnixMicro(), r.Since.UnixMicro(), r.At.UnixMicro())
 }
 
 // ParseRevision undoes [Revision.String], to the microsecond.
 func ParseRevision(text string) (r Revision, ok bool) {
-	var published int64
-	_, err := fmt.Sscanf(text, revisionFormat, &r.Service, &r.Sender, &r.Order, &published)
+	var published, since, at int64
+	_, err := fmt.Sscanf(text, revisionFormat, &r.Service, &r.Sender, &r.Order, &published, &since, &at)
 	r.Published = time.UnixMicro(published).UTC()
+	r.Since, r.At = time.UnixMicro(since).UTC(), time.UnixMicro(at).UTC()
 	return r, err == nil
 }

@@ -21,11 +21,15 @@ type Version struct {
 	Since time.Time `json:"since,omitzero"`
 	// At is the last time at which it was surely the current one.
 	At time.Time `json:"at"`
+	// Unnamed says that it is whichever version the servers had at that time, and
+	// OnDemand that the host asked for it then, and not a schedule after its window.
+	Unnamed  bool `json:"unnamed,omitzero"`
+	OnDemand bool `json:"onDemand,omitzero"`
 }
 
 // VersionOf returns what a description says of its content.
 func VersionOf(file *fdt.File) Version {
-	return Version{MD5: digest.Base64(file.MD5), ETag: strings.Trim(file.ETag, `"`), Length: file.ContentLength}
+	return Version{MD5: digest.Base64(file.MD5), ETag: strings.Trim(file.ETag, `"`), Length: file.ContentLength, Unnamed: Unversioned(file)}
 }
 
 func agree(a, b string) bool { return a == b || a == "" || b == "" }
@@ -44,8 +48,13 @@ func (v Version) matches(other Version) bool {
 // covers reports whether v is what was sent in a window, or newer. With nothing to
 // tell them apart, only a file from that window on can be the same (11.2A.1.1).
 func (v Version) covers(sent Version, window announce.Window) bool {
-	if v.differsFrom(sent) {
+	switch {
+	case v.differsFrom(sent):
 		return !v.Since.Before(window.End)
+	case v.Unnamed:
+		// Until a transmission has ended, the servers may have the version before.
+		sentInWindow := !v.OnDemand && v.Since.After(window.Start)
+		return sentInWindow || !v.At.Before(window.End.Add(-ClockSkew))
 	}
 	return v.matches(sent) || v.At.After(window.Start.Add(-ClockSkew))
 }
@@ -72,11 +81,12 @@ type Copy struct {
 
 // Displaces reports whether a copy ends an earlier one in another session. That one
 // must go unless it is known to be the same version, or its repair could mix in the
-// bytes of this one. The same version is ended only in a session that was left, and
-// only if its symbols are of no use.
+// bytes of this one. The same version is ended only if it is not on the air, and only
+// if its symbols are of no use.
 func (c Copy) Displaces(older Copy) bool {
 	mayDiffer := !Unversioned(older.File) && !Same(older.File, c.File)
-	if older.Joined {
+	// Repair would bring all of a copy that no packet can add to.
+	if older.Joined && (older.File.TOI != 0 || Unversioned(older.File)) {
 		return older.Unfinished && (mayDiffer || (Unversioned(older.File) && c.Whole))
 	}
 	return mayDiffer || c.Whole || (older.Empty && c.Wanted)

@@ -15,8 +15,12 @@ import (
 func (s *Set) Fetch(now time.Time, uri string) {
 	s.catalog().Undecline(now, uri)
 	newest := s.config.Peers.newestAt(uri)
-	if newest == nil || !newest.set.hurry(now, newest) {
-		s.fetch(now, now, []fdt.File{{URI: uri, ContentLength: -1}}, s.config.Ledger.PeriodFor(now, 0), true)
+	if newest != nil && newest.set.hurry(now, newest) {
+		return
+	}
+	s.fetch(now, now, []fdt.File{{URI: uri, ContentLength: -1}}, s.config.Ledger.PeriodFor(now, 0), true)
+	if f := s.latestAt(uri); f != nil {
+		f.fetched = true
 	}
 }
 
@@ -82,6 +86,7 @@ func (s *Set) fetch(now, sent time.Time, descriptions []fdt.File, period int64, 
 	for _, f := range files {
 		if f.stage == unwanted && s.wants(f) {
 			s.start(now, f, period)
+			s.config.Peers.displaceOlder(now, f)
 			s.transmissionEnded(now, f)
 		}
 	}

@@ -25,7 +25,8 @@ type file struct {
 	since, current time.Time
 	// asked says that the host wants this very file, and not only one of its groups.
 	asked bool
-	// fetched says that the host's Fetch has had it repaired once more after a failure.
+	// fetched says that the host's Fetch has started it, or has had it repaired once more
+	// after a failure.
 	fetched bool
 	// sameAs is set in a superseded file whose packets count for another of the same version.
 	sameAs *file

@@ -125,6 +125,7 @@ func (s *Set) countRepair(f *file, size int64) {
 func (s *Set) completedByRepair(now time.Time, target *repair.File, held repair.Result) {
 	f := fileUnderRepair(target)
 	s.move(now, f, onRepairComplete)
+	f.noteComplete(now)
 	s.check(now, f, held)
 }
 

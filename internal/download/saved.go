@@ -171,6 +171,7 @@ func (s *Set) recoverPublished(now time.Time, f *file, done Done) {
 	} else if f.may(onAirComplete) {
 		s.activate(now, f, onAirComplete, s.periodOf(now, f, 0))
 	}
+	f.noteComplete(now)
 	s.accept(now, f, done)
 }
 
@@ -200,7 +201,7 @@ func (s *Set) Recall(now time.Time, published File, revision catalog.Revision) {
 	if stamp.Order != 0 && s.catalog().Judge(uri, stamp) != catalog.Outdated {
 		s.catalog().Announce(now, uri, stamp, published.ID)
 	}
-	f := &file{id: published.ID, set: s, since: now, current: now, asked: true}
+	f := &file{id: published.ID, set: s, since: revision.Since, current: revision.At, asked: true}
 	f.useObject(&fdt.Object{File: published.File, Lapsed: true, State: fdt.Closed})
 	done, _ := s.config.Storage.newContent(f).recover()
 	if done == nil { // The host has removed it since.

@@ -11,6 +11,7 @@ import (
 func (s *Set) completedByAir(now time.Time, f *file) {
 	s.repair.Remove(f.repair)
 	s.activate(now, f, onAirComplete, s.periodOf(now, f, s.config.Window.Occurrence()))
+	f.noteComplete(now)
 	s.check(now, f, repair.Result{Size: f.repair.Symbols.Layout().Size()})
 }
 

@@ -196,7 +196,8 @@ func (s *Set) overtaken(f *file) bool { return s.catalog().Overtaken(&f.object.F
 func (f *file) version(now time.Time) catalog.Version {
 	v := catalog.VersionOf(&f.object.File)
 	v.Since, v.At = f.since, f.current
-	if f.stage == collecting || (f.stage.in(active) && catalog.Unversioned(&f.object.File)) {
+	v.OnDemand = v.Unnamed && f.fetched
+	if f.stage == collecting || (f.stage == repairing && catalog.Unversioned(&f.object.File)) {
 		v.At = now
 	}
 	return v
@@ -212,10 +213,15 @@ func (f *file) noteEnd(at time.Time) {
 	}
 }
 
-func (s *Set) noteDelivered(now time.Time, f *file) {
+// noteComplete records that a file was the current version when its last bytes came
+// from the air, or from a server that sent its latest. A verdict may come much later.
+func (f *file) noteComplete(now time.Time) {
 	if f.stage == checkingAir || catalog.Unversioned(&f.object.File) {
 		f.current = now
 	}
+}
+
+func (s *Set) noteDelivered(now time.Time, f *file) {
 	s.catalog().NoteGroups(f.object.File.Groups)
 	if f.id >= s.catalog().DeliveredBy(f.object.File.URI) {
 		s.catalog().Deliver(now, f.object.File.URI, f.version(now), f.id)
@@ -225,5 +231,8 @@ func (s *Set) noteDelivered(now time.Time, f *file) {
 // revision is what the store keeps of a file's place among the versions.
 func (s *Set) revision(now time.Time, f *file) string {
 	channel := s.config.Channel
-	return catalog.Revision{Service: s.config.Service, Sender: channel.SenderID(), Order: channel.Order(f.object), Published: now}.String()
+	return catalog.Revision{
+		Service: s.config.Service, Sender: channel.SenderID(), Order: channel.Order(f.object),
+		Published: now, Since: f.since, At: f.current,
+	}.String()
 }

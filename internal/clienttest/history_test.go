@@ -1,0 +1,174 @@
+package clienttest
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/adpd/announce"
+	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/mbmstest"
+)
+
+// These cases each need a history: a crash, a restart of the sender, or a schedule
+// beside the air.
+
+// edition returns one of several contents of a URI, all of one length.
+func edition(n int) mbmstest.File {
+	file := noiseFile("a", 500)
+	file.Data = mbmstest.Noise(uint64(n), 500)
+	return file
+}
+
+// crashTo goes back to a snapshot. The store stays as it is.
+func (r *rig) crashTo(snapshot []byte) {
+	r.t.Helper()
+	var err error
+	if r.Client, err = mbms.Restore(mbms.Config{Store: r.store}, snapshot); err != nil {
+		r.t.Fatal(err)
+	}
+	r.session = r.Client.Services()[0].Sessions()[0]
+}
+
+// hourly gives a device's service an occurrence of ten minutes in each of two hours.
+func hourly(d *mbmstest.Device, service *mbms.Service) (occurrences []announce.Occurrence) {
+	schedule := &announce.Schedule{Sessions: []announce.ScheduledSession{{
+		Start: d.Now, Stop: d.Now.Add(10 * time.Minute), Every: time.Hour, Count: 2, HasIndex: true, FDTInstanceURI: "http://fdt.example/",
+	}}}
+	service.Update(d.Now, announce.Service{ADPD: procedures(), Schedule: schedule})
+	return slices.Collect(schedule.Occurrences(d.Now))
+}
+
+// sendIn has the servers hold a file, and the FDT of an occurrence that lists it.
+func sendIn(t *testing.T, d *mbmstest.Device, o announce.Occurrence, file mbmstest.File) *mbmstest.Instance {
+	instance, err := d.Sender.Send(o.Stop, file)
+	if err != nil {
+		t.Fatal(err)
+	}
+	d.BMSC.Serve(instance)
+	d.BMSC.ServeDocument(o.FDTInstanceURI, fdt.MediaType, instance.XML)
+	return instance
+}
+
+// list has the schedule name a file by its digest, in a window that then passes unheard.
+func (r *rig) list(instance *mbmstest.Instance) {
+	file, window := instance.Objects[0].File, announce.Window{Start: r.Now, End: r.Now.Add(time.Minute)}
+	schedule := &announce.Schedule{Files: []announce.ScheduledFile{{URI: file.URI, MD5: file.MD5, Windows: []announce.Window{window}}}}
+	r.session.Service().Update(r.Now, announce.Service{ADPD: procedures(), Schedule: schedule})
+	r.RunUntil(window.End)
+}
+
+func (r *rig) joinSecondChannel() *mbms.Session {
+	session, err := r.session.Service().Join(r.Now, announce.Channel{TSI: 2, HasTSI: true})
+	if err != nil {
+		r.t.Fatal(err)
+	}
+	r.Sender = &mbmstest.Sender{TSI: 2}
+	return session
+}
+
+func TestAfterACrashAnotherDigestIsNoRepeat(t *testing.T) {
+	r := newRig(t, mbms.Config{}, procedures())
+	snapshot, _ := r.Client.Save()
+	r.Broadcast(r.session, nil, edition(1))
+	r.crashTo(snapshot)
+	r.Sender = new(mbmstest.Sender) // It uses the same instance ID and TOI again.
+	r.Broadcast(r.session, loseESIs(1), edition(2))
+	r.Finish()
+	r.wantFile(edition(2), mbms.Repaired)
+}
+
+func TestAfterACrashAPublishedFileIsAsNewAsItsBroadcast(t *testing.T) {
+	r := newRig(t, mbms.Config{}, nil)
+	occurrences := hourly(r.Device, r.session.Service())
+	r.Run(0)
+	snapshot, _ := r.Client.Save()
+	sendIn(t, r.Device, occurrences[0], edition(1))
+	r.RunUntil(occurrences[1].Start.Add(time.Minute))
+	r.Receive(r.session, sendIn(t, r.Device, occurrences[1], edition(2)).Packets())
+	r.crashTo(snapshot)
+	r.Run(time.Minute) // The first occurrence's FDT is fetched again.
+	r.wantFile(edition(2), mbms.Received)
+}
+
+func TestAFetchDuringAnOccurrenceDoesNotHideALaterVersion(t *testing.T) {
+	r := newRig(t, mbms.Config{}, nil)
+	occurrences := hourly(r.Device, r.session.Service())
+	r.send(edition(1))
+	r.Run(time.Minute)
+	r.session.Service().Fetch(r.Now, edition(1).URI)
+	r.Run(time.Minute)
+	r.wantFile(edition(1), mbms.Repaired)
+	sendIn(t, r.Device, occurrences[0], edition(2))
+	r.Finish()
+	r.wantFile(edition(2), mbms.Repaired)
+}
+
+func TestALateVerdictDoesNotMakeAFileNewer(t *testing.T) {
+	d := mbmstest.NewDevice(mbms.Config{HostVerifies: true})
+	session := d.Join(nil)
+	occurrences := hourly(d, session.Service())
+	first, second := edition(1), edition(2)
+	first.NoMD5, second.NoMD5 = true, true
+	d.Receive(session, sendIn(t, d, occurrences[0], first).Packets())
+	sendIn(t, d, occurrences[1], second)
+	d.RunUntil(occurrences[1].Start.Add(time.Minute))
+	session.Verdict(d.Now, eventsOf[mbms.VerdictNeeded](d.Events)[0].File.ID, nil)
+	d.Run(time.Hour)
+	if asked := eventsOf[mbms.VerdictNeeded](d.Events); len(asked) != 2 {
+		t.Errorf("the second occurrence's file is not fetched:\n%s", timeline(d.Events))
+	}
+}
+
+func TestAListedVersionEndsAnOlderOneOnAnotherChannel(t *testing.T) {
+	r := newRig(t, mbms.Config{}, procedures())
+	second := r.joinSecondChannel()
+	r.Broadcast(second, loseESIs(1), edition(1))
+	r.list(r.send(edition(2)))
+	if done := r.Outcome(edition(1).URI); done.Status != mbms.Superseded {
+		t.Errorf("the older version may still be repaired, with the bytes of the newer:\n%s", timeline(r.Events))
+	}
+	r.Finish()
+	r.wantFile(edition(2), mbms.Repaired)
+}
+
+func TestAListedFileThatComesOnAnotherChannelIsNotFetchedWhole(t *testing.T) {
+	r := newRig(t, mbms.Config{}, procedures())
+	r.list(r.send(edition(1)))
+	r.Broadcast(r.joinSecondChannel(), loseESIs(1), edition(1))
+	r.Finish()
+	r.wantFile(edition(1), mbms.Repaired)
+	if requests := r.requests(mbmstest.ForSymbols); len(requests) != 1 || len(requests[0].Symbols) != 1 {
+		t.Errorf("one symbol was missing:\n%s", timeline(r.Events))
+	}
+}
+
+// The device never heard the first run's instance 1, so the ID itself shows no restart.
+func TestTwoInstancesInForceThatDisputeATOIAreOfTwoRuns(t *testing.T) {
+	r := newRig(t, mbms.Config{}, procedures())
+	first, second := edition(1), edition(2)
+	first.NoMD5, first.ETag = true, "1"
+	second.NoMD5, second.ETag = true, "2"
+	r.Sender.Describe(r.Now)
+	r.Broadcast(r.session, loseESIs(1), first)
+	r.Sender = new(mbmstest.Sender)
+	r.Broadcast(r.session, nil, second)
+	r.wantFile(second, mbms.Received)
+}
+
+func TestAFileIsRetriedAfterAnOutageWhileAnotherAwaitsItsVerdict(t *testing.T) {
+	d := mbmstest.NewDevice(mbms.Config{HostVerifies: true})
+	session := d.Join(procedures())
+	d.BMSC.Script(repairURL, nil, mbmstest.Refuse)
+	d.Broadcast(session, loseESIs(1), noiseFile("a", 500), noiseFile("b", 600))
+	session.CloseSession(d.Now)
+	d.Run(10 * time.Second)
+	d.Client.SetUnicast(d.Now, false)
+	d.Run(time.Minute)
+	d.Client.SetUnicast(d.Now, true)
+	d.Run(time.Minute)
+	if asked := eventsOf[mbms.VerdictNeeded](d.Events); len(asked) != 2 {
+		t.Errorf("not both files are repaired:\n%s", timeline(d.Events))
+	}
+}
