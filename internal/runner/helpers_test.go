@@ -152,6 +152,13 @@ func (c *client) Deliver(_ time.Time, piece unicast.Piece) {
 
 func (c *client) SetUnicast(_ time.Time, up bool) { (*rig)(c).note("unicast", up) }
 
+func (c *client) ClockSet(_ time.Time, step time.Duration) {
+	(*rig)(c).note("clock set", step)
+	if !c.due.IsZero() {
+		c.due = c.due.Add(step)
+	}
+}
+
 type storage rig
 
 func (s *storage) Keeps() bool { return !s.noState }

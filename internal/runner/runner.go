@@ -34,6 +34,7 @@ type Client interface {
 	Poll(now time.Time) mbms.Output
 	Deliver(now time.Time, piece unicast.Piece)
 	SetUnicast(now time.Time, up bool)
+	ClockSet(now time.Time, step time.Duration)
 }
 
 // Storage is where a Client lasts.
@@ -65,6 +66,9 @@ type Config struct {
 	Storage Storage
 	// Now is the Client's clock. The default is the real one.
 	Now func() time.Time
+	// Uptime is a clock that cannot be set, and runs on while the machine is suspended.
+	// With it, the Client is told when Now is set. The real clock has the system's, if any.
+	Uptime func() time.Duration
 	// OnEvents gets the events of a turn, in order. It may call the Runner, but for
 	// Settle and Close.
 	OnEvents func([]mbms.Event)
@@ -88,6 +92,7 @@ type Runner struct {
 
 	mu     sync.Mutex // guards the rest, and the Client
 	closed bool
+	clock  clock
 	crew   *crew // nil unless Run is running
 	// unpolled is true if the Client may have changed since the last poll.
 	unpolled bool
@@ -106,6 +111,7 @@ type Runner struct {
 func New(config Config) *Runner {
 	if config.Now == nil {
 		config.Now = time.Now
+		config.Uptime = systemUptime()
 	}
 	return &Runner{
 		config:   config,
@@ -161,8 +167,6 @@ func (r *Runner) pollSoon() {
 		r.crew.poll.raise()
 	}
 }
-
-func (r *Runner) now() time.Time { return r.config.Now() }
 
 // Emit adds an event of the host's own to the next turn. The Client must be locked.
 func (r *Runner) Emit(event mbms.Event) {
