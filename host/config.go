@@ -39,7 +39,8 @@ type Config struct {
 
 	// OnEvent gets each event, and OnRequest each request before it leaves. They are
 	// called one at a time, on the goroutine that runs the host, and may call [Host.Do]
-	// and [Host.Receive]. Requests wait for them, and reception does not.
+	// and [Host.Receive]. Requests and saving wait for them. Files are still received
+	// and published meanwhile.
 	OnEvent   func(mbms.Event)
 	OnRequest func(now time.Time, request *unicast.Request)
 }

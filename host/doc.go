@@ -15,6 +15,10 @@
 // scheme a host's directory is for, as between http and https, is remembered from
 // run to run only with a StateDir.
 //
+// With a StateDir, a file is synced before it gets its name, so a power cut never
+// leaves a name with wrong bytes. That happens beside reception, and is over by the
+// file's [mbms.FileDone].
+//
 // Files stay until the app deletes them, unless [Config.Cache] bounds the directory.
 // With that or [Config.Index], [Host.Lookup] finds a file by its URI, and
 // [Host.Handler] serves them all to a player.
@@ -30,4 +34,21 @@
 // tried again every second. Reception and requests go on meanwhile.
 //
 // Only one host at a time can use a directory; see [ErrInUse].
+//
+// # Trouble on the device
+//
+//   - A directory that is removed is made again. Unfinished files that lost their
+//     bytes with it are repaired.
+//   - On a full disk, a file whose bytes cannot be written fails with [mbms.ErrStore].
+//     One that is whole on the disk, and lacks only room for its directory, gives a
+//     warning and waits. If the host is closed first and has no StateDir, the file goes
+//     to the top of FilesDir, under a name with a hash.
+//   - A socket that dies, or whose interface is deleted, gives a warning with
+//     [ErrInterrupted], and is opened again as soon as it can be. Linux tells of an
+//     interface's return at once. Elsewhere, and on Android, it is looked for every
+//     3 seconds.
+//   - Time for which the process was frozen is not a server's silence. A request that
+//     breaks off just after a freeze is made again, and no server is blamed.
+//   - On Linux, Android and Darwin, a Host sees exactly when the wall clock is set,
+//     and calls [mbms.Client.ClockSet] itself.
 package host
