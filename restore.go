@@ -26,8 +26,8 @@ var errTornEnd = fmt.Errorf("%w: the journal's end is torn, so its latest change
 // again. A host that wakes within 5 seconds of [Output.Next] keeps its draw. One that is
 // later gets one new draw, and then sends however late it is.
 //
-// After more than a minute off, a player counts as paused since the snapshot, until
-// the host observes qoe.Playing again.
+// Time spent off is in no QoE metric, if it is more than 5 seconds. Playback counts as
+// interrupted until the host observes qoe.Playing or qoe.FramePlayed.
 //
 // A snapshot that is damaged, or of a newer format, gives [ErrSnapshot], and the
 // Store is left as it is. Otherwise the parts that [Store.Has] was not asked about

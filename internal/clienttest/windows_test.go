@@ -133,6 +133,19 @@ func TestWhatComesJustAfterTheStopBelongsToThatWindow(t *testing.T) {
 	r.wantFDTs("2")
 }
 
+func TestAnOverrunIsNotOfTheNextOccurrence(t *testing.T) {
+	r, late := scheduled(t, procedures()), edition("late", 1)
+	r.RunUntil(start.Add(3 * time.Hour))
+	r.Sender.Complete, r.Sender.Full = true, true
+	r.Broadcast(r.session, nil, late)
+	r.Run(time.Minute)
+	if reports := r.BMSC.Reports(); len(reports) != 1 || !bytes.Contains(reports[0].Body, []byte(late.URI)) {
+		t.Errorf("the file is not acknowledged a minute later: there are %d reports", len(reports))
+	}
+	r.Run(day)
+	r.wantFDTs("1", "2")
+}
+
 // measured is a channel whose every report interval has something to report.
 func measured(from, until time.Duration) announce.Channel {
 	return announce.Channel{Start: start.Add(from), Stop: start.Add(until), QoE: []string{"metrics={Object_Loss};rate=Periodic;resolution=60"}}

@@ -18,7 +18,7 @@ import (
 // Window is the announced window that this moment belongs to.
 type Window interface {
 	// At most one of these holds: the window is under way, has just stopped, or has yet
-	// to begin. If none does, the last window is past.
+	// to begin. If none does, it stopped a while ago.
 	Open() bool
 	JustStopped() bool
 	Ahead() bool
@@ -224,8 +224,10 @@ func (l *Ledger) Follow(now time.Time) {
 		if l.early != nil {
 			l.early.Occurrence = window.Occurrence()
 		}
-	case !window.Open():
+	case !window.Open() && end.IsZero():
 		l.DropEarly(now)
+	case !window.Open():
+		l.awaitsStart = true
 	case l.awaitsStart || l.lastID == 0 || (!end.IsZero() && !end.Equal(l.lastEnd)):
 		l.begin(now)
 	}

@@ -1,6 +1,7 @@
 package timetable
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/go-mbms/mbms/adpd/announce"
@@ -20,7 +21,8 @@ const (
 // schedule has for it or, without any, the times of its SDP (9.4.2).
 //
 // A moment belongs to the window that is under way. Failing that, it belongs to one that
-// has just stopped, and then to the next. After the last window it belongs to none.
+// has just stopped, or else to the nearer of the last and the next. After the last window
+// it belongs to none.
 type Position struct {
 	*Timetable
 	state SavedPosition
@@ -39,9 +41,10 @@ type SavedPosition struct {
 	// Stopped says that a window has ended since the session was joined, and that no
 	// other has begun.
 	Stopped bool `json:"stopped,omitzero"`
-	// GraceEnds is zero unless a window has just stopped, and Last is its occurrence.
-	GraceEnds time.Time            `json:"graceEnds,omitzero"`
-	Last      *announce.Occurrence `json:"last,omitzero"`
+	// GraceEnds is zero unless a window has just stopped.
+	GraceEnds time.Time `json:"graceEnds,omitzero"`
+	// Last is the occurrence that has stopped, for as long as moments belong to it.
+	Last *announce.Occurrence `json:"last,omitzero"`
 
 	coverage
 }
@@ -77,9 +80,22 @@ func (p *Position) Locate(now time.Time, channel *announce.Channel) {
 	} else if !isOver {
 		s.Stopped, s.GraceEnds = false, time.Time{}
 	}
-	if s.GraceEnds.IsZero() || deadline.Due(s.GraceEnds, now) {
-		s.GraceEnds, s.Last = time.Time{}, nil
+	if deadline.Due(s.GraceEnds, now) {
+		s.GraceEnds = time.Time{}
 	}
+	if !p.JustStopped() && !now.Before(p.midway()) {
+		s.Last = nil
+	}
+}
+
+// midway returns the middle of the gap between the last occurrence and the next window,
+// or the zero time if there is no such gap.
+func (p *Position) midway() time.Time {
+	s := &p.state
+	if s.Last == nil || s.Begins.IsZero() {
+		return time.Time{}
+	}
+	return s.Last.Stop.Add(s.Begins.Sub(s.Last.Stop) / 2)
 }
 
 // Stop says that the window's end has come. A window that a step of the clock has passed
@@ -104,7 +120,9 @@ func (p *Position) Scheduled() bool { return p.state.Occurrence != nil }
 func (p *Position) JustStopped() bool { return !p.state.GraceEnds.IsZero() }
 
 // Ahead reports whether this moment belongs to a window that has yet to begin.
-func (p *Position) Ahead() bool { return !p.JustStopped() && !p.state.Begins.IsZero() }
+func (p *Position) Ahead() bool {
+	return !p.JustStopped() && p.state.Last == nil && !p.state.Begins.IsZero()
+}
 
 // Open reports whether a window is under way. A session that was joined after its last
 // window is taken to have one without an end.
@@ -112,7 +130,7 @@ func (p *Position) Open() bool { return p.state.Begins.IsZero() && !p.state.Stop
 
 // current returns the occurrence that this moment belongs to, or nil.
 func (p *Position) current() *announce.Occurrence {
-	if p.JustStopped() {
+	if p.JustStopped() || p.state.Last != nil {
 		return p.state.Last
 	}
 	return p.state.Occurrence
@@ -121,7 +139,7 @@ func (p *Position) current() *announce.Occurrence {
 // Occurrence returns the key of the occurrence that this moment belongs to.
 func (p *Position) Occurrence() int64 { return Key(p.current()) }
 
-// Last returns the occurrence that has just stopped, or nil.
+// Last returns the occurrence that has stopped, if this moment still belongs to it.
 func (p *Position) Last() *announce.Occurrence { return p.state.Last }
 
 // End returns when the window that is under way or comes next ends, or the zero time.
@@ -130,12 +148,12 @@ func (p *Position) End() time.Time { return p.state.Ends }
 // GraceEnds returns when a window that has just stopped takes no more, or the zero time.
 func (p *Position) GraceEnds() time.Time { return p.state.GraceEnds }
 
-// Deadline returns when to call [Position.Locate] again, or the zero time. The end of
-// the grace counts only on request, since it is seldom worth waking the host for.
+// Deadline returns when to call [Position.Locate] again, or the zero time. The times
+// between two windows count only on request, since they are seldom worth waking the host for.
 func (p *Position) Deadline(withGrace bool) time.Time {
 	at := deadline.Earliest(p.state.Begins, p.state.Ends)
 	if withGrace {
-		return deadline.Earliest(at, p.state.GraceEnds)
+		return deadline.Earliest(at, cmp.Or(p.state.GraceEnds, p.midway()))
 	}
 	return at
 }
