@@ -249,3 +249,57 @@ func TestAPowerCutLeavesNoWrongFileAndLosesNoReport(t *testing.T) {
 	}
 	t.Log(len(cuts), "cuts")
 }
+
+// Each file is heard once, so only the state can bring its acknowledgement. The journal
+// is kept short, so that it is compacted too.
+func TestAPowerCutLosesNoReportThatWasSaved(t *testing.T) {
+	scratch, _ := inMemory(t)
+	var files []mbmstest.File
+	for i := range 4 {
+		files = append(files, mbmstest.File{URI: fmt.Sprint("http://h/", i), Data: mbmstest.Noise(uint64(i), 3000), CloseObject: true})
+	}
+	instance, err := new(mbmstest.Sender).Send(now.Add(time.Hour), files...)
+	check(t, err)
+	instances := []*mbmstest.Instance{instance}
+
+	var images []string
+	var sent [][]byte
+	disk := &powerCuts{t, filepath.Join(scratch, "live"), make(map[uint64][]byte), make(map[uint64]map[string]*os.File)}
+	r := newReceiver(t, disk.directory, now, instances)
+	r.afterTurn = func() {
+		if r.state.file != nil { // the first save has the FDT instance
+			for _, lucky := range []bool{false, true} {
+				images, sent = append(images, filepath.Join(scratch, fmt.Sprint(len(images)))), append(sent, r.reports())
+				disk.image(images[len(images)-1], func() bool { return lucky })
+			}
+		}
+	}
+	compactions := 0
+	onSync(t, func(file *os.File) error {
+		if filepath.Base(file.Name()) == snapshotName+".new" {
+			compactions++
+		} else if filepath.Base(file.Name()) == snapshotName {
+			r.state.maxSize = min(r.state.maxSize, r.state.size+3000)
+		}
+		r.afterTurn()
+		disk.noteSync(file)
+		return nil
+	})
+	r.hear(instances, func(packet mbmstest.Packet) bool { return packet.TOI > 2 && packet.ESI == 1 })
+	onSync(t, func(*os.File) error { return nil })
+	if compactions < 4 { // the first and the last save are not compactions
+		t.Errorf("the file was replaced %d times", compactions)
+	}
+
+	for i, image := range images {
+		restarted := newReceiver(t, image, now.Add(time.Minute), instances)
+		restarted.hear(nil, nil)
+		reports := append(sent[i], restarted.reports()...)
+		for _, file := range files {
+			if !bytes.Contains(reports, []byte(file.URI)) {
+				t.Errorf("cut %d: %s is never acknowledged", i, file.URI)
+			}
+		}
+	}
+	t.Log(len(images), "cuts")
+}
