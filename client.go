@@ -12,6 +12,7 @@ import (
 	"github.com/go-mbms/mbms/internal/clock"
 	"github.com/go-mbms/mbms/internal/download"
 	"github.com/go-mbms/mbms/internal/registration"
+	"github.com/go-mbms/mbms/internal/roster"
 	"github.com/go-mbms/mbms/report"
 	"github.com/go-mbms/mbms/report/qoe"
 	"github.com/go-mbms/mbms/unicast"
@@ -27,7 +28,7 @@ type Client struct {
 	storage  *download.Storage
 
 	// services has those that are open, or still owe something, oldest first.
-	services   []*Service
+	services   roster.Roster[*Service]
 	location   *consumption.Location
 	repairHeld bool
 	// fragments has what [Client.Fragment] returns.
@@ -60,14 +61,18 @@ func (c *Client) reportConfig() report.Config {
 }
 func (c *Client) receptionReported(now time.Time, result report.Result) {
 	event := ReceptionReported{Origin: Origin{Time: now}, Type: result.Type, Server: result.Server, Err: result.Err}
-	for _, service := range c.services {
-		if slices.Equal(result.Services, []int64{service.key}) {
+	for _, key := range slices.Sorted(slices.Values(result.Services)) {
+		service := c.services.WithKey(key)
+		if service == nil {
+			continue
+		}
+		if len(result.Services) == 1 {
 			event.Service = service
 		}
-	}
-	for session := range c.sessions {
-		if session.ledger.Covers(result.Sessions) {
-			event.Sessions = append(event.Sessions, session)
+		for _, session := range service.sessions {
+			if session.ledger.Covers(result.Sessions) {
+				event.Sessions = append(event.Sessions, session)
+			}
 		}
 	}
 	if len(event.Sessions) == 1 {
@@ -78,7 +83,7 @@ func (c *Client) receptionReported(now time.Time, result report.Result) {
 
 // sessions yields the sessions of every service.
 func (c *Client) sessions(yield func(*Session) bool) {
-	for _, service := range c.services {
+	for service := range c.services.All {
 		for _, session := range service.sessions {
 			if !yield(session) {
 				return
@@ -98,8 +103,9 @@ func (c *Client) add(now time.Time, description announce.Service, chosen bool) (
 	if description.ID != "" && c.Service(description.ID) != nil {
 		return nil, fmt.Errorf("service %q has been added already", description.ID)
 	}
-	now = c.begin(now)
+	now = c.advance(now)
 	service := c.newService(c.newID(), description.ID, registration.Saved{})
+	service.touch()
 	service.chosen = chosen
 	service.consumption = consumption.New(service.consumptionConfig())
 	if c.location != nil {
@@ -111,12 +117,16 @@ func (c *Client) add(now time.Time, description announce.Service, chosen bool) (
 
 // Services returns the services that are not closed, oldest first.
 func (c *Client) Services() []*Service {
-	return slices.DeleteFunc(slices.Clone(c.services), func(s *Service) bool { return s.closed })
+	return slices.DeleteFunc(slices.Collect(c.services.All), func(s *Service) bool { return s.closed })
 }
 
 // Service returns the first service with an ID that is not closed, or nil.
 func (c *Client) Service(id string) *Service {
-	for _, service := range c.services {
+	candidates := c.services.WithID(id)
+	if id == "" {
+		candidates = c.Services()
+	}
+	for _, service := range candidates {
 		if !service.closed && service.ID() == id {
 			return service
 		}
@@ -153,7 +163,7 @@ func (c *Client) Locate(now time.Time, location consumption.Location) error {
 	}
 	c.location = cloneLocation(location)
 	var errs []error
-	for _, service := range c.services {
+	for service := range c.services.All {
 		errs = append(errs, service.consumption.Locate(now, location))
 		for _, session := range service.sessions {
 			errs = append(errs, session.ledger.ChangeCell(now, c.cell()))
@@ -192,6 +202,10 @@ func (c *Client) newID() int64 {
 }
 func (c *Client) emit(event Event) {
 	c.events = append(c.events, event)
-	c.clock.Changed()
+	if service := event.From().Service; service != nil {
+		service.touch()
+	} else {
+		c.touchAll()
+	}
 	c.log.event(event)
 }

@@ -81,7 +81,7 @@ func (s *Service) File(uri string) (file FileInfo, ok bool) {
 // File is like [Service.File], for the newest version in any service. That may be a
 // closed one that still has repairs to finish.
 func (c *Client) File(uri string) (newest FileInfo, ok bool) {
-	for _, service := range c.services {
+	for service := range c.services.All {
 		if file, known := service.File(uri); known && file.File.ID >= newest.File.ID {
 			newest, ok = file, true
 		}
@@ -158,7 +158,7 @@ func (s *Service) ReceiveAgain(now time.Time, uri string) error {
 // Abort is like [Service.Close], with no repairs: the files that lack symbols end as
 // [Cancelled]. The reports that are owed still follow. It may come after Close.
 func (s *Service) Abort(now time.Time) {
-	now = s.client.begin(now)
+	now = s.begin(now)
 	s.skipsRepair = true
 	for _, session := range s.sessions {
 		session.downloads.CancelIncomplete(now)

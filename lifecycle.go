@@ -84,7 +84,7 @@ func (s *Session) tune() {
 
 // Leave says that nothing more will be received. The session is complete (9.4.2),
 // and its repairs and reports follow.
-func (s *Session) Leave(now time.Time) { s.leave(s.client.begin(now), leftByDevice) }
+func (s *Session) Leave(now time.Time) { s.leave(s.service.begin(now), leftByDevice) }
 
 const leftByDevice = "the device left it"
 

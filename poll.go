@@ -34,21 +34,50 @@ func (c *Client) Time() time.Time { return c.clock.HostTime(c.clock.Now()) }
 // of years. It takes any other for time that has passed.
 func (c *Client) ClockSet(now time.Time, step time.Duration) { c.clock.Set(now, step, timers{c}) }
 
-// begin starts every call: it brings the parts up to now, and returns that time as
-// they know it.
+// begin starts a call: it brings the parts up to now, and returns that time as they
+// know it.
 func (c *Client) begin(now time.Time) time.Time {
-	now = c.enter(now)
-	c.clock.Changed()
+	now = c.advance(now)
+	c.touchAll()
 	return now
 }
 
-// enter is begin for a symbol, which starts and stops no timer unless it also causes
-// an event or leaves work.
+// begin is for a call that concerns no other service, and so costs the same however many
+// there are.
+func (s *Service) begin(now time.Time) time.Time {
+	now = s.client.advance(now)
+	s.touch()
+	return now
+}
+
+// enter is begin for a symbol, which needs no poll unless it also causes an event or
+// leaves work.
 func (c *Client) enter(now time.Time) time.Time {
+	now = c.advance(now)
+	c.services.TouchAll()
+	return now
+}
+
+func (c *Client) advance(now time.Time) time.Time {
 	if !c.clock.Coast(now) {
 		c.clock.Advance(now, timers{c})
 	}
 	return c.clock.Now()
+}
+
+// touchAll says that any timer may have started or stopped.
+func (c *Client) touchAll() {
+	c.clock.Changed()
+	c.services.TouchAll()
+}
+
+// touch says so of the service's timers, unless it shares its files with another.
+func (s *Service) touch() {
+	s.client.clock.Changed()
+	s.client.services.Touch(s)
+	if len(s.peers.Schedules) > 1 {
+		s.client.services.TouchAll()
+	}
 }
 
 // Poll does what is due, and returns what the host has to do. When nothing is due
@@ -58,7 +87,7 @@ func (c *Client) Poll(now time.Time) Output {
 	if c.storage.Idle() && c.clock.Coast(now) {
 		return Output{Next: c.clock.Next()}
 	}
-	return c.poll(c.enter(now))
+	return c.poll(c.advance(now))
 }
 
 func (c *Client) poll(now time.Time) Output {
@@ -67,7 +96,10 @@ func (c *Client) poll(now time.Time) Output {
 	}
 	var wake time.Time
 	for budget, again := int64(workBudget), true; again && budget > 0; again = c.clock.Unsettled() || !c.storage.Idle() {
-		c.storage.Work(now, &budget)
+		if !c.storage.Idle() {
+			c.services.TouchAll()
+			c.storage.Work(now, &budget)
+		}
 		c.clock.Polling()
 		wake = c.pollProcedures(now)
 	}
@@ -85,18 +117,18 @@ func (c *Client) poll(now time.Time) Output {
 
 // pollProcedures leaves reception reports for last, since they follow repair.
 func (c *Client) pollProcedures(now time.Time) (next time.Time) {
-	for _, service := range c.services {
-		next = deadline.Earliest(next, service.poll(now))
-	}
-	c.services = slices.DeleteFunc(c.services, (*Service).finished)
+	next = c.services.Poll(now, func(s *Service) (time.Time, bool) { return s.poll(now), s.finished() })
 	return deadline.Earliest(next, c.reporter.Poll(now))
 }
 
 func (c *Client) sent(now time.Time, request *unicast.Request) {
 	c.clock.Sent()
 	c.log.request(now, request)
+	if request.Procedure != unicast.Repair {
+		return
+	}
 	for session := range c.sessions {
-		if request.Procedure == unicast.Repair && request.Connection == session.ledger.Connection() {
+		if request.Connection == session.ledger.Connection() {
 			session.requests++
 		}
 	}

@@ -34,9 +34,7 @@ func (s *Service) startRegistration(now time.Time, deregister bool) error {
 		return errors.New("registration needs Config.MSISDN, in digits")
 	}
 	s.registration.Start(s.client.begin(now), deregister)
-	if !slices.Contains(s.client.services, s) { // It was closed, and had nothing left to do.
-		s.client.services = append(s.client.services, s)
-	}
+	s.client.services.Add(s, s.key, s.ID()) // It may have been closed, with nothing left to do.
 	return nil
 }
 

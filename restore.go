@@ -3,7 +3,6 @@ package mbms
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms/adpd/announce"
@@ -169,14 +168,14 @@ func (c *Client) recallPublished() {
 	}
 	for _, file := range files {
 		revision, ok := catalog.ParseRevision(file.Revision)
-		i := slices.IndexFunc(c.services, func(s *Service) bool { return s.key == revision.Service })
-		isNews := ok && i >= 0 && file.ID > lastSaved && !revision.Published.Before(now.Truncate(time.Microsecond))
+		service := c.services.WithKey(revision.Service)
+		isNews := ok && service != nil && file.ID > lastSaved && !revision.Published.Before(now.Truncate(time.Microsecond))
 		if !isNews || announce.IsMetadata(file.ContentType) {
 			continue
 		}
-		if sender := c.services[i].senders.ByID(revision.Sender); sender != nil {
+		if sender := service.senders.ByID(revision.Sender); sender != nil {
 			sender.Recall(revision.Order)
 		}
-		c.services[i].fetcher(now, func(announce.Channel) bool { return true }).downloads.Recall(now, download.File(file), revision)
+		service.fetcher(now, func(announce.Channel) bool { return true }).downloads.Recall(now, download.File(file), revision)
 	}
 }

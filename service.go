@@ -48,14 +48,12 @@ type Service struct {
 func (c *Client) newService(key int64, id string, registered registration.Saved) *Service {
 	s := &Service{client: c, key: key}
 	s.peers, s.senders = download.NewPeers(c.config.Limits.MaxFiles), new(air.Senders)
-	for _, earlier := range c.services {
-		if id != "" && earlier.ID() == id {
-			s.peers, s.senders = earlier.peers, earlier.senders
-		}
+	for _, earlier := range c.services.WithID(id) {
+		s.peers, s.senders = earlier.peers, earlier.senders
 	}
 	s.peers.Schedules = append(s.peers.Schedules, &s.timetable)
 	s.registration = registration.New(s.registrationConfig(), registered)
-	c.services = append(c.services, s)
+	c.services.Add(s, key, id)
 	return s
 }
 
@@ -95,7 +93,7 @@ func (s *Service) Join(now time.Time, channel announce.Channel) (*Session, error
 	if s.closed {
 		return nil, ErrEnded
 	}
-	now = s.client.begin(now)
+	now = s.begin(now)
 	channel.HasTSI = channel.HasTSI || channel.TSI != 0
 	session := s.sessionOn(channel)
 	if session == nil {
@@ -139,7 +137,7 @@ func (s *Service) Consume(now time.Time, bearer consumption.Bearer) error {
 	if s.closed {
 		return ErrEnded
 	}
-	s.consumption.Consume(s.client.begin(now), bearer)
+	s.consumption.Consume(s.begin(now), bearer)
 	return nil
 }
 
@@ -169,6 +167,7 @@ func (s *Service) describe(now time.Time, description announce.Service) {
 func (s *Service) setDescription(description announce.Service) {
 	s.description, s.nextChange = description, description.NextChange()
 	s.descriptionChanges.TouchAll()
+	s.client.services.Rename(s, description.ID)
 }
 
 func consumptionService(description *announce.Service) consumption.Service {
@@ -181,7 +180,7 @@ func consumptionService(description *announce.Service) consumption.Service {
 
 // Close stops consumption and the schedule, and leaves every session. The repairs
 // and reports that are owed still follow; see [Service.Abort].
-func (s *Service) Close(now time.Time) { s.close(s.client.begin(now)) }
+func (s *Service) Close(now time.Time) { s.close(s.begin(now)) }
 
 func (s *Service) close(now time.Time) {
 	if s.closed {

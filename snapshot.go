@@ -76,7 +76,7 @@ func (c *Client) saveTo(at *journal.Node) {
 	c.fragments.SaveTo(at.Member("fragments"))
 	c.reporter.SaveTo(at.Member("reports"))
 	savedCatalogs := make(map[*catalog.Catalog]bool)
-	for _, service := range c.services {
+	for service := range c.services.All {
 		service.saveTo(at.Member("services").Item(service.key), savedCatalogs)
 	}
 }

@@ -16,20 +16,25 @@ func (c timers) Moved(move clock.Move) {
 	if move.WasOff {
 		c.reporter.Off(move.From, move.To)
 	}
-	for _, service := range c.services {
+	if !move.WasOff && !deadline.Due(c.Deadline(true), move.To) {
+		return
+	}
+	for service := range c.services.All {
 		service.timetable.Approach(move.To)
 	}
+	c.services.TouchAll()
 }
 
 // Set moves every time that was read from the clock, and then follows the announced ones.
 func (c timers) Set(now time.Time, step time.Duration) {
+	c.services.TouchAll()
 	for session := range c.sessions {
 		session.applyFlags(deadline.EndOfTime)
 	}
 	c.link.Shift(step)
 	c.reporter.Shift(step)
 	shifted := make(map[*download.Peers]bool)
-	for _, service := range c.services {
+	for service := range c.services.All {
 		service.consumption.Shift(step)
 		service.registration.Shift(step)
 		if !shifted[service.peers] {
@@ -40,7 +45,7 @@ func (c timers) Set(now time.Time, step time.Duration) {
 			session.shift(step)
 		}
 	}
-	for _, service := range c.services {
+	for service := range c.services.All {
 		service.fetchMissed(now, service.timetable.ClockSet(now, step))
 		for _, session := range service.sessions {
 			if step < 0 {
@@ -58,15 +63,17 @@ func (s *Session) shift(step time.Duration) {
 	s.repair.Shift(step)
 }
 
-func (c timers) Deadline(housekeeping bool) (at time.Time) {
-	for _, service := range c.services {
-		at = deadline.Earliest(at, service.timetable.NextEnd())
-		if !service.closed {
-			at = deadline.Earliest(at, service.nextChange)
-		}
-		for _, session := range service.sessions {
-			at = deadline.Earliest(at, session.deadline(housekeeping))
-		}
+func (c timers) Deadline(housekeeping bool) time.Time {
+	return c.services.Deadline(housekeeping, (*Service).deadline)
+}
+
+func (s *Service) deadline(housekeeping bool) time.Time {
+	at := s.timetable.NextEnd()
+	if !s.closed {
+		at = deadline.Earliest(at, s.nextChange)
+	}
+	for _, session := range s.sessions {
+		at = deadline.Earliest(at, session.deadline(housekeeping))
 	}
 	return at
 }
@@ -81,7 +88,8 @@ func (s *Session) deadline(housekeeping bool) time.Time {
 }
 
 func (c timers) Expire(now time.Time) {
-	for _, service := range c.services {
+	c.services.TouchAll()
+	for service := range c.services.All {
 		// The schedule goes first, so that reports know of the repairs that it adds.
 		service.fetchMissed(now, service.timetable.Due(now))
 		for _, session := range service.sessions {
@@ -117,7 +125,8 @@ func (s *Session) expire(now time.Time) {
 
 // Redraw is for when unicast returns, and for a host that is late.
 func (c timers) Redraw(now time.Time) {
-	for _, service := range c.services {
+	c.services.TouchAll()
+	for service := range c.services.All {
 		service.registration.Resume(now)
 		service.consumption.Resume(now)
 		for _, session := range service.sessions {

@@ -55,8 +55,8 @@ func (s *Service) followsSchedule() bool {
 // closeOldestWithdrawn keeps to maxWithdrawn.
 func (c *Client) closeOldestWithdrawn(now time.Time) {
 	kept := 0
-	for _, s := range slices.Backward(c.services) {
-		if s.chosen || s.closed || s.description.Withdrawal() == nil {
+	for _, s := range slices.Backward(c.Services()) {
+		if s.chosen || s.description.Withdrawal() == nil {
 			continue
 		}
 		kept++

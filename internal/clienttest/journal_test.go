@@ -130,7 +130,8 @@ func TestAFinishedFileTakesAtMost150Bytes(t *testing.T) {
 		r.Run(2*time.Second + time.Duration(r.Now.UnixNano()*31%999_983)) // real times have every digit
 	}
 	snapshot, err := r.Client.Save()
-	if listed := bytes.Count(documentOf(t, snapshot), []byte("000001.m4s")); err != nil || listed < 3 || len(snapshot) > 150*count {
+	listed := bytes.Count(documentOf(t, snapshot), []byte("000001.m4s"))
+	if err != nil || listed < 3 || len(snapshot) > 150*count {
 		t.Errorf("%d bytes, with a file named %d times; %v", len(snapshot), listed, err)
 	}
 	t.Log(len(snapshot)/count, "bytes for each file")
