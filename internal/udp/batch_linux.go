@@ -156,7 +156,8 @@ func (r *batchReader) await() error {
 			return n != 0
 		}
 		armed = true
-		// The socket stays open meanwhile, since close waits for this Read to end.
+		r.mu.Lock()
+		defer r.mu.Unlock()
 		_, _, errno = unix.RawSyscall6(unix.SYS_EPOLL_CTL, epoll, unix.EPOLL_CTL_MOD, uintptr(r.socket), uintptr(unsafe.Pointer(&event)), 0, 0)
 		return errno != 0
 	})
