@@ -28,10 +28,12 @@ const (
 // Repair is the part of [repair.Procedure] that fetches an FDT.
 type Repair interface {
 	FetchFDT(ended time.Time, url string) error
+	// CancelFDT withdraws every request for a URL.
 	CancelFDT(url string)
 }
 
-// Periods are the reporting periods that wait for a fetch.
+// Periods are the reporting periods that wait for a fetch. Package ledger explains
+// the methods.
 type Periods interface {
 	PeriodFor(now time.Time, occurrence int64) int64
 	Hold(period int64) bool
@@ -46,7 +48,7 @@ type Fetch struct {
 	// Window is that of the occurrence.
 	Window  announce.Window `json:"window"`
 	Retries int             `json:"retries,omitzero"`
-	// Again says that it has failed, and is to be handed to repair once more.
+	// Again says that repair has no request for it, and is to be given one once more.
 	Again  bool  `json:"again,omitzero"`
 	Period int64 `json:"period"`
 }
@@ -84,21 +86,30 @@ func (f *Fetches) Spare(o *announce.Occurrence) {
 	f.drop(func(fetch Fetch) bool { return fetch.URL == o.FDTInstanceURI && fetch.Window.End.Equal(o.Stop) })
 }
 
+// drop ends some fetches. Occurrences without an index share one URL, so a fetch that
+// stays may lose its request with them, and then gets another.
 func (f *Fetches) drop(needless func(Fetch) bool) {
+	var withdrawn []string
 	f.pending = slices.DeleteFunc(f.pending, func(fetch Fetch) bool {
 		if !needless(fetch) {
 			return false
 		}
+		withdrawn = append(withdrawn, fetch.URL)
 		f.Repair.CancelFDT(fetch.URL)
 		f.Periods.Unhold(fetch.Period)
 		return true
 	})
+	for i, fetch := range f.pending {
+		if slices.Contains(withdrawn, fetch.URL) {
+			f.pending[i].Again = true
+		}
+	}
 }
 
 // Answered takes the result of a request. If that is a usable FDT, it returns it with
 // its fetch. The instance may have expired, which concerns only packets (7.2.9).
 func (f *Fetches) Answered(now time.Time, url string, document []byte, err error) (*fdt.Instance, Fetch) {
-	i := slices.IndexFunc(f.pending, func(fetch Fetch) bool { return fetch.URL == url })
+	i := slices.IndexFunc(f.pending, func(fetch Fetch) bool { return fetch.URL == url && !fetch.Again })
 	if i < 0 {
 		return nil, Fetch{}
 	}
@@ -131,7 +142,7 @@ func mayPass(err error) bool {
 	return !errors.Is(err, unicast.ErrURL) && !errors.Is(err, limit.Err) && !errors.Is(err, repair.ErrNotOffered)
 }
 
-// Retry hands the fetches that have failed to repair again. It is apart from
+// Retry gives repair a new request for each fetch that has none. It is apart from
 // [Fetches.Answered], since a request made in repair's hook would have no back-off.
 func (f *Fetches) Retry(now time.Time) {
 	for {
