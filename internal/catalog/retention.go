@@ -89,10 +89,12 @@ func (c *Catalog) oldest(uris *list.List) (string, *Record) {
 	return uri, c.records[uri]
 }
 
+// makeRoom drops the records of URIs that came once and long ago, unless they are chosen or
+// needed. At the limit, it also drops the least recently used of all.
 func (c *Catalog) makeRoom(now time.Time) {
 	for uri, r := c.oldest(&c.single); r != nil && c.tick-r.Used > recentTicks; uri, r = c.oldest(&c.single) {
 		c.remove(uri)
-		if c.config.Needed(now, uri, r.At) {
+		if r.Chosen || c.config.Needed(now, uri, r.At) {
 			r.Used = c.tick
 			c.insert(uri, r)
 		}
