@@ -84,7 +84,7 @@ func (s *Session) carryRepairFor(repaired *Session) *broadcast.Feed {
 	}
 	s.role = repairChannel{s, repaired, feed}
 	s.position = new(timetable.Timetable).Position()
-	s.air.Feed(feed)
+	s.air.SetReceiver(feed)
 	s.air.SetFlagWait(nil)
 	return feed
 }

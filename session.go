@@ -94,7 +94,7 @@ func (s *Service) newSession(id int64, channel announce.Channel) *Session {
 		},
 		Want: s.wishes,
 	})
-	session.air.Feed(session.downloads)
+	session.air.SetReceiver(session.downloads)
 	session.fetches = fdtfetch.Fetches{Periods: session.ledger, Limits: limits.fdt(), Failed: session.serverFailed}
 	session.useRepair(repair.New(session.repairConfig()))
 	s.sessions = append(s.sessions, session)

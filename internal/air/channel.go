@@ -60,7 +60,7 @@ type Receiver interface {
 	AwaitsExpiry() bool
 }
 
-// Channel is one FLUTE channel. Call [Channel.Feed] before anything else.
+// Channel is one FLUTE channel. Call [Channel.SetReceiver] before anything else.
 type Channel struct {
 	config   Config
 	receiver Receiver
@@ -102,8 +102,8 @@ func (c *Channel) Tune(sender *Sender) {
 // SenderID returns the ID of that sender, or zero if the channel was never joined.
 func (c *Channel) SenderID() int64 { return c.sender.ID }
 
-// Feed names the receiver.
-func (c *Channel) Feed(receiver Receiver) { c.receiver = receiver }
+// SetReceiver says who takes the objects.
+func (c *Channel) SetReceiver(receiver Receiver) { c.receiver = receiver }
 
 // Joined reports whether the channel takes packets.
 func (c *Channel) Joined() bool { return c.joined }
@@ -136,7 +136,8 @@ func (c *Channel) Release(now time.Time) { c.receiver.Left(now) }
 // Shift keeps what waits as old as it was, when the clock is set by a step.
 func (c *Channel) Shift(step time.Duration) {
 	c.backlog.Shift(step)
-	if !c.sender.ClosedAt.IsZero() {
+	// Channels that were left may have the same sender as one that is joined.
+	if c.joined && !c.sender.ClosedAt.IsZero() {
 		c.sender.ClosedAt = c.sender.ClosedAt.Add(step)
 	}
 	c.lapsed, c.retryRefusedAt = lapsedTOIs{}, time.Time{}
