@@ -6,7 +6,11 @@
 // A Receiver hears of an object before it gets any of its symbols, and gets only the
 // symbols that were sent for that object. A packet that cannot be used is counted, and
 // its cause is named in a warning. Which version of a file is the newest is not decided
-// here: each FDT instance gets an order, for others to compare.
+// here. Each FDT instance gets an order, a number that is greater for a later one, for
+// others to compare.
+//
+// A run is what a sender sends between two restarts. Its TOIs and instance IDs mean
+// nothing in the next run.
 package air
 
 import (
@@ -50,7 +54,7 @@ type Receiver interface {
 	// AwaitsRepair reports whether a broadcast repair on this channel is to complete it.
 	AwaitsRepair(object *fdt.Object) bool
 	// Ended says that the object's transmission is over (9.3.2), as of a time that
-	// may have passed.
+	// may have passed. It is said again when the object lapses.
 	Ended(at time.Time, object *fdt.Object)
 	// Lapsed says that no FDT instance in force describes the object any more.
 	Lapsed(now time.Time, object *fdt.Object)
@@ -68,7 +72,8 @@ type Channel struct {
 
 	sender *Sender
 	table  fdt.Table
-	// pastClose says that the latest packet had no A flag, although an earlier one had.
+	// pastClose says that the latest packet had no A flag, although an earlier one had. So
+	// the sender has begun its next run, of which no FDT instance has come yet.
 	pastClose bool
 	// orders has, for each object that the receiver has not forgotten, the order of the
 	// latest instance that describes it.
@@ -93,7 +98,8 @@ func New(config Config) *Channel {
 	return &Channel{config: config, sender: new(Sender), orders: make(map[*fdt.Object]int64)}
 }
 
-// Tune says whose packets come from now on.
+// Tune names the sender whose packets come from now on, with what earlier sessions have
+// learnt of it.
 func (c *Channel) Tune(sender *Sender) {
 	c.sender = sender
 	c.latest, c.pastClose = nil, false

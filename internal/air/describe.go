@@ -54,7 +54,7 @@ func (c *Channel) Describe(now time.Time, id uint32, instance *fdt.Instance) (or
 	return order, nil
 }
 
-// admit says why an instance cannot be used.
+// admit returns an error if an instance cannot be used.
 func (c *Channel) admit(now time.Time, id uint32, instance *fdt.Instance) error {
 	if !c.joined {
 		return ErrEnded
@@ -67,7 +67,7 @@ func (c *Channel) admit(now time.Time, id uint32, instance *fdt.Instance) error 
 	if c.config.IgnoreExpiry || !deadline.Due(instance.Expires, now) {
 		return nil
 	}
-	// It still says whose the packets on its TOIs are.
+	// An expired instance still shows which objects the packets on its TOIs were sent for.
 	for _, file := range instance.Files {
 		if c.onTOI(now, file.TOI) == nil {
 			object := &fdt.Object{File: file, Expires: instance.Expires}
@@ -134,8 +134,8 @@ func (c *Channel) mayReuseTOI(file fdt.File) bool {
 	return known != nil && !digest.Proves(&known.File, &file)
 }
 
-// endRun parts every TOI from its object, until an instance of the next run shows that
-// it still stands for the same bytes.
+// endRun begins the sender's next run. No TOI stands for its old object any more, unless
+// an instance of the new run shows that the bytes are the same.
 func (c *Channel) endRun() {
 	c.pastClose = false
 	c.sender.restart()
@@ -143,8 +143,8 @@ func (c *Channel) endRun() {
 	c.lapsed, c.latest = lapsedTOIs{}, nil
 }
 
-// bind applies one File entry. It returns the object that the entry describes, unless
-// that is past, and any other that has lost its TOI to it.
+// bind applies one File entry. It returns the object that the entry describes, which is
+// nil if a later instance has reused the TOI, and any other that has lost the TOI to it.
 func (c *Channel) bind(now time.Time, entry *fdt.Object, order int64, isNews bool) (object, displaced *fdt.Object) {
 	c.latest = nil
 	known := c.table.ByTOI(entry.File.TOI)
@@ -166,7 +166,7 @@ func (c *Channel) bind(now time.Time, entry *fdt.Object, order int64, isNews boo
 }
 
 // extend applies one more description of an object, and reports false if the entry is
-// not known to be of that object. isNews is false for the very repeat of an instance.
+// not known to be of that object. isNews is false if this very instance was heard before.
 func (c *Channel) extend(now time.Time, object, entry *fdt.Object, order int64, isNews bool) bool {
 	keepsItsTOI := c.sender.inThisRun(c.orders[object]) && !c.mayBeReused(now, object)
 	if !keepsItsTOI && !c.isSentAgain(object, &entry.File) {
@@ -204,8 +204,9 @@ func (c *Channel) mayBeReused(now time.Time, object *fdt.Object) bool {
 	return !c.config.IgnoreExpiry && deadline.Due(object.Expires, now.Add(-clockSkew))
 }
 
-// isSentAgain reports whether an entry is of an object whose TOI was free to be reused.
-// A location and a length do not show that, but a repair that was promised does (9.3.7.3).
+// isSentAgain reports whether an entry is of the old object, although its TOI was free to
+// be reused. A digest or an entity tag shows that. The same location and length are enough
+// only while a broadcast repair of the object is awaited (9.3.7.3).
 func (c *Channel) isSentAgain(object *fdt.Object, entry *fdt.File) bool {
 	return digest.Proves(&object.File, entry) || (object.File.SameContent(entry) && c.receiver.AwaitsRepair(object))
 }

@@ -65,7 +65,8 @@ func (c *Channel) hold(now time.Time, toi uint64, entry []byte) {
 func (c *Channel) dropBacklog(now time.Time) { c.drop(now, c.backlog.Clear(), errUndescribed) }
 
 // replay hands over what was held for an object, which the instance with an order
-// describes. IDs wait on for a layout, whereas a datagram may bring its own.
+// describes. If the object has no layout, symbol IDs go on waiting. Datagrams do not, since
+// they may bring one in EXT_FTI.
 func (c *Channel) replay(now time.Time, object *fdt.Object, order int64) {
 	toi := object.File.TOI
 	c.lapsed.remove(toi)
@@ -89,7 +90,8 @@ func (c *Channel) wasSentFor(now time.Time, packet *waiting, object *fdt.Object,
 		keptItsTOI := owner.File.SameContent(&object.File) && !c.mayBeReused(now, owner)
 		return owner == object || keptItsTOI || digest.Proves(&owner.File, &object.File)
 	}
-	// An instance that was lost may have used the TOI and expired, if there was the time.
+	// While the packet waited, a lost instance may have used the TOI and expired. That
+	// risk is taken only if a digest will catch it, or the wait was short.
 	switch waited := now.Sub(packet.arrived); {
 	case object.File.MD5 != "" || waited <= clockSkew:
 		return true

@@ -79,8 +79,8 @@ func (c *Channel) CloseSession(now time.Time) {
 
 func (c *Channel) noteClose(now time.Time) { c.sender.ClosedAt, c.pastClose = now, false }
 
-// Resume says that something has come without the A flag. Once a sender has set that
-// flag it sets it on every packet (RFC 3451 5.1), so this is then of its next run.
+// Resume says that something has come without the A flag. A sender that has set the flag
+// keeps it on all later packets (RFC 3451 5.1). So if it has been seen, a new run has begun.
 func (c *Channel) Resume(now time.Time) {
 	if !c.sender.ClosedAt.IsZero() && !c.pastClose {
 		c.pastClose = true
@@ -89,8 +89,9 @@ func (c *Channel) Resume(now time.Time) {
 	}
 }
 
-// outlastsClose reports whether an object's packets count even without the A flag that
-// has been seen: for the repair that is awaited (9.3.7.3), or as stragglers.
+// outlastsClose reports whether a packet without the A flag still counts for an object of
+// this run. After an A flag it does only as a straggler that a digest will check, or as the
+// broadcast repair that is awaited (9.3.7.3).
 func (c *Channel) outlastsClose(now time.Time, object *fdt.Object) bool {
 	closed := c.sender.ClosedAt
 	return closed.IsZero() || (object.File.MD5 != "" && now.Sub(closed) <= clockSkew) || c.receiver.AwaitsRepair(object)

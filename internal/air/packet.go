@@ -146,9 +146,9 @@ func symbolError(toi uint64, sbn, esi int, cause error) error {
 	return fmt.Errorf("TOI %d, SBN %d, ESI %d: %w", toi, sbn, esi, cause)
 }
 
-// Wants reports whether a symbol is of use, or may be once its TOI is described. One
-// that may be of the sender's next run is not, while the TOI stands for an object of
-// the last: the host would put it among the symbols of that.
+// Wants reports whether a symbol is of use, or may be once its TOI is described. After
+// a run has ended it is not, until the TOI is described again. The host keeps symbols by
+// TOI, and would mix those of the next run with those of the old object.
 func (c *Channel) Wants(now time.Time, toi uint64, sbn, esi int) bool {
 	if known := c.table.ByTOI(toi); known != nil && !known.Lapsed && (!c.InThisRun(known) || !c.outlastsClose(now, known)) {
 		return false

@@ -184,7 +184,7 @@ func (s *Sender) forget(order int64) {
 
 func (s *Sender) restart() { *s = Sender{ID: s.ID, Channel: s.Channel, Run: s.Run + 1} }
 
-// Recall takes up an order that was given out after the sender was saved.
+// Recall brings a restored sender up to an order that was given out after it was saved.
 func (s *Sender) Recall(order int64) {
 	if run := order >> runShift; run > s.Run {
 		s.restart()

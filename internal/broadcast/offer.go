@@ -15,7 +15,7 @@ import (
 )
 
 // maxLead is how far off a broadcast repair session may start, for unicast repair to
-// wait for it.
+// wait for it. It also bounds the wait for that session's stop.
 const maxLead = 24 * time.Hour
 
 // SavedOffer is the state of an open [Offer].
@@ -25,8 +25,8 @@ type SavedOffer struct {
 	Until time.Time `json:"until"`
 	// Carrier is the ID of the session that receives it, once the host has joined.
 	Carrier int64 `json:"carrier,omitzero"`
-	// Heard says that the session's own channel has been heard since the offer, so
-	// that an end there is that of the repair, and not a repeat of the first.
+	// Heard says that something has been sent since the offer. Until then, an A flag on
+	// the session's own channel may only repeat the end of the first transmission.
 	Heard bool `json:"revived,omitzero"`
 }
 

@@ -78,7 +78,8 @@ const (
 	Outdated                 // A newer one has been heard of, or delivered.
 )
 
-// Judge says how a version of a URI stands.
+// Judge says how a version of a URI stands. If one instance lists several, judge only the
+// one that [Catalog.Newest] picks.
 func (c *Catalog) Judge(uri string, stamp Stamp) Standing {
 	r := c.records[uri]
 	if r == nil {
@@ -131,7 +132,9 @@ type Entry struct {
 // names. One that only this instance names is newer than those that an earlier one did
 // (9.3.2). Otherwise TOIs rise, and wrap.
 func (c *Catalog) Newest(uri string, instance Stamp, entries []Entry) uint64 {
-	var settled uint64 // by this instance or a later one, whose objects may be forgotten
+	// If the instance is a repeat, settled is the TOI that won before. It wins again if the
+	// session has forgotten its objects, which makes them all look fresh.
+	var settled uint64
 	if r := c.records[uri]; r != nil {
 		if i := r.stampOf(instance.Sender); i >= 0 && r.Stamps[i].Order >= instance.Order {
 			settled = r.Stamps[i].TOI
@@ -199,9 +202,12 @@ func (c *Catalog) DeliveredBy(uri string) int64 {
 	return 0
 }
 
-// Knows reports whether the newest version that the device has, or is getting,
-// covers a file that was sent in a window. The sessions' own versions are in held. A
-// version that was sent again in the window is from then on as new as that window.
+// Knows reports whether a file that was sent in a window need not be fetched: the newest
+// version that the device has, or is getting, is that one or a later one. held has the
+// versions that the sessions know of.
+//
+// A version that the window has sent again is as new as the window. So Knows moves its
+// Since to the window's end, in the record and in held.
 func (c *Catalog) Knows(file *fdt.File, window announce.Window, held []Version) (known bool) {
 	sent := VersionOf(file)
 	var newest time.Time

@@ -47,7 +47,7 @@ func (c *Catalog) setChoice(now time.Time, uri string, choice Choice) {
 	c.revisit(now, uri).Choice = choice
 }
 
-// revisit is use, for a change that is about no new download.
+// revisit returns the record of a URI as use does, but counts no further download.
 func (c *Catalog) revisit(now time.Time, uri string) *Record {
 	var latest int64
 	if r := c.records[uri]; r != nil {

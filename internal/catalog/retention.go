@@ -23,8 +23,9 @@ type Config struct {
 	Needed func(now time.Time, uri string, at time.Time) bool
 }
 
-// retention bounds the records. Its clock ticks at each moment at which one is made, so
-// the files of one FDT instance age together, however many they are.
+// retention bounds the records. Their age is counted in ticks, and there is one tick for
+// each moment at which records are made. So the files of one FDT instance age together,
+// however many they are.
 type retention struct {
 	config Config
 	tick   int64

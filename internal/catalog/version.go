@@ -79,10 +79,9 @@ type Copy struct {
 	Unfinished, Empty, Whole bool
 }
 
-// Displaces reports whether a copy ends an earlier one in another session. That one
-// must go unless it is known to be the same version, or its repair could mix in the
-// bytes of this one. The same version is ended only if it is not on the air, and only
-// if its symbols are of no use.
+// Displaces reports whether a copy ends an older one in another session. One that may be
+// another version must end, since its repair could bring the bytes of this one. One of the
+// same version ends only if it is not on the air, and has no symbols that are of use.
 func (c Copy) Displaces(older Copy) bool {
 	mayDiffer := !Unversioned(older.File) && !Same(older.File, c.File)
 	// Repair would bring all of a copy that no packet can add to.

@@ -8,9 +8,10 @@
 // remembers the earliest, so that a packet and a poll with nothing due cost almost
 // nothing, and works it out again after [Clock.Changed].
 //
-// The wall clock may be set. A step is not time that has passed: every timer keeps what
-// it had left, and the announced times that a step passes over act when it is made. A
-// clock that has lost the time is not followed at all.
+// The host's clock may be set by a step, which is not time that has passed. Every timer
+// keeps what it had left, and the announced times that the step passes over act at once.
+// While the host's clock is unset, as in 1970 after a boot, this one counts on from the
+// last good time.
 package clock
 
 import (
@@ -23,9 +24,10 @@ import (
 // having been set.
 const Jitter = time.Minute
 
-// A host that is later than this finds requests overdue, as may many others that were
-// off, asleep or given a new time together. Their back-offs are drawn again, but only
-// once, so that a host which is always late still gets to send.
+// A host is late if it calls this long after the time that it was given: lateRestart if
+// the device was off, and otherwise lateCall. A whole fleet may be late together, so
+// overdue back-offs are drawn again. That happens only once, so that a host which is
+// always late still gets to send.
 const (
 	lateRestart = 5 * time.Second
 	lateCall    = time.Hour
@@ -37,8 +39,8 @@ type Timers interface {
 	Set(now time.Time, step time.Duration)
 	// Moved is called before any deadline of the move acts.
 	Moved(Move)
-	// Deadline returns the earliest deadline, or the zero time. Housekeeping can wait
-	// for the next call, so it is left out of the time at which the host must wake.
+	// Deadline returns the earliest deadline, or the zero time. If housekeeping is false,
+	// it leaves out those that can wait for the next call, and so need not wake the host.
 	Deadline(housekeeping bool) time.Time
 	// Expire acts on what is due at a time. Afterwards the deadline is later.
 	Expire(at time.Time)
@@ -67,15 +69,15 @@ type Clock struct {
 	dueStale bool
 	// next is when the host has to poll, and hostNext what its clock will read then. They
 	// are valid unless nextStale.
-	hostNext  time.Time
 	next      time.Time
+	hostNext  time.Time
 	nextStale bool
 	// calmUntil is the Unix second before which neither due nor next has come. It
 	// spares each packet the exact comparisons. It is zero while either is stale, and
 	// while the host's clock is unset.
 	calmUntil int64
 
-	// restarted holds from Restore until the first call, which says for how long.
+	// restarted holds from Restore until the first call after it.
 	restarted bool
 	// redrawn says that a late host has had new back-offs drawn, and nothing has been sent since.
 	redrawn bool
@@ -119,7 +121,7 @@ func (c *Clock) Advance(host time.Time, timers Timers) {
 	}
 	timeIsUnknown := c.standIn.inUse()
 	if step := c.stepTo(now); step != 0 {
-		c.set(now, step, timers)
+		c.applyStep(now, step, timers)
 		timeIsUnknown = true
 	}
 
@@ -136,18 +138,19 @@ func (c *Clock) Advance(host time.Time, timers Timers) {
 	c.now, c.restarted = now, false
 }
 
-// Set takes a step that the host has seen its clock make, just before it read a time.
+// Set is [Clock.Advance] for a host that knows that its clock has just been set by a step.
 func (c *Clock) Set(host time.Time, step time.Duration, timers Timers) {
 	if !c.now.IsZero() {
 		c.Advance(host.Add(-step), timers)
 	}
 	if step != 0 && !c.now.IsZero() && !c.standIn.inUse() && !c.looksUnset(host) {
-		c.set(host.UTC(), step, timers)
+		c.applyStep(host.UTC(), step, timers)
 	}
 	c.Advance(host, timers)
 }
 
-func (c *Clock) set(now time.Time, step time.Duration, timers Timers) {
+// applyStep puts the clock at a time, as if none had passed on the way.
+func (c *Clock) applyStep(now time.Time, step time.Duration, timers Timers) {
 	c.now = now
 	c.setBack = max(c.setBack-step, 0)
 	if !c.next.IsZero() {
@@ -160,11 +163,13 @@ func (c *Clock) set(now time.Time, step time.Duration, timers Timers) {
 	c.Changed()
 }
 
-// needsRedraw reports whether requests may have fallen due unattended. After a restart
-// so have any that were in flight, unless the host has come just when it was told to.
+// needsRedraw reports whether requests may be overdue: because the host is late, or
+// because a restart has cut off those that were in flight. A host that restarts just when
+// it was told to wake has come to send, and gets no new draw.
 func (c *Clock) needsRedraw(now time.Time, wasOff bool) bool {
 	late := now.Sub(c.next)
-	if !c.next.After(c.now) || late < 0 {
+	wakeHasCome := c.next.After(c.now) && late >= 0
+	if !wakeHasCome {
 		return c.restarted
 	}
 	return !c.redrawn && (late > lateCall || (wasOff && late > lateRestart))
@@ -206,6 +211,7 @@ func (c *Clock) Polled(wake time.Time, timers Timers) time.Time {
 	return c.hostNext
 }
 
+// findCalm works out calmUntil, if the clock may coast at all.
 func (c *Clock) findCalm() {
 	if !c.dueStale && !c.nextStale && !c.standIn.inUse() {
 		// A longer move may be a step, which only Advance can tell.

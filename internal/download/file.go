@@ -21,7 +21,8 @@ type file struct {
 	object *fdt.Object
 	// stage changes only in setStage.
 	stage stage
-	// since and current are the Since and At of its catalog.Version.
+	// since is when this version was announced or, if that was missed, last sent. current is
+	// the last time at which it was surely the newest. They go into its catalog.Version.
 	since, current time.Time
 	// asked says that the host wants this very file, and not only one of its groups.
 	asked bool

@@ -29,7 +29,7 @@ type retention struct {
 // Lapsed forgets a file that no packet can bring any more, unless it is still of use.
 func (s *Set) Lapsed(now time.Time, object *fdt.Object) { s.retire(now, fileOf(object)) }
 
-// Left does the same for every file.
+// Left is [Set.Lapsed] for every file, since the channel has been left.
 func (s *Set) Left(now time.Time) {
 	for _, f := range s.oldestFirst() {
 		s.config.Channel.Lapse(f.object)
@@ -70,7 +70,7 @@ func (s *Set) keepFailed() time.Duration {
 	return s.config.Limits.KeepFailed
 }
 
-// retain undoes retire.
+// retain takes a file off the lists of those that are to be forgotten.
 func (s *Set) retain(f *file) {
 	s.retention.finished.Remove(f)
 	s.keep(f, time.Time{})

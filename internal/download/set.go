@@ -4,6 +4,9 @@
 //
 // Every file that starts gets a [Done] notice. Only after [Failed] can another follow.
 // A file's bytes are published only once they have been verified.
+//
+// An object is what a TOI stands for on the air, and a file is one download of it. The
+// stages of a file, and every legal change between them, are in stage.go.
 package download
 
 import (
@@ -23,7 +26,7 @@ import (
 // ErrNotFound means that there is no such file.
 var ErrNotFound = errors.New("not found")
 
-// Channel owns the objects that the files come from.
+// Channel owns the objects that the files come from. Package air explains the methods.
 type Channel interface {
 	Joined() bool
 	SenderID() int64
@@ -43,6 +46,7 @@ type Channel interface {
 }
 
 // Ledger is told what becomes of each file. Files and periods are known by their IDs.
+// Package ledger explains the methods.
 type Ledger interface {
 	Running(now time.Time) (period int64)
 	PeriodFor(now time.Time, occurrence int64) (period int64)
@@ -73,6 +77,7 @@ type Window interface {
 type Broadcast interface {
 	// OnOwnChannel reports whether that is being received where the files were.
 	OnOwnChannel() bool
+	// Described says that a file is being sent, and Brought that repair has added to one.
 	Described()
 	Brought(now time.Time)
 }
@@ -83,7 +88,8 @@ type Limits struct {
 	MaxFiles    int
 	KeepFailed  time.Duration
 	// CacheSize is zero for none.
-	CacheSize   int64
+	CacheSize int64
+	// SkipExpired says that a file is not repaired after its Cache-Control Expires.
 	SkipExpired bool
 }
 

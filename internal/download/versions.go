@@ -35,8 +35,8 @@ func (s *Set) newestTOIs(instance catalog.Stamp, objects []*fdt.Object) map[stri
 	return newest
 }
 
-// place finds the file for an object that an instance describes, and makes it its
-// URI's latest. It returns nil if the object is of an older version.
+// place returns the file for an object that an instance describes, which is then the
+// latest at its URI. It returns nil if the object is of an older version.
 func (s *Set) place(now time.Time, object *fdt.Object, stamp catalog.Stamp, listedAsNewest bool) *file {
 	f, known := object.Value.(*file)
 	if known {
@@ -58,7 +58,8 @@ func (s *Set) place(now time.Time, object *fdt.Object, stamp catalog.Stamp, list
 	return nil
 }
 
-// isNewest judges an object that is new or, if superseded is not nil, was outdated.
+// isNewest reports whether an object is the newest version of its URI. superseded is the
+// file that it had before a newer version came, or nil if the object is new.
 func (s *Set) isNewest(object *fdt.Object, stamp catalog.Stamp, superseded *file) bool {
 	description := &object.File
 	standing := s.catalog().Judge(description.URI, stamp)
@@ -77,8 +78,9 @@ func (s *Set) isNewest(object *fdt.Object, stamp catalog.Stamp, superseded *file
 	return standing == catalog.Newer
 }
 
-// announce makes an object its URI's latest. If it had been superseded, the sender has
-// gone back to it, and the file that it had then keeps a copy.
+// announce makes an object its URI's latest, and returns its file. If superseded is not
+// nil, the sender has gone back to an old object. That gets a new file, and its old file
+// is left with a lapsed copy of it.
 func (s *Set) announce(now time.Time, object *fdt.Object, stamp catalog.Stamp, superseded *file) *file {
 	if superseded != nil {
 		past := *object

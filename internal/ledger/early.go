@@ -13,7 +13,7 @@ import (
 const maxEarly = 1024
 
 // An early period has the files that come before their window. Nothing is measured or
-// reported before the start (7.3.2.6), so it has no report.Session and a negative ID. At
+// reported before the start (7.3.2.6), so it has a nil report and a negative ID. At
 // the start it becomes the running period, and its report is told of those files.
 
 // earlyFile is what a report will be told of a file.

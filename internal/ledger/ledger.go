@@ -108,7 +108,8 @@ type period struct {
 	repairs int
 }
 
-// within keeps a late verdict from moving the stop time that the report gives.
+// within returns the time to give the report for something that happens now. That is no
+// later than the period's end, so that a late verdict does not move the reported stop.
 func (p *period) within(now time.Time) time.Time {
 	if !p.Completed && !p.Ended.IsZero() && p.Ended.Before(now) {
 		return p.Ended
@@ -125,7 +126,7 @@ func (l *Ledger) Join(cell string) { l.cell, l.lastID = cell, 0 }
 // Idle reports whether every report has gone.
 func (l *Ledger) Idle() bool { return len(l.periods) == 0 }
 
-// Covers reports whether a report is about one of these periods.
+// Covers reports whether any of the periods that a report names is this ledger's.
 func (l *Ledger) Covers(periods []int64) bool {
 	return slices.ContainsFunc(l.periods, func(p *period) bool { return slices.Contains(periods, p.ID) })
 }
@@ -142,7 +143,7 @@ func (l *Ledger) Current() (_ Period, ok bool) {
 }
 
 // Running returns the period for what is on the air now, and opens one if need be.
-// Outside a window that is never one that runs on.
+// Outside a window it starts no running period, since nothing would end that.
 func (l *Ledger) Running(now time.Time) int64 {
 	switch window := l.config.Window; {
 	case l.running != nil:
@@ -175,7 +176,7 @@ func (l *Ledger) begin(now time.Time) *period {
 }
 
 // PeriodFor returns the period for a file of an occurrence that is not on the air.
-// It is never one that runs on, unless the session is in that occurrence.
+// If the occurrence has none that still takes files, it opens one for acknowledgements only.
 func (l *Ledger) PeriodFor(now time.Time, occurrence int64) int64 {
 	for _, p := range slices.Backward(l.periods) {
 		takesFiles := p == l.running || p.AckOnly || !p.Completed || p.repairs > 0
@@ -199,7 +200,8 @@ func (l *Ledger) openReport(now time.Time, p *period, previous int64) {
 	}
 }
 
-// period stands a released period in for one that is gone.
+// period returns the one with an ID. If that is gone, it returns a released one with no
+// report, which ignores what it is told.
 func (l *Ledger) period(id int64) *period {
 	for _, p := range slices.Backward(l.periods) {
 		if p.ID == id || (id < 0 && p.EarlyID == id) {
@@ -212,8 +214,9 @@ func (l *Ledger) period(id int64) *period {
 // Attribute says which occurrence the running period has turned out to cover.
 func (l *Ledger) Attribute(occurrence int64) { l.running.Occurrence = occurrence }
 
-// Follow keeps the periods in step with the window. A window that is under way opens
-// one: but if one has ended in it, only when it gets a new end.
+// Follow keeps the periods in step with the window. A window that is under way opens a
+// period. If that ends early, as by the A flag, Follow opens another only when the window
+// gets a new end.
 func (l *Ledger) Follow(now time.Time) {
 	switch window, end := l.config.Window, l.config.Window.End(); {
 	case l.running != nil:

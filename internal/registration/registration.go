@@ -1,8 +1,8 @@
 // Package registration registers a device for the unicast delivery of a service, and
 // deregisters it (7.4.2). It asks each server in turn until one accepts.
 //
-// It has one request in flight at a time, and every call of Start that takes effect
-// ends in one call of Done.
+// It has one request in flight at a time. Each [Procedure.Start] ends in one call of
+// [Config.Done], unless the same request was pending already.
 package registration
 
 import (
@@ -33,7 +33,8 @@ type Config struct {
 	// Accept takes the ADPD in the answer to a registration. An error counts against
 	// the server, which may have been a captive portal.
 	Accept func(now time.Time, document []byte) error
-	Done   func(now time.Time, deregister bool, err error)
+	// Done gives the outcome, and must not call the procedure.
+	Done func(now time.Time, deregister bool, err error)
 }
 
 // Saved is what lasts of a [Procedure] through a restart.

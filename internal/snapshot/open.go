@@ -1,7 +1,7 @@
 // Package snapshot is the document in which a Client is saved. Each part defines its
 // own saved state, and this package puts them together. Package journal stores it.
 //
-// A field that is added to one of these structs is saved with no more ado.
+// The parts' states are embedded side by side, so each JSON key must be unique among them.
 package snapshot
 
 import (

@@ -158,9 +158,12 @@ func (p *Position) Deadline(withGrace bool) time.Time {
 	return at
 }
 
-// Outlived reports whether the descriptions have put a span outside the window. The
-// span began at a time, in the occurrence with a key. If it began in none, the key that
-// is returned is that of the occurrence which it has turned out to cover.
+// Outlived reports whether an update of the SDP or the schedule has ended a reporting
+// period, which began at a time and in the occurrence with a key. If so, and no other
+// window is to come, the position counts as stopped.
+//
+// It also returns the period's key. That changes only for a period which began before the
+// schedule was known, and so in no occurrence.
 func (p *Position) Outlived(now time.Time, channel *announce.Channel, began time.Time, occurrence int64) (_ int64, over bool) {
 	if schedule := sessionsOf(p.schedule, channel.SDPURI); schedule == nil {
 		over = !p.state.Begins.IsZero() || (channel.Stop.After(began) && !channel.Stop.After(now))

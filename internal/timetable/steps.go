@@ -30,6 +30,7 @@ func (t *Timetable) Restore(saved Saved) {
 	t.seek(saved.Cursor)
 }
 
+// endedMark has the stop beside the key, since a later schedule may use an index again.
 func endedMark(o *announce.Occurrence) [2]int64 { return [2]int64{Key(o), o.Stop.Unix()} }
 
 func (t *Timetable) hasEnded(o *announce.Occurrence) bool {
@@ -58,12 +59,12 @@ func (t *Timetable) ClockSet(now time.Time, step time.Duration) []End {
 		if from.After(reached) {
 			t.state.Reached = from
 		}
-	case !reached.After(from):
+	case !reached.After(from): // The step undoes none.
 		passed := t.catchUp(now, nil)
 		return t.noteEnded(slices.DeleteFunc(passed, func(end End) bool {
 			return !end.at().After(from) || (end.File == nil && t.hasEnded(end.Occurrence))
 		}))
-	case reached.Before(now):
+	case reached.Before(now): // It undoes one, and goes further.
 		t.seek(reached)
 		t.Approach(now)
 		return t.Due(now)

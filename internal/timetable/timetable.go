@@ -1,8 +1,11 @@
 // Package timetable says which announced window a moment belongs to. It follows a
 // service's schedule (11.2A) and the times in its SDPs, and knows nothing of symbols.
 //
-// A [Timetable] gives each end of a file's window or of an occurrence once, in
-// order. A [Position] is one session's place in it.
+// A [Timetable] gives each end of a file's window or of an occurrence once, in order. Its
+// cursor is the time up to which it has done so. If the clock is set back, the end of a
+// file's window may come again, but never that of an occurrence.
+//
+// A [Position] is one session's place in a Timetable.
 package timetable
 
 import (
@@ -41,7 +44,8 @@ type Timetable struct {
 	earliest time.Time
 }
 
-// Key names an occurrence across updates of the schedule. Zero stands for none.
+// Key names an occurrence across updates of the schedule: by its index, with a positive
+// number, or else by its start, with a negative one. Zero stands for none.
 func Key(o *announce.Occurrence) int64 {
 	switch {
 	case o == nil:
