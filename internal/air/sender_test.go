@@ -7,7 +7,7 @@ import (
 )
 
 func TestWhichInstanceIsTheLater(t *testing.T) {
-	// An instance lists one file, and comes some minutes after the epoch.
+	// An instance lists one file, whose TOI is the first letter of its URI. Times are in minutes.
 	type instance struct {
 		id          uint32
 		uri         string
@@ -23,7 +23,8 @@ func TestWhichInstanceIsTheLater(t *testing.T) {
 		"the IDs wrap":                   {[]instance{{0xfffff, "a", 0, 60}, {0, "b", 0, 60}}, true},
 		"a carousel's repeat":            {[]instance{{1, "a", 0, 60}, {2, "b", 0, 60}, {1, "a", 1, 60}}, false},
 		"an old ID with other content":   {[]instance{{1, "a", 0, 60}, {2, "b", 0, 60}, {1, "c", 1, 60}}, true},
-		"the newest ID reuses its TOI":   {[]instance{{1, "a", 0, 60}, {1, "b", 0, 60}}, true},
+		"the newest ID reuses its TOI":   {[]instance{{1, "a", 0, 60}, {1, "a2", 0, 60}}, true},
+		"a lower ID takes a TOI in use":  {[]instance{{6, "a", 0, 60}, {5, "a2", 0, 60}}, true},
 		"a lower ID after long silence":  {[]instance{{900, "a", 0, 1}, {1, "b", 13 * 60, 14 * 60}}, true},
 		"two newly made lower IDs":       {[]instance{{900, "a", 0, 5}, {1, "b", 1, 6}, {2, "c", 2, 7}}, false},
 		"three newly made lower IDs":     {[]instance{{900, "a", 0, 5}, {1, "b", 1, 6}, {2, "c", 2, 7}, {3, "d", 3, 8}}, true},
@@ -34,7 +35,7 @@ func TestWhichInstanceIsTheLater(t *testing.T) {
 		for _, i := range c.instances {
 			newest = max(newest, last)
 			r.until(i.at * time.Minute)
-			last = r.describe(i.id, i.expires*time.Minute, entry(1, i.uri, ""))
+			last = r.describe(i.id, i.expires*time.Minute, entry(uint64(i.uri[0]), i.uri, ""))
 		}
 		if (last > newest) != c.later {
 			t.Errorf("%s: order %#x after %#x", name, last, newest)

@@ -194,6 +194,17 @@ func TestOnlyTimesTellWhetherAScheduledFileIsKnown(t *testing.T) {
 	}
 }
 
+// Until a transmission has ended, the servers may have the version before.
+func TestAFetchOfTheLatestCountsOnlyForWindowsThatHadEnded(t *testing.T) {
+	for at, want := range map[int]bool{15: false, 20: true} {
+		c := newCatalog(10)
+		c.Deliver(epoch, uri, Version{Length: -1, Unnamed: true, OnDemand: true, Since: minute(at), At: minute(at)}, 1)
+		if c.Covers(file("", ""), announce.Window{Start: minute(10), End: minute(20)}) != want {
+			t.Errorf("fetched in minute %d: want %t", at, want)
+		}
+	}
+}
+
 func TestAStepOfTheClockMovesWhenAVersionWasCurrent(t *testing.T) {
 	c := newCatalog(10)
 	c.Deliver(epoch, uri, Version{Length: 3, Since: minute(15), At: minute(15)}, 1)
@@ -291,10 +302,9 @@ func TestTooManyGroupsCountAsAllGroups(t *testing.T) {
 	}
 }
 
-func TestARevisionKeepsItsStoredForm(t *testing.T) {
-	const text = "3.4.1073741829.1893456000000007"
-	revision := Revision{Service: 3, Sender: 4, Order: 1<<30 + 5, Published: epoch.Add(7 * time.Microsecond)}
-	if got, ok := ParseRevision(text); !ok || got != revision || revision.String() != text {
+func TestARevisionIsReadAsItWasWritten(t *testing.T) {
+	revision := Revision{Service: 3, Sender: 4, Order: 1<<30 + 5, Published: epoch.Add(7 * time.Microsecond), Since: minute(-2), At: minute(-1)}
+	if got, ok := ParseRevision(revision.String()); !ok || got != revision {
 		t.Errorf("read %+v, and wrote %s", got, revision)
 	}
 	for _, bad := range []string{"", "3.4.5", "a.b.c.d"} {

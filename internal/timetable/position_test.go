@@ -1,6 +1,7 @@
 package timetable
 
 import (
+	"cmp"
 	"fmt"
 	"testing"
 	"time"
@@ -35,7 +36,7 @@ func where(p *Position) (place string) {
 			place += fmt.Sprint(name, " ", p.Occurrence())
 		}
 	}
-	return place
+	return cmp.Or(place, fmt.Sprint("after ", p.Occurrence()))
 }
 
 func TestWhichWindowAMomentBelongsTo(t *testing.T) {
@@ -52,11 +53,11 @@ func TestWhichWindowAMomentBelongsTo(t *testing.T) {
 		want     moments
 	}{
 		"no times":                 {nil, announce.Channel{}, moments{0: "open 0", 999 * m: "open 0"}},
-		"the SDP's times":          {nil, bounded, moments{0: "ahead 0", 5 * m: "open 0", 15*m + m/2: "just stopped 0", 16 * m: ""}},
+		"the SDP's times":          {nil, bounded, moments{0: "ahead 0", 5 * m: "open 0", 15*m + m/2: "just stopped 0", 16 * m: "after 0"}},
 		"joined after the stop":    {nil, announce.Channel{Stop: minute(-1)}, moments{0: "open 0"}},
 		"a schedule overrules":     {hourly(2), bounded, moments{5 * m: "ahead 1", 16 * m: "open 1"}},
-		"another SDP's schedule":   {elsewhere, bounded, moments{5 * m: "open 0", 16 * m: ""}},
-		"occurrences":              {hourly(2), bounded, moments{20 * m: "just stopped 1", 21 * m: "ahead 2", 70 * m: "open 2", 80 * m: "just stopped 2", 81 * m: ""}},
+		"another SDP's schedule":   {elsewhere, bounded, moments{5 * m: "open 0", 16 * m: "after 0"}},
+		"occurrences":              {hourly(2), bounded, moments{20 * m: "just stopped 1", 44 * m: "after 1", 45 * m: "ahead 2", 70 * m: "open 2", 81 * m: "after 0"}},
 		"one that follows at once": {backToBack, bounded, moments{20*m - 1: "open 1", 20 * m: "open 2"}},
 	} {
 		for after, want := range c.want {
