@@ -68,6 +68,7 @@ var elsewhere = map[string]string{
 	"Client.Poll":         "mbms_client_poll",
 	"Client.StartJournal": "state_dir",
 	"Client.StoreReady":   "files_dir",
+	"Config.Store":        "files_dir",
 	"Service.Update":      "mbms_service_metadata",
 	"Session.Progress":    "mbms_service_files",
 }
@@ -80,6 +81,14 @@ func TestAllOfTheClientIsReachable(t *testing.T) {
 			name := kind.Elem().Name() + "." + method.Name
 			if !regexp.MustCompile(`\.`+method.Name+`[(),]`).MatchString(source) && elsewhere[name] == "" {
 				t.Errorf("no function calls %s", name)
+			}
+		}
+	}
+	for _, kind := range []reflect.Type{reflect.TypeFor[mbms.Config](), reflect.TypeFor[mbms.Limits]()} {
+		for field := range kind.Fields() {
+			name := kind.Name() + "." + field.Name
+			if !regexp.MustCompile(`\b`+field.Name+`(:| =)`).MatchString(source) && elsewhere[name] == "" {
+				t.Errorf("nothing sets %s", name)
 			}
 		}
 	}

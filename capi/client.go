@@ -17,6 +17,7 @@ import (
 	"github.com/go-mbms/mbms/consumption"
 	"github.com/go-mbms/mbms/internal/disk"
 	"github.com/go-mbms/mbms/internal/face"
+	"github.com/go-mbms/mbms/internal/filecache"
 	"github.com/go-mbms/mbms/internal/runner"
 	"github.com/go-mbms/mbms/unicast"
 )
@@ -101,6 +102,11 @@ func (c *client) open(given *C.const_config, size C.size_t) (err error) {
 	if len(snapshot) > 0 && (filesDir != "" || stateDir != "") {
 		in.refuse("a snapshot is for a client with neither files_dir nor state_dir")
 	}
+	cache := filecache.Limits{MaxBytes: config.Limits.CacheSize, MaxAge: in.duration("cache_max_age_ms", c.config.cache_max_age_ms, time.Millisecond)}
+	indexes := bool(c.config.index_files) || cache.Evicts()
+	if indexes && filesDir == "" {
+		in.refuse("a cache or an index needs files_dir")
+	}
 	if in.err != nil {
 		return in.err
 	}
@@ -110,7 +116,11 @@ func (c *client) open(given *C.const_config, size C.size_t) (err error) {
 			return fmt.Errorf("files_dir: %w", err)
 		}
 	}
-	c.device, err = disk.Open(config, c.filesDir, stateDir)
+	if indexes {
+		c.device, err = disk.OpenIndexed(config, c.filesDir, stateDir, cache, c.now)
+	} else {
+		c.device, err = disk.Open(config, c.filesDir, stateDir)
+	}
 	if err == nil && len(snapshot) > 0 {
 		c.device.Client, err = mbms.Restore(config, bytes.Clone(snapshot))
 	}
@@ -192,6 +202,21 @@ func mbms_client_snapshot(p *C.mbms_client, snapshot **C.mbms_bytes) C.mbms_resu
 func mbms_client_set_unicast(p *C.mbms_client, up C.bool) C.mbms_result {
 	return changeClient(p, func(c *client, now time.Time) error {
 		c.core.SetUnicast(now, bool(up))
+		return nil
+	})
+}
+
+//export mbms_client_clock_set
+func mbms_client_clock_set(p *C.mbms_client, stepMillis C.int64_t) C.mbms_result {
+	return changeClient(p, func(c *client, now time.Time) error {
+		step := time.Duration(stepMillis) * time.Millisecond
+		if c.config.now_ms == nil {
+			return face.BadArgument("the client has no now_ms, and sees steps of the system's clock by itself")
+		}
+		if step.Milliseconds() != int64(stepMillis) {
+			return face.BadArgument("step_ms is %d, which is centuries", stepMillis)
+		}
+		c.core.ClockSet(now, step)
 		return nil
 	})
 }

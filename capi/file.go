@@ -5,9 +5,11 @@ import "C"
 
 import (
 	"fmt"
+	"path/filepath"
 	"time"
 
 	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/internal/face"
 	"github.com/go-mbms/mbms/repair"
 )
 
@@ -103,6 +105,31 @@ func (c *client) findFile(find func(string) (mbms.FileInfo, bool), uri string, f
 	}
 	*file = c.fileInfo(new(output), found)
 	return nil
+}
+
+//export mbms_client_lookup
+func mbms_client_lookup(p *C.mbms_client, uri *C.const_char, file **C.mbms_stored_file) C.mbms_result {
+	if !cleared(file) {
+		return nullOutput()
+	}
+	return withClient(p, func(c *client) error {
+		if c.device.Index == nil {
+			return face.BadArgument("the client has neither index_files nor a cache")
+		}
+		from, found := c.device.Index.Lookup(text(uri))
+		if !found {
+			return fmt.Errorf("a whole file %q: %w", text(uri), mbms.ErrNotFound)
+		}
+		out := new(output)
+		*file = newStruct[C.mbms_stored_file](out)
+		**file = C.mbms_stored_file{
+			path:         out.text(filepath.Join(c.filesDir, from.Path)),
+			content_type: out.text(from.ContentType),
+			size:         C.int64_t(from.Size),
+			etag:         out.text(from.ETag),
+		}
+		return nil
+	})
 }
 
 // changeFile is for a method of a service that takes the URI of a file.

@@ -4,18 +4,18 @@
 #include <stdlib.h>
 
 /* Each allocation has a link before it. A root's link leads to all that it owns. */
-typedef union link {
-    union link *next;
+typedef union block_link {
+    union block_link *next;
     int64_t alignment;
-} link;
+} block_link;
 
 void *mbmsgo_allocate(void *root, size_t size)
 {
-    link *block = size <= SIZE_MAX - sizeof(link) ? calloc(1, sizeof(link) + size) : NULL;
+    block_link *block = size <= SIZE_MAX - sizeof(block_link) ? calloc(1, sizeof(block_link) + size) : NULL;
     if (!block)
         return NULL;
     if (root) {
-        link *first = (link *)root - 1;
+        block_link *first = (block_link *)root - 1;
         block->next = first->next;
         first->next = block;
     }
@@ -24,9 +24,9 @@ void *mbmsgo_allocate(void *root, size_t size)
 
 void mbms_free(void *data)
 {
-    link *block = data ? (link *)data - 1 : NULL;
+    block_link *block = data ? (block_link *)data - 1 : NULL;
     while (block) {
-        link *next = block->next;
+        block_link *next = block->next;
         free(block);
         block = next;
     }

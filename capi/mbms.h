@@ -183,6 +183,15 @@ typedef struct mbms_config {
     /* What mbms_client_snapshot() gave, to restore a client with no directory. */
     mbms_bytes snapshot;
 
+    /*
+     * With index_files, mbms_client_lookup() finds a whole file by its URI. Either
+     * limit turns that on, and makes files_dir a cache that follows 7.2.13. Without
+     * one, no file is ever deleted.
+     */
+    bool index_files;
+    int64_t cache_size;       /* in bytes */
+    int64_t cache_max_age_ms;
+
     const char *client_id; /* goes into reports (9.4.6) */
     const char *device_id; /* likewise */
     const char *msisdn;    /* in digits, for mbms_service_register() */
@@ -203,6 +212,7 @@ typedef struct mbms_config {
     int64_t (*now_ms)(void *user);
 
     bool host_verifies;       /* see MBMS_EVENT_VERDICT_NEEDED */
+    bool host_joins_tois;     /* you add up one version's symbols across TOIs */
     bool ignore_expiry;       /* use FDT instances that have expired */
     bool ignore_close_object; /* the device is deaf while on unicast (9.3.2) */
     bool repair_by_count;     /* ask for fresh Raptor symbols (9.3.3) */
@@ -263,6 +273,13 @@ mbms_result mbms_client_snapshot(mbms_client *client, mbms_bytes **snapshot);
  * is blamed. When it returns, whatever fell due draws its back-off afresh.
  */
 mbms_result mbms_client_set_unicast(mbms_client *client, bool up);
+
+/*
+ * Says that the clock behind now_ms() has been set, by a step of either sign. Call
+ * it before any other call with the new time. Timers then keep what they had left.
+ * The library watches the system's clock by itself.
+ */
+mbms_result mbms_client_clock_set(mbms_client *client, int64_t step_ms);
 
 /*
  * Where the device is. Leave out what you do not know. A CGI is the MCC, the MNC,
@@ -602,6 +619,22 @@ mbms_result mbms_service_file(mbms_service *service, const char *uri,
 mbms_result mbms_client_file(mbms_client *client, const char *uri,
                              mbms_file_info **file);
 
+/* A whole file in files_dir. */
+typedef struct mbms_stored_file {
+    const char *path; /* absolute */
+    const char *content_type;
+    int64_t size;
+    const char *etag; /* quoted, and different for each version */
+} mbms_stored_file;
+
+/*
+ * Finds a file by its URI, even after a restart, or gives MBMS_ERR_NOT_FOUND. It
+ * needs index_files or a cache, and counts as a use. A later poll may evict or
+ * replace the file, but one that you have opened stays readable.
+ */
+mbms_result mbms_client_lookup(mbms_client *client, const char *uri,
+                               mbms_stored_file **file);
+
 /*
  * Wants an announced file after all, and its later versions. It comes from the air
  * if it is still there, and by repair only for what is then missing.
@@ -650,7 +683,10 @@ typedef enum mbms_event_type {
     /* Something was dropped or refused: error. */
     MBMS_EVENT_WARNING = 3,
 
-    /* A wanted file has been announced: file. */
+    /*
+     * A wanted file has been announced: file. With host_joins_tois it comes again,
+     * with the same ID, for each further TOI, and you keep what you hold.
+     */
     MBMS_EVENT_FILE_STARTED = 4,
     /*
      * A file has its outcome: file, status, error, path, size, digest_checked,
@@ -695,7 +731,7 @@ typedef enum mbms_event_type {
 
     /* The cache has deleted a file: file (its uri only), path, size. */
     MBMS_EVENT_FILE_EVICTED = 19,
-    /* With skip_expired. A whole file has a new caching directive: file. */
+    /* With a cache or skip_expired. A whole file has a new directive: file. */
     MBMS_EVENT_CACHE_CONTROL_CHANGED = 20
 } mbms_event_type;
 

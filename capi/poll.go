@@ -36,8 +36,9 @@ type round struct {
 
 func (r *round) isDue() bool { return r.underWay || r.outdated }
 
-func shift[T any](queue *[]T) (first T) {
-	first, (*queue)[0] = (*queue)[0], first
+// shift takes the first of a queue. It leaves the array as it is, since the turn has it too.
+func shift[T any](queue *[]T) T {
+	first := (*queue)[0]
 	*queue = (*queue)[1:]
 	return first
 }
@@ -112,11 +113,10 @@ func (c *client) commit() {
 }
 
 func (c *client) endRound() {
-	c.round.underWay = false
 	if c.round.mayRetire {
-		c.round.mayRetire = false
 		c.retireFinished()
 	}
+	c.round = round{outdated: c.round.outdated, next: c.round.next}
 }
 
 // finishRound is for a client that closes. Its requests stay in the state.
@@ -142,24 +142,28 @@ func mbms_client_timeout(p *C.mbms_client, timeout *C.int) C.mbms_result {
 		return nullOutput()
 	}
 	return withClient(p, func(c *client) error {
-		if c.round.isDue() {
-			return nil
+		*timeout = -1
+		if sleep, bounded := c.sleep(); bounded {
+			*timeout = C.int((max(sleep, 0) + time.Millisecond - 1).Milliseconds()) // up, or the loop would spin
 		}
-		saveAt, unsaved := c.runner.SaveDue()
-		if c.round.next.IsZero() && !unsaved {
-			*timeout = -1
-			return nil
-		}
-		sleep := longestTimeout
-		if unsaved {
-			sleep = min(sleep, time.Until(saveAt))
-		}
-		if !c.round.next.IsZero() {
-			sleep = min(sleep, c.round.next.Sub(c.now()))
-		}
-		*timeout = C.int((max(sleep, 0) + time.Millisecond - 1).Milliseconds()) // up, or the loop would spin
 		return nil
 	})
+}
+
+// sleep returns how long the host may wait before its next poll.
+func (c *client) sleep() (sleep time.Duration, bounded bool) {
+	if c.round.isDue() {
+		return 0, true
+	}
+	sleep, bounded = c.runner.UntilDiskWork()
+	if !bounded {
+		sleep = longestTimeout
+	}
+	if next := c.round.next; !next.IsZero() {
+		sleep = min(sleep, next.Sub(c.now()))
+		bounded = true
+	}
+	return min(sleep, longestTimeout), bounded
 }
 
 //export mbms_client_wake_time

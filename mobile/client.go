@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"math"
 	"net/http"
-	"path/filepath"
 	"sync/atomic"
 	"time"
 
@@ -33,6 +32,8 @@ type engine interface {
 	Run(ctx context.Context) error
 	Settle(ctx context.Context) error
 	Receive(session *mbms.Session, interfaceName string) error
+	Lookup(uri string) (host.StoredFile, bool)
+	Handler(wait time.Duration) http.Handler
 	Close() error
 }
 
@@ -45,8 +46,11 @@ type Client struct {
 	engine    engine
 	app       *callbacks
 	filesDir  string
+	indexed   bool
 	fdtLimits fdt.Limits
 	progress  *progressWatch // nil unless the app has asked for it
+
+	server localServer
 
 	started, closing atomic.Bool
 	closed           chan struct{}
@@ -73,35 +77,31 @@ func newClient(config *Config, listener Listener, transport http.RoundTripper) (
 	}
 	c := &Client{app: &callbacks{listener: listener, impatient: make(chan struct{})}, closed: make(chan struct{})}
 	c.Serial = lastSerial.Add(1)
-	core, err := config.forClient(c.app)
+	hosting, err := config.forHost(c.app)
 	if err != nil {
 		return nil, err
 	}
+	c.filesDir = hosting.FilesDir
+	c.indexed = hosting.Index
+	c.fdtLimits = fdt.Limits{MaxBytes: hosting.Client.Limits.MaxDocumentSize, MaxDepth: hosting.Client.Limits.MaxDepth}
 	c.progress, err = newProgressWatch(c, config.ProgressMillis)
 	if err != nil {
 		return nil, err
 	}
+	hosting.OnEvent = func(event mbms.Event) { c.relay(event) }
+	hosting.OnRequest = func(time.Time, *unicast.Request) { c.progress.resume() }
+	hosting.Transport = transport
 	if config.ExtraRoots != "" {
-		transport, err = config.transport()
+		hosting.Transport, err = config.transport()
 		if err != nil {
 			return nil, err
 		}
 	}
-	c.fdtLimits = fdt.Limits{MaxBytes: core.Limits.MaxDocumentSize, MaxDepth: core.Limits.MaxDepth}
 	err = guard(func() (err error) {
-		if config.FilesDir != "" {
-			if c.filesDir, err = filepath.Abs(config.FilesDir); err != nil {
-				return err
-			}
-		}
 		if config.Driver != nil {
-			c.engine, err = newDriven(c, core, config.StateDir, config.Driver)
+			c.engine, err = newDriven(c, hosting, config.Driver)
 		} else {
-			c.engine, err = host.New(host.Config{
-				Client: core, FilesDir: c.filesDir, StateDir: config.StateDir, Transport: transport,
-				OnEvent:   func(event mbms.Event) { c.relay(event) },
-				OnRequest: func(time.Time, *unicast.Request) { c.progress.resume() },
-			})
+			c.engine, err = host.New(hosting)
 		}
 		return err
 	})
@@ -211,6 +211,7 @@ func (c *Client) Close() error {
 	}
 	defer close(c.closed)
 	c.stop(host.ErrClosed)
+	c.server.close()
 	patience := time.AfterFunc(closePatience, func() { close(c.app.impatient) })
 	defer patience.Stop()
 	err := guard(c.engine.Close)

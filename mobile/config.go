@@ -8,12 +8,14 @@ import (
 	"math"
 	"net/http"
 	"net/url"
+	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/go-mbms/mbms"
 	"github.com/go-mbms/mbms/backoff"
 	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/host"
 )
 
 // Config configures a [Client]. Every field may be left as it is.
@@ -29,6 +31,13 @@ type Config struct {
 	// StateDir is where the Client is saved, and restored from if it has been. It
 	// must not be FilesDir.
 	StateDir string
+
+	// CacheSize, in bytes, and CacheMaxAgeMillis make FilesDir a cache that follows
+	// 7.2.13. With both at zero, no file is ever deleted.
+	CacheSize, CacheMaxAgeMillis int64
+	// Index has the files in FilesDir known by their URIs, for [Client.Lookup] and
+	// [Client.Serve]. A cache has that anyway.
+	Index bool
 
 	// Driver, if set, sends the requests and keeps the timers in the library's place.
 	Driver Driver
@@ -120,8 +129,27 @@ type URLPolicy interface {
 	Allows(url string) (bool, error)
 }
 
-func (c *Config) forClient(app *callbacks) (mbms.Config, error) {
+// forHost leaves out the ways to send and to deliver events.
+func (c *Config) forHost(app *callbacks) (host.Config, error) {
 	var r reader
+	config := host.Config{StateDir: c.StateDir, Cache: host.CacheConfig{
+		MaxBytes: r.within("CacheSize", c.CacheSize, math.MaxInt64),
+		MaxAge:   r.duration("CacheMaxAgeMillis", c.CacheMaxAgeMillis, time.Millisecond),
+	}}
+	config.Index = c.Index || config.Cache != host.CacheConfig{}
+	if config.Index && c.FilesDir == "" {
+		r.refuse("a cache or an index needs FilesDir")
+	}
+	config.Client = c.forClient(&r, app)
+	if r.err != nil || c.FilesDir == "" {
+		return config, r.err
+	}
+	var err error
+	config.FilesDir, err = filepath.Abs(c.FilesDir)
+	return config, exception(err)
+}
+
+func (c *Config) forClient(r *reader, app *callbacks) mbms.Config {
 	config := mbms.Config{
 		ClientID: c.ClientID, DeviceID: c.DeviceID, MSISDN: c.MSISDN, HostVerifies: c.HostVerifies, HostJoinsTOIs: c.HostJoinsTOIs,
 		IgnoreExpiry: c.IgnoreExpiry, IgnoreCloseObject: c.IgnoreCloseObject, RepairByCount: c.RepairByCount,
@@ -157,7 +185,7 @@ func (c *Config) forClient(app *callbacks) (mbms.Config, error) {
 			return ask(app, "URLPolicy.allows", false, func() (bool, error) { return policy.Allows(target.String()) })
 		}
 	}
-	return config, r.err
+	return config
 }
 
 // transport returns one that trusts the extra roots.

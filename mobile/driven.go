@@ -4,11 +4,15 @@ import (
 	"context"
 	"errors"
 	"iter"
+	"net/http"
 	"time"
 
 	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/host"
 	"github.com/go-mbms/mbms/internal/disk"
+	"github.com/go-mbms/mbms/internal/filecache"
 	"github.com/go-mbms/mbms/internal/runner"
+	"github.com/go-mbms/mbms/internal/serve"
 	"github.com/go-mbms/mbms/unicast"
 )
 
@@ -34,25 +38,42 @@ type Driver interface {
 type driven struct {
 	*runner.Runner
 	core   *mbms.Client
+	index  *filecache.Cache // nil if there is none
 	client *Client
 	driver Driver
 }
 
-func newDriven(client *Client, config mbms.Config, stateDir string, driver Driver) (*driven, error) {
-	device, err := disk.Open(config, client.filesDir, stateDir)
+func newDriven(client *Client, config host.Config, driver Driver) (*driven, error) {
+	device, err := openDevice(config)
 	if err != nil {
 		return nil, err
 	}
-	d := &driven{core: device.Client, client: client, driver: driver}
+	d := &driven{core: device.Client, index: device.Index, client: client, driver: driver}
 	d.Runner = runner.New(runner.Config{
 		Client:    device.Client,
 		Storage:   device,
 		OnEvents:  func(events []mbms.Event) { client.relay(events...) },
-		OnRequest: func(time.Time, *unicast.Request) { client.progress.resume() },
+		OnRequest: config.OnRequest,
 		Send:      d.send,
 		SetAlarm:  d.setAlarm,
 	})
 	return d, nil
+}
+
+func openDevice(config host.Config) (*disk.Device, error) {
+	if config.Index {
+		return disk.OpenIndexed(config.Client, config.FilesDir, config.StateDir, filecache.Limits(config.Cache), time.Now)
+	}
+	return disk.Open(config.Client, config.FilesDir, config.StateDir)
+}
+
+func (d *driven) Lookup(uri string) (host.StoredFile, bool) {
+	file, found := d.index.Lookup(uri)
+	return host.StoredFile(file), found
+}
+
+func (d *driven) Handler(wait time.Duration) http.Handler {
+	return &serve.Handler{Files: d.index, Client: d.core, Lock: d.Runner, Wait: wait}
 }
 
 func (d *driven) View(f func(*mbms.Client)) error {

@@ -26,7 +26,6 @@ var elsewhere = map[string]string{
 	"Config.Random":       "Seed",
 	"Config.Store":        "FilesDir",
 	"Config.Want":         "FileFilter",
-	"Limits.CacheSize":    "pending",
 	"Service.FetchSet":    "FetchGroup and FetchInstance",
 	"Session.Observe":     "Player",
 }

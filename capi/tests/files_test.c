@@ -68,3 +68,50 @@ void a_forgotten_file_comes_again(rig *r)
     broadcast(r, 7);
     expect_content(await(r, MBMS_EVENT_FILE_DONE)->path);
 }
+
+void a_file_is_looked_up_after_a_restart(rig *r)
+{
+    mbms_stored_file *file;
+    open_client(r);
+    FAILS(mbms_client_lookup(r->client, FILE_URI, &file), MBMS_ERR_ARGUMENT, "index_files");
+    close_client(r);
+
+    r->config.index_files = true;
+    join(r, ADPD(REPAIR_AFTER_10S));
+    FAILS(mbms_client_lookup(r->client, FILE_URI, &file), MBMS_ERR_NOT_FOUND, FILE_URI);
+    broadcast(r, 7);
+    close_client(r);
+    open_client(r);
+    OK(mbms_client_lookup(r->client, FILE_URI, &file));
+    expect_content(file->path);
+    SAME(file->content_type, "text/plain");
+    EXPECT(file->size == 12 && file->etag[0] == '"');
+    mbms_free(file);
+}
+
+void the_cache_evicts_a_file_at_its_greatest_age(rig *r)
+{
+    r->config.state_dir = NULL; /* Saving goes by the real clock. */
+    r->config.cache_max_age_ms = 20000;
+    join(r, ADPD(REPAIR_AFTER_10S));
+    broadcast(r, 7);
+    OK(mbms_service_close(r->service));
+    settle(r);
+
+    int timeout_ms;
+    OK(mbms_client_timeout(r->client, &timeout_ms));
+    EXPECT(timeout_ms == 20000);
+    r->now_ms += timeout_ms;
+    const mbms_event *e = await(r, MBMS_EVENT_FILE_EVICTED);
+    SAME(e->file->uri, FILE_URI);
+    HAS(e->path, r->files_dir);
+    EXPECT(e->size == 12 && fopen(e->path, "rb") == NULL);
+}
+
+void a_file_larger_than_the_cache_is_refused(rig *r)
+{
+    r->config.cache_size = 11;
+    join(r, ADPD(REPAIR_AFTER_10S));
+    broadcast(r, 7);
+    EXPECT(await(r, MBMS_EVENT_FILE_DONE)->error == MBMS_ERR_LIMIT);
+}

@@ -146,6 +146,17 @@ void a_head_that_breaks_off_accepts_no_report(rig *r)
     OK(await(r, MBMS_EVENT_RECEPTION_REPORTED)->error);
 }
 
+void a_timer_keeps_what_it_had_left_when_the_clock_is_set(rig *r)
+{
+    owe_a_symbol(r);
+    settle(r);
+    r->now_ms += 4000 + 30000;
+    FAILS(mbms_client_clock_set(r->client, INT64_MIN), MBMS_ERR_ARGUMENT, "step_ms");
+    OK(mbms_client_clock_set(r->client, 30000));
+    await(r, MBMS_EVENT_SEND);
+    EXPECT(r->now_ms == START_MS + 30000 + 10000);
+}
+
 void repair_can_be_held(rig *r)
 {
     owe_a_symbol(r);

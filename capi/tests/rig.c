@@ -9,12 +9,6 @@ static const char fdt[] =
     " FEC-OTI-Maximum-Source-Block-Length='64'>"
     "<File TOI='1' Content-Location='" FILE_URI "' Content-Length='12' Content-Type='text/plain'/></FDT-Instance>";
 
-void fail(const char *file, int line, const char *claim)
-{
-    fprintf(stderr, "%s:%d: not so: %s\n(the last error was: %s)\n", file, line, claim, mbms_last_error());
-    _Exit(EXIT_FAILURE);
-}
-
 static int64_t read_clock(void *user)
 {
     return ((rig *)user)->now_ms;

@@ -40,7 +40,11 @@ typedef struct rig {
     mbms_event *event; /* the one that was awaited last */
 } rig;
 
-__attribute__((noreturn)) void fail(const char *file, int line, const char *claim);
+__attribute__((noreturn)) static inline void fail(const char *file, int line, const char *claim)
+{
+    fprintf(stderr, "%s:%d: not so: %s\n(the last error was: %s)\n", file, line, claim, mbms_last_error());
+    _Exit(EXIT_FAILURE);
+}
 
 void open_client(rig *r);
 void close_client(rig *r);

@@ -12,6 +12,7 @@
     TEST(an_outage_cancels_a_request_in_mid_body) \
     TEST(a_failure_is_named_and_can_be_retried) \
     TEST(a_head_that_breaks_off_accepts_no_report) \
+    TEST(a_timer_keeps_what_it_had_left_when_the_clock_is_set) \
     TEST(repair_can_be_held) \
     TEST(a_broadcast_repair_can_be_joined_or_declined) \
     TEST(files_are_fetched_by_name_group_and_instance) \
@@ -23,6 +24,9 @@
     TEST(cancelling_a_file_stops_its_request) \
     TEST(aborting_a_service_drops_its_repairs) \
     TEST(a_forgotten_file_comes_again) \
+    TEST(a_file_is_looked_up_after_a_restart) \
+    TEST(the_cache_evicts_a_file_at_its_greatest_age) \
+    TEST(a_file_larger_than_the_cache_is_refused) \
     TEST(an_announcement_is_described) \
     TEST(an_announcement_has_a_schedule_and_fragments) \
     TEST(a_service_that_the_usd_leaves_out_is_withdrawn) \

@@ -76,7 +76,7 @@ Content-Location: file:///adpd.xml
 `
 
 func main() {
-	stall := flag.Bool("stall", false, "have the first answer for repair stall halfway, until the device hangs up")
+	stall := flag.Bool("stall", false, "have the first answer for repair stall until the device hangs up, and print a line when it begins")
 	flag.Parse()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
@@ -103,7 +103,10 @@ func main() {
 	var bmsc mbmstest.BMSC
 	bmsc.Serve(instance)
 	if *stall {
-		bmsc.Script(url+"/repair", mbmstest.Stall(20_000))
+		bmsc.Script(url+"/repair", func(request mbmstest.Request) (*http.Response, error) {
+			fmt.Println("stalling")
+			return mbmstest.Stall(20_000)(request)
+		})
 	}
 	// One answer breaks off, so that the device has to ask for the rest.
 	bmsc.Script(url+"/repair", mbmstest.Cut(20_000))

@@ -100,10 +100,10 @@ func TestADeadlineThatTheAlarmIsLateForIsKeptByRun(t *testing.T) {
 		r.start()
 		segments(r, 10, 3*time.Second)
 		r.change(func() { r.output.Events = events("due") })
-		time.Sleep(2*time.Second - 1)
+		time.Sleep(2*time.Second - time.Nanosecond)
 		r.takeAlarms()
 		r.want()
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		synctest.Wait()
 		if !slices.Contains(r.log, "event due") {
 			r.t.Errorf("at the deadline: %q", r.log)

@@ -201,3 +201,16 @@ func TestAWatchdogLeavesOutAFreeze(t *testing.T) {
 		}
 	})
 }
+
+func TestAHostWithNoGoroutineIsToldWhenToPublishAgain(t *testing.T) {
+	inBubble(t, func(r *rig, _ *runner.Config) { r.noState = true }, func(r *rig) {
+		for _, failure := range []error{errors.New("full"), nil} {
+			r.publish = func(string, bool) error { return failure }
+			r.finish("a")
+			r.Step()
+			if wait, due := r.UntilDiskWork(); due != (failure != nil) || (due && wait <= 0) {
+				r.t.Errorf("after %v, the next turn is due (%t) in %v", failure, due, wait)
+			}
+		}
+	})
+}

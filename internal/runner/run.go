@@ -46,7 +46,7 @@ func (r *Runner) run(ctx context.Context, untilIdle bool) error {
 			c.turn.raise()
 		}
 		diskTimer.Stop()
-		if wait, due := r.untilDiskWork(); due {
+		if wait, due := r.UntilDiskWork(); due {
 			diskTimer.Reset(wait)
 		}
 		select {

@@ -1,6 +1,7 @@
 package runner
 
 import (
+	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms"
@@ -36,17 +37,23 @@ func (r *Runner) TidyDue() time.Time {
 	return time.Time{}
 }
 
-// untilDiskWork returns how long Run may sleep before it must save or tidy. It reports
-// false if neither is due.
-func (r *Runner) untilDiskWork() (wait time.Duration, due bool) {
-	saveAt, saves := r.SaveDue()
-	tidyAt := r.TidyDue()
-	if tidyAt.IsZero() {
-		return time.Until(saveAt), saves
+// UntilDiskWork returns how long a host may sleep before it needs a turn in order to
+// save, tidy or publish. It reports false if none of them is due.
+func (r *Runner) UntilDiskWork() (wait time.Duration, due bool) {
+	var waits []time.Duration
+	if at, saves := r.SaveDue(); saves {
+		waits = append(waits, time.Until(at))
 	}
-	wait = tidyAt.Sub(r.now())
-	if saves {
-		wait = min(wait, time.Until(saveAt))
+	if at := r.TidyDue(); !at.IsZero() {
+		waits = append(waits, at.Sub(r.now()))
 	}
-	return wait, true
+	r.locked(func() {
+		if r.publishing.stalled && r.crew == nil { // A crew tries again by itself.
+			waits = append(waits, publishRetry)
+		}
+	})
+	if len(waits) == 0 {
+		return 0, false
+	}
+	return slices.Min(waits), true
 }
