@@ -165,6 +165,7 @@ func (b *batch) isBacklog() bool {
 }
 
 func (p *Procedure) shiftBatch(b *batch, step time.Duration) {
+	p.touchAll(b.members()) // Their own ends are saved only where they differ from the batch's.
 	b.ended = b.ended.Add(step)
 	b.timer.Shift(step)
 	p.due.Set(b, b.timer.Deadline())
