@@ -184,6 +184,20 @@ func TestAnEvictedFileComesBackFromItsCarouselWhenAPlayerAsks(t *testing.T) {
 	})
 }
 
+func TestAnEvictedMPDComesBackInPlaceOfTheAnnouncements(t *testing.T) {
+	w, mpd := &world{t: t}, noiseFile("mpd", 1)
+	mpd.Cache.NoCache = true
+	r := w.replay(host.Config{Cache: host.CacheConfig{MaxAge: time.Hour}})
+	session, carousel := w.tuneIn(r), w.offer(captured, mpd)
+	r.Client().AddFragments(r.Now(), []announce.Fragment{{URI: mpd.URI, Data: []byte("<MPD/>")}})
+	w.hear(r, session, carousel, nil)
+	check(t, r.Advance(t.Context(), captured.Add(time.Minute)))
+	for _, want := range [][]byte{[]byte("<MPD/>"), mpd.Data} {
+		w.hear(r, session, carousel, nil)
+		wantAnswer(t, ask(t, r.Handler(0), "GET /cdn.example/mpd"), 200, want)
+	}
+}
+
 func TestCloseEndsTheWaitAndAHostWithNoIndexSaysSo(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := &world{t: t}

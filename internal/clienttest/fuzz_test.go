@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"math/rand/v2"
+	"strings"
 	"testing"
 	"time"
 
@@ -13,6 +14,7 @@ import (
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/backoff"
 	"github.com/go-mbms/mbms/consumption"
+	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/internal/journal/journaltest"
 	"github.com/go-mbms/mbms/mbmstest"
 	"github.com/go-mbms/mbms/repair"
@@ -41,7 +43,7 @@ func FuzzPackets(f *testing.F) {
 // FuzzRestore changes the JSON behind a good checksum. Whatever opens must run.
 func FuzzRestore(f *testing.F) {
 	for seed := range uint64(6) {
-		p := newPuppet(f, seed%2 == 0)
+		p := newPuppet(f, seed%2 == 0, mbms.Config{})
 		p.play(randomProgram(seed, 60))
 		snapshot, _ := p.Client.Save()
 		f.Add(documentOf(f, snapshot))
@@ -74,10 +76,61 @@ func FuzzEvents(f *testing.F) {
 		f.Add(seed%2 == 0, randomProgram(seed, 120))
 	}
 	f.Fuzz(func(t *testing.T, stored bool, program []byte) {
-		p := newPuppet(t, stored)
+		p := newPuppet(t, stored, mbms.Config{})
 		p.play(program[:min(len(program), 600)])
 		p.conclude()
 	})
+}
+
+// FuzzChoices is FuzzEvents for a host that has a cache, and that chooses, cancels and
+// forgets files.
+func FuzzChoices(f *testing.F) {
+	for seed := range uint64(*seeds / 2) {
+		f.Add(seed%2 == 0, randomProgram(seed, 120))
+	}
+	f.Fuzz(func(t *testing.T, stored bool, program []byte) {
+		p := newPuppet(t, stored, mbms.Config{
+			SkipExpired: true, Limits: mbms.Limits{CacheSize: 240},
+			Want: func(_ string, file fdt.File) bool { return file.URI < puppetURI(2) },
+		})
+		p.chooses = true
+		p.play(program[:min(len(program), 600)])
+		p.Client.HoldRepair(p.Now, false)
+		service := p.Client.Services()[0]
+		if len(program) > 0 && program[0]%2 == 0 {
+			service.Abort(p.Now)
+			p.BMSC.Observe = func(request mbmstest.Request) {
+				if request.Kind == mbmstest.ForSymbols || request.Kind == mbmstest.ForDocument {
+					t.Errorf("after Abort: %s", request.URL)
+				}
+			}
+		}
+		p.concludeService(service)
+	})
+}
+
+// choices are the calls of FuzzChoices.
+func (p *puppet) choices(service *mbms.Service, arg int) []func() {
+	now, uri := p.Now, puppetURI(arg)
+	wantState := func(err error, holds func(mbms.FileInfo) bool) {
+		if file, listed := service.File(uri); err == nil && listed && !holds(file) {
+			p.t.Errorf("it is left as %+v", file)
+		}
+	}
+	choose := func() {
+		wantState(service.Choose(now, uri), func(f mbms.FileInfo) bool { return f.Wanted && f.State != mbms.FileUnwanted })
+	}
+	cancel := func() {
+		wantState(service.Cancel(now, uri), func(f mbms.FileInfo) bool {
+			return !f.Wanted && (f.State == mbms.FileCancelled || f.State == mbms.FileWhole)
+		})
+	}
+	return []func(){
+		choose, choose, cancel, cancel,
+		func() { service.Forget(now, uri) },
+		func() { service.ReceiveAgain(now, uri) },
+		func() { p.Client.HoldRepair(now, arg%3 == 0) },
+	}
 }
 
 func randomProgram(seed uint64, calls int) []byte {
@@ -100,11 +153,14 @@ type puppet struct {
 	owed     map[int64]bool
 	verdicts []mbms.VerdictNeeded
 	journal  journaltest.Follower
+	chooses  bool
 }
 
-func newPuppet(t testing.TB, stored bool) *puppet {
+func newPuppet(t testing.TB, stored bool, config mbms.Config) *puppet {
 	p := &puppet{t: t, store: new(mbmstest.Store), owed: make(map[int64]bool)}
-	config := mbms.Config{HostVerifies: true, MSISDN: "1", Limits: mbms.Limits{MaxFiles: 6}}
+	config.HostVerifies = true
+	config.MSISDN = "1"
+	config.Limits.MaxFiles = 6
 	if stored {
 		config.Store = p.store
 	}
@@ -120,6 +176,10 @@ func (p *puppet) observe(event mbms.Event) {
 	switch e := event.(type) {
 	case mbms.FileStarted:
 		p.owed[e.File.ID] = true
+	case mbms.Warning:
+		if strings.Contains(e.String(), "internal fault") {
+			p.t.Error(e)
+		}
 	case mbms.VerdictNeeded:
 		p.verdicts = append(p.verdicts, e)
 	case mbms.FileDone:
@@ -169,6 +229,9 @@ func (p *puppet) play(program []byte) {
 			continue
 		}
 		calls := p.calls(service, sessions[arg/16%len(sessions)], arg)
+		if p.chooses {
+			calls = append(calls, p.choices(service, arg)...)
+		}
 		calls[int(program[0])%len(calls)]()
 		if err := journaltest.Check(&p.journal, p.Client); err != nil {
 			p.t.Fatal(err)
@@ -186,6 +249,9 @@ func (p *puppet) calls(service *mbms.Service, session *mbms.Session, arg int) []
 	send := func() {
 		file := mbmstest.File{URI: puppetURI(arg), Data: puppetData(arg), Gzip: arg%5 == 0, CloseObject: arg%3 == 1, Groups: []string{"g"}[:arg%2]}
 		file.FEC = mbmstest.FEC{SymbolSize: 16, BlockLength: 6, Raptor: arg%2 == 1, Overhead: 30 * (arg % 2)}
+		if arg%4 == 1 && p.chooses {
+			file.Cache.Expires = now.Add(time.Duration(arg) * time.Second)
+		}
 		if arg%8 == 0 {
 			file.TOI = 1
 		}
@@ -247,8 +313,9 @@ func (p *puppet) judge(bad bool) {
 }
 
 // conclude checks that everything ends, and that nothing is left behind.
-func (p *puppet) conclude() {
-	service := p.Client.Services()[0]
+func (p *puppet) conclude() { p.concludeService(p.Client.Services()[0]) }
+
+func (p *puppet) concludeService(service *mbms.Service) {
 	p.Client.SetUnicast(p.Now, true)
 	service.Close(p.Now)
 	p.judge(false)

@@ -99,6 +99,9 @@ func (p *Peers) Cancel(now time.Time, description *fdt.File) {
 			}
 		}
 		s.cancel(now, f)
+		if s.has(f) && catalog.Differ(&f.object.File, description) {
+			s.supersede(now, f) // It is an older version, which its groups must not start.
+		}
 	}
 }
 

@@ -66,6 +66,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 			refuse(w, http.StatusServiceUnavailable)
 			return
 		case known.fragment != nil:
+			h.receiveAgain(known.whole) // That is the newer, for the player's next request.
 			serveFragment(w, r, known.fragment)
 			return
 		case !known.coming && h.serveFile(w, r, uris): // It has arrived since the first look.
