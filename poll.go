@@ -30,8 +30,8 @@ func (c *Client) Time() time.Time { return c.clock.HostTime(c.clock.Now()) }
 // before any other call with the new time. Timers then keep what they had left, and no
 // measured duration includes the step.
 //
-// Without this call the Client still sees a step back of over a minute, and one forward
-// of years. It takes any other for time that has passed.
+// Without this call the Client still sees a step back of over a minute, its undoing, and
+// a step forward of over a year. It takes any other for time that has passed.
 func (c *Client) ClockSet(now time.Time, step time.Duration) { c.clock.Set(now, step, timers{c}) }
 
 // begin starts a call: it brings the parts up to now, and returns that time as they

@@ -133,8 +133,9 @@ func (s *Session) Progress() (files []Progress) {
 
 // Observe gives the QoE metrics something that the host has seen (8.4.2). What
 // the Client can see for itself, which is objects and the cell of [Client.Locate],
-// need not be given. Between occurrences the error is [ErrEnded], except that a cell
-// is kept for the next.
+// need not be given. Nothing is measured before a start, but the cell, the codecs and
+// whether the player plays are kept for it. Between occurrences, and after the end, the
+// error is [ErrEnded].
 func (s *Session) Observe(now time.Time, observation qoe.Observation) error {
 	return unlessEnded(s.ledger.Observe(s.client.begin(now), observation))
 }

@@ -22,6 +22,7 @@ var excursions = map[string]func(r *rig){
 	"a reboot into 2022":        func(r *rig) { r.reboot(time.Date(2022, 1, 1, 0, 0, 0, 0, time.UTC)) },
 	"1970, with no restart":     func(r *rig) { r.wrongFor(time.Minute, bootTime, false) },
 	"three days back, unseen":   func(r *rig) { r.wrongFor(time.Minute, r.Now.Add(-3*day), false) },
+	"half an hour back, unseen": func(r *rig) { r.wrongFor(time.Minute, r.Now.Add(-30*time.Minute), false) },
 	"five hours back, seen":     func(r *rig) { r.wrongFor(time.Minute, r.Now.Add(-5*time.Hour), true) },
 	"eight minutes ahead, seen": func(r *rig) { r.wrongFor(time.Minute, r.Now.Add(8*time.Minute), true) },
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/mbmstest"
+	"github.com/go-mbms/mbms/report/qoe"
 )
 
 const (
@@ -178,6 +179,27 @@ func TestNothingIsReportedBeforeTheStart(t *testing.T) {
 		if first := r.BMSC.Reports()[0].Body; !bytes.Contains(first, []byte(early.URI)) {
 			t.Errorf("the first report does not list the file that came early:\n%s", first)
 		}
+	}
+}
+
+func TestAPlayerThatStartsEarlyIsMeasuredFromTheStart(t *testing.T) {
+	channel := announce.Channel{
+		Streaming: true, Start: start.Add(time.Hour), Stop: start.Add(2 * time.Hour), QoE: []string{"metrics={Rebuffering_Duration};rate=End"},
+	}
+	r := joinAt(t, start, mbms.Config{}, announce.Service{ADPD: statistics(0)}, channel)
+	// It stalls for 20 minutes before the start, and for 20 after.
+	for _, observation := range []qoe.Observation{qoe.Playing{}, qoe.Stalled{}, qoe.Playing{}, nil, qoe.Stalled{}, qoe.Playing{}} {
+		if observation != nil {
+			if err := r.session.Observe(r.Now, observation); err != nil {
+				t.Fatal(err)
+			}
+		}
+		r.restart(0)
+		r.Run(20 * time.Minute)
+	}
+	r.Finish()
+	if report := r.BMSC.Reports()[0].Body; !bytes.Contains(report, []byte(`totalRebufferingDuration="1200"`)) {
+		t.Errorf("want one stall of 1,200 seconds:\n%s", report)
 	}
 }
 

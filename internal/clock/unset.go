@@ -9,8 +9,9 @@ import (
 const (
 	day  = 24 * time.Hour
 	year = 365 * day
-	// longestOff is the longest that a device is believed to have been off or idle.
-	longestOff = 5 * year
+	// returnWithin is how much time may pass around a step forward, for that to be taken
+	// for the undoing of a short step back.
+	returnWithin = 10 * time.Minute
 )
 
 // firstPlausible is later than the times at which devices boot, before the network
@@ -56,7 +57,7 @@ func (c *Clock) HostTime(at time.Time) time.Time {
 }
 
 // stepTo returns by how much the clock must have been set, to read now. A move forward
-// is a step only if it cannot be time that has passed, or undoes a long step back.
+// is a step only if it cannot be time that has passed, or undoes a step back.
 func (c *Clock) stepTo(now time.Time) time.Duration {
 	switch moved := now.Sub(c.now); {
 	case c.now.IsZero():
@@ -66,8 +67,18 @@ func (c *Clock) stepTo(now time.Time) time.Duration {
 		return moved
 	case deadline.Due(c.next, now) && now.Sub(c.next) <= lateCall:
 		// The host has come when it was told to, however far off that was.
-	case moved > longestOff, c.setBack > day && moved >= c.setBack-Jitter:
+	case moved > year, c.undoesSetBack(now, moved):
 		return moved
 	}
 	return 0
+}
+
+// undoesSetBack reports whether a move is the return from a step back. After a short
+// one it must also be about as long, and make the host late, or it may be mere sleep.
+func (c *Clock) undoesSetBack(now time.Time, moved time.Duration) bool {
+	if c.setBack <= Jitter || moved < c.setBack-Jitter {
+		return false
+	}
+	isLate := deadline.Due(c.next, now.Add(-Jitter))
+	return c.setBack > day || (isLate && moved <= c.setBack+returnWithin)
 }

@@ -74,6 +74,7 @@ func (p *period) tellEarly(now time.Time) {
 
 // DropEarly says that the next window will not be received, so it has no report.
 func (l *Ledger) DropEarly(now time.Time) {
+	l.awaitsStart, l.player = false, earlyPlayer{}
 	if l.early != nil {
 		l.early.Ended, l.early.Early = now, nil
 		l.early = nil

@@ -66,7 +66,8 @@ type Ledger struct {
 	connection int64
 	repairHeld bool
 	// cell is the last one observed, which the next period starts with.
-	cell string
+	cell   string
+	player earlyPlayer
 	// qoeProblem is the last fault in the QoE configuration that was warned of.
 	qoeProblem string
 }
@@ -171,6 +172,7 @@ func (l *Ledger) begin(now time.Time) *period {
 	l.running, l.early, l.awaitsStart = p, nil, false
 	l.lastID, l.lastEnd = p.ID, p.End
 	l.observeCell(now)
+	l.observeEarlyPlayer(now)
 	p.tellEarly(now)
 	return p
 }

@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -8,15 +9,55 @@ import (
 )
 
 // Observe gives the running period's metrics something that the host has seen
-// (8.4.2). It reports false if no period runs, except that a cell is kept for the next.
+// (8.4.2). It reports false if the session has ended, or is between occurrences. A
+// cell, and what a player says before a start, are kept for the next period.
 func (l *Ledger) Observe(now time.Time, observation qoe.Observation) (taken bool, err error) {
 	if change, ok := observation.(qoe.CellChanged); ok {
 		return true, l.ChangeCell(now, change.ID)
 	}
-	if l.running == nil {
-		return false, nil
+	if l.running != nil {
+		return true, l.running.report.Observe(now, observation)
 	}
-	return true, l.running.report.Observe(now, observation)
+	if l.awaitsStart {
+		l.player.note(observation)
+	}
+	return l.awaitsStart && l.config.Window.Occurrence() == 0, nil
+}
+
+// maxEarlyCodecs bounds the media whose codecs are kept until the start.
+const maxEarlyCodecs = 16
+
+// earlyPlayer is the state of a player that has started before its window. None of that
+// time is measured, but the player will not say again that it plays, or with what.
+type earlyPlayer struct {
+	Playing bool               `json:"playing,omitzero"`
+	Codecs  []qoe.CodecChanged `json:"codecs,omitzero"`
+}
+
+func (p *earlyPlayer) note(observation qoe.Observation) {
+	switch o := observation.(type) {
+	case qoe.Playing:
+		p.Playing = true
+	case qoe.Paused, qoe.Stalled:
+		p.Playing = false
+	case qoe.CodecChanged:
+		p.Codecs = append(p.Codecs[max(len(p.Codecs)+1-maxEarlyCodecs, 0):], o)
+	}
+}
+
+// observeEarlyPlayer tells a period that has just opened what the player is doing.
+func (l *Ledger) observeEarlyPlayer(now time.Time) {
+	var errs []error
+	for _, codec := range l.player.Codecs {
+		errs = append(errs, l.running.report.Observe(now, codec))
+	}
+	if l.player.Playing {
+		errs = append(errs, l.running.report.Observe(now, qoe.Playing{}))
+	}
+	l.player = earlyPlayer{}
+	if err := errors.Join(errs...); err != nil {
+		l.config.Warn(now, err)
+	}
 }
 
 // ChangeCell says which cell the device is in. An empty one changes nothing.

@@ -7,12 +7,13 @@ import (
 
 // Saved is what lasts of a [Ledger] through a restart, apart from its entries.
 type Saved struct {
-	Cell         string    `json:"cell,omitzero"`
-	LastEnd      time.Time `json:"lastEnd,omitzero"`
-	Periods      []Period  `json:"periods,omitzero"`
-	LastPeriod   int64     `json:"lastPeriod,omitzero"`
-	AwaitsStart  bool      `json:"awaitsStart,omitzero"`
-	EarlyPeriods int64     `json:"earlyPeriods,omitzero"`
+	Cell         string      `json:"cell,omitzero"`
+	LastEnd      time.Time   `json:"lastEnd,omitzero"`
+	Periods      []Period    `json:"periods,omitzero"`
+	LastPeriod   int64       `json:"lastPeriod,omitzero"`
+	AwaitsStart  bool        `json:"awaitsStart,omitzero"`
+	EarlyPeriods int64       `json:"earlyPeriods,omitzero"`
+	Player       earlyPlayer `json:"player,omitzero"`
 }
 
 // SavedEntry is a file's place in the ledger.
@@ -25,6 +26,7 @@ type SavedEntry struct {
 // Save returns the state for [Ledger.Restore].
 func (l *Ledger) Save() Saved {
 	saved := Saved{Cell: l.cell, LastEnd: l.lastEnd, LastPeriod: l.lastID, AwaitsStart: l.awaitsStart, EarlyPeriods: l.earlyPeriods}
+	saved.Player = l.player
 	for _, p := range l.periods {
 		saved.Periods = append(saved.Periods, p.Period)
 	}
@@ -41,7 +43,7 @@ func (l *Ledger) SaveEntry(file int64) SavedEntry {
 
 // Restore fills a new ledger, whose Reporter has been restored.
 func (l *Ledger) Restore(saved Saved) {
-	l.cell = saved.Cell
+	l.cell, l.player = saved.Cell, saved.Player
 	l.awaitsStart, l.earlyPeriods = saved.AwaitsStart, saved.EarlyPeriods
 	l.lastID, l.lastEnd = saved.LastPeriod, saved.LastEnd
 	for _, state := range saved.Periods {
