@@ -151,7 +151,7 @@ func TestAFleetStaysSpreadWhenItsClocksJump(t *testing.T) {
 			perMinute := make(map[int64]int)
 			for seed := range uint64(devices) {
 				r := newRig(t, mbms.Config{Random: backoff.Seeded(seed)}, spread(time.Hour))
-				r.Broadcast(r.session, loseESIs(1), closing(edition("a", 1)))
+				r.Broadcast(r.session, loseESIs(1), closing(undigested("a", 1)))
 				r.Run(time.Second)
 				jump(r)
 				r.Finish()

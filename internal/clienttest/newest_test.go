@@ -9,15 +9,6 @@ import (
 	"github.com/go-mbms/mbms/mbmstest"
 )
 
-func (r *rig) crashTo(snapshot []byte) {
-	r.t.Helper()
-	client, err := mbms.Restore(mbms.Config{Store: r.store}, snapshot)
-	if err != nil {
-		r.t.Fatal(err)
-	}
-	r.Client, r.session = client, client.Services()[0].Sessions()[0]
-}
-
 func (r *rig) save() []byte {
 	r.t.Helper()
 	snapshot, err := r.Client.Save()
@@ -35,9 +26,9 @@ func TestAnOldInstanceBringsNoOldVersionBack(t *testing.T) {
 		"it has crashed to before both":     func(r *rig, early []byte) { r.crashTo(early) },
 	} {
 		t.Run(name, func(t *testing.T) {
-			r, newer := newRig(t, mbms.Config{}, procedures()), edition("a", 2)
+			r, newer := newRig(t, mbms.Config{}, procedures()), undigested("a", 2)
 			early := r.save()
-			old := r.send(edition("a", 1))
+			old := r.send(undigested("a", 1))
 			r.hear(r.sendFor(time.Minute, newer).Packets())
 			forget(r, early)
 			r.hear(old.Packets())
@@ -51,8 +42,8 @@ func TestAnOldInstanceBringsNoOldVersionBack(t *testing.T) {
 }
 
 func TestACrashAfterPublishingRepairsNoOlderVersion(t *testing.T) {
-	r, newer := newRig(t, mbms.Config{}, procedures()), withDigest(edition("a", 2))
-	r.Broadcast(r.session, loseESIs(1), withDigest(edition("a", 1)))
+	r, newer := newRig(t, mbms.Config{}, procedures()), edition(2)
+	r.Broadcast(r.session, loseESIs(1), edition(1))
 	snapshot := r.save()
 	r.Broadcast(r.session, nil, newer)
 	r.crashTo(snapshot)
@@ -65,9 +56,9 @@ func TestACrashAfterPublishingRepairsNoOlderVersion(t *testing.T) {
 func TestALateVerdictDeliversNoOlderVersion(t *testing.T) {
 	d := mbmstest.NewDevice(mbms.Config{HostVerifies: true})
 	session := d.Join(nil)
-	d.Broadcast(session, nil, edition("a", 1))
-	d.Broadcast(session, nil, edition("a", 2))
-	d.Broadcast(session, loseESIs(0), edition("a", 3))
+	d.Broadcast(session, nil, undigested("a", 1))
+	d.Broadcast(session, nil, undigested("a", 2))
+	d.Broadcast(session, loseESIs(0), undigested("a", 3))
 	asked := eventsOf[mbms.VerdictNeeded](d.Events)
 	d.Events = nil
 	for _, needed := range slices.Backward(asked) {
@@ -85,7 +76,7 @@ func TestALateVerdictDeliversNoOlderVersion(t *testing.T) {
 // playlist sends versions of one file two seconds apart, and returns the last.
 func (r *rig) playlist(seed uint64, versions int) (last mbmstest.File) {
 	for n := range uint64(versions) {
-		last = edition("live.m3u8", seed+n)
+		last = undigested("live.m3u8", seed+n)
 		r.hear(r.sendFor(time.Minute, last).Packets())
 		r.Run(2 * time.Second)
 	}
@@ -95,7 +86,7 @@ func (r *rig) playlist(seed uint64, versions int) (last mbmstest.File) {
 func TestASenderThatRestartsIsBelieved(t *testing.T) {
 	skip := func(r *rig, instances int) {
 		for range instances {
-			r.send(edition("live.m3u8", 0))
+			r.send(undigested("live.m3u8", 0))
 		}
 	}
 	for name, c := range map[string]struct {
@@ -134,8 +125,8 @@ func TestOfTwoVersionsInAnInstanceTheOneThatFollowsIsNewer(t *testing.T) {
 		"only the later instance has it": {900, 3, true},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r, newer := newRig(t, mbms.Config{}, nil), onTOI(c.newer, edition("a", 2))
-			first := r.send(onTOI(c.older, edition("a", 1)))
+			r, newer := newRig(t, mbms.Config{}, nil), onTOI(c.newer, undigested("a", 2))
+			first := r.send(onTOI(c.older, undigested("a", 1)))
 			if c.heardOlder {
 				r.hear(first.Packets())
 			}
@@ -149,9 +140,9 @@ func TestOfTwoVersionsInAnInstanceTheOneThatFollowsIsNewer(t *testing.T) {
 }
 
 func TestASenderMayGoBackToAnEarlierTOI(t *testing.T) {
-	r, old := newRig(t, mbms.Config{}, nil), edition("a", 1)
+	r, old := newRig(t, mbms.Config{}, nil), undigested("a", 1)
 	first := r.Broadcast(r.session, nil, old)
-	r.Broadcast(r.session, nil, edition("a", 2))
+	r.Broadcast(r.session, nil, undigested("a", 2))
 	r.hear(r.Sender.Describe(r.Now.Add(time.Hour), first.Objects...).Packets())
 	r.wantBytes(old)
 }

@@ -19,9 +19,9 @@ func statuses(events []mbms.Event) (all []mbms.Status) {
 }
 
 func TestARepeatOfADeliveredFileIsNeitherRepairedNorAFailure(t *testing.T) {
-	tagged := edition("a", 1)
+	tagged := undigested("a", 1)
 	tagged.ETag = "v1"
-	for name, file := range map[string]mbmstest.File{"by its digest": withDigest(edition("a", 1)), "by its entity tag": tagged} {
+	for name, file := range map[string]mbmstest.File{"by its digest": edition(1), "by its entity tag": tagged} {
 		t.Run(name, func(t *testing.T) {
 			description := procedures()
 			description.ReceptionReport.Type = adpd.StaRAll
@@ -44,9 +44,9 @@ func TestARepeatOfADeliveredFileIsNeitherRepairedNorAFailure(t *testing.T) {
 }
 
 func TestAVersionThatWasReplacedIsRepairedWhenItReturns(t *testing.T) {
-	r, first := newRig(t, mbms.Config{}, procedures()), withDigest(edition("a", 1))
+	r, first := newRig(t, mbms.Config{}, procedures()), edition(1)
 	r.Broadcast(r.session, nil, first)
-	r.Broadcast(r.session, nil, withDigest(edition("a", 2)))
+	r.Broadcast(r.session, nil, edition(2))
 	r.Broadcast(r.session, loseESIs(1), first)
 	r.leaveAndFinish()
 	r.wantFile(first, mbms.Repaired)
@@ -64,7 +64,7 @@ func TestSymbolsOfOneVersionAddUpAcrossTOIs(t *testing.T) {
 		"not under another layout": {mbms.Config{Store: new(mbmstest.Store)}, 125, "[{0 0} {0 1} {0 2}]"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			device, file := mbmstest.NewDevice(c.config), withDigest(edition("a", 1))
+			device, file := mbmstest.NewDevice(c.config), edition(1)
 			r := &rig{Device: device, t: t, session: device.Join(procedures())}
 			first := r.Broadcast(r.session, loseESIs(2, 3, 4), file)
 			file.FEC.SymbolSize = c.symbolSize
@@ -86,7 +86,7 @@ func TestFetchAsksOnlyForWhatIsMissing(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r, file := newRig(t, mbms.Config{}, procedures()), edition("a", 1)
+			r, file := newRig(t, mbms.Config{}, procedures()), undigested("a", 1)
 			r.Broadcast(r.session, loseESIs(4), file)
 			before(r)
 			if err := r.session.Service().Fetch(r.Now, file.URI); err != nil {
@@ -103,7 +103,7 @@ func TestFetchAsksOnlyForWhatIsMissing(t *testing.T) {
 
 func TestAGroupIsAskedForOnlyIfTheDeviceHasNoneOfIt(t *testing.T) {
 	member := func(name string) mbmstest.File {
-		file := withDigest(edition(name, 1))
+		file := withDigest(undigested(name, 1))
 		file.Groups = []string{"g"}
 		return file
 	}

@@ -17,8 +17,8 @@ import (
 
 // The files here have no digest, so nothing but the air's own rules keeps their bytes right.
 
-// edition is one version of a file of five symbols. All have one length.
-func edition(name string, n uint64) mbmstest.File {
+// undigested is one version of a file of five symbols, with no digest. All have one length.
+func undigested(name string, n uint64) mbmstest.File {
 	return mbmstest.File{URI: "http://cdn.example/" + name, Data: mbmstest.Noise(n, 500), NoMD5: true, FEC: mbmstest.FEC{SymbolSize: 100}}
 }
 
@@ -97,7 +97,7 @@ func TestAWaitingPacketGoesOnlyToTheObjectThatItWasSentFor(t *testing.T) {
 			r.hear(first.FDTPackets())
 		},
 		"their instance was lost, and has had time to expire": func(r *rig, old mbmstest.File) {
-			r.hear(r.send(onTOI(9, edition("other", 3))).Packets())
+			r.hear(r.send(onTOI(9, undigested("other", 3))).Packets())
 			r.hear(r.sendFor(10*time.Second, old).Objects[0].Packets())
 			r.Run(20 * time.Second)
 		},
@@ -107,7 +107,7 @@ func TestAWaitingPacketGoesOnlyToTheObjectThatItWasSentFor(t *testing.T) {
 			r.restartSender()
 		},
 		"the sender has restarted": func(r *rig, old mbmstest.File) {
-			r.hear(r.send(onTOI(9, edition("other", 3))).Packets())
+			r.hear(r.send(onTOI(9, undigested("other", 3))).Packets())
 			r.hear(r.send(old).Objects[0].Packets())
 			r.restartSender()
 		},
@@ -117,8 +117,8 @@ func TestAWaitingPacketGoesOnlyToTheObjectThatItWasSentFor(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r, next := newRig(t, mbms.Config{}, nil), onTOI(1, edition("next", 2))
-			strayPackets(r, onTOI(1, edition("old", 1)))
+			r, next := newRig(t, mbms.Config{}, nil), onTOI(1, undigested("next", 2))
+			strayPackets(r, onTOI(1, undigested("old", 1)))
 			r.hear(r.send(next).Packets())
 			r.wantBytes(next)
 		})
@@ -126,7 +126,7 @@ func TestAWaitingPacketGoesOnlyToTheObjectThatItWasSentFor(t *testing.T) {
 }
 
 func TestLatePacketsCountIfTheirObjectIsDescribedAgain(t *testing.T) {
-	r, file := newRig(t, mbms.Config{}, nil), withDigest(edition("a", 1))
+	r, file := newRig(t, mbms.Config{}, nil), edition(1)
 	first := r.sendFor(10*time.Second, file)
 	r.hear(first.FDTPackets())
 	r.Run(30 * time.Second)
@@ -142,8 +142,8 @@ func TestSymbolsOnAReusedTOIDoNotMix(t *testing.T) {
 		"after a restart":  func(r *rig) { r.Run(time.Second); r.restartSender() },
 	} {
 		t.Run(name, func(t *testing.T) {
-			r, next := newRig(t, mbms.Config{}, nil), onTOI(1, edition("a", 2))
-			r.hear(loseESIs(0).Apply(r.sendFor(30*time.Second, onTOI(1, edition("a", 1))).Packets()))
+			r, next := newRig(t, mbms.Config{}, nil), onTOI(1, undigested("a", 2))
+			r.hear(loseESIs(0).Apply(r.sendFor(30*time.Second, onTOI(1, undigested("a", 1))).Packets()))
 			reuse(r)
 			r.hear(r.sendFor(30*time.Second, next).Packets())
 			r.wantBytes(next)
@@ -152,8 +152,8 @@ func TestSymbolsOnAReusedTOIDoNotMix(t *testing.T) {
 }
 
 func TestPacketsAfterTheAFlagWaitForTheNextRunsFDT(t *testing.T) {
-	r, next := newRig(t, mbms.Config{}, nil), edition("a", 2)
-	r.hear(loseESIs(0).Apply(r.send(edition("a", 1)).Packets()))
+	r, next := newRig(t, mbms.Config{}, nil), undigested("a", 2)
+	r.hear(loseESIs(0).Apply(r.send(undigested("a", 1)).Packets()))
 	r.hearClose()
 	r.restartSender()
 	instance := r.send(next)
@@ -198,7 +198,7 @@ func newShortRig(t *testing.T) (*rig, *shortStore) {
 
 func TestTheSymbolsThatAShortPartHasLostAreRepaired(t *testing.T) {
 	r, store := newShortRig(t)
-	file := edition("a", 1)
+	file := undigested("a", 1)
 	r.Broadcast(r.session, loseESIs(0), file)
 	store.length = 350 // Symbols 1 and 2 are whole, and 3 is not.
 	r.restart(0)
@@ -209,7 +209,7 @@ func TestTheSymbolsThatAShortPartHasLostAreRepaired(t *testing.T) {
 
 func TestAFileWhosePartHasGoneIsRepaired(t *testing.T) {
 	r, store := newShortRig(t)
-	file := edition("a", 1)
+	file := undigested("a", 1)
 	instance := r.Broadcast(r.session, loseESIs(2, 3, 4), file)
 	store.gone = true
 	r.hear(loseESIs(0, 1).Apply(instance.Packets()))
@@ -219,7 +219,7 @@ func TestAFileWhosePartHasGoneIsRepaired(t *testing.T) {
 }
 
 func TestALaterEntryMayLeaveOutWhatAnEarlierOneSaid(t *testing.T) {
-	r, file := newRig(t, mbms.Config{}, nil), edition("page", 1)
+	r, file := newRig(t, mbms.Config{}, nil), undigested("page", 1)
 	file.Gzip = true
 	first := r.Broadcast(r.session, loseESIs(1), file)
 	bare := &fdt.Instance{Expires: r.Now.Add(time.Hour), Files: []fdt.File{{TOI: 1, URI: file.URI, ContentLength: -1}}}
@@ -234,7 +234,7 @@ func TestALaterEntryMayLeaveOutWhatAnEarlierOneSaid(t *testing.T) {
 func interleave(r *rig, instances int) {
 	var halves [2][]mbmstest.Packet
 	for i := range instances {
-		instance := r.send(edition(fmt.Sprint(i), 1))
+		instance := r.send(undigested(fmt.Sprint(i), 1))
 		instance.XML = append(instance.XML, bytes.Repeat([]byte(" "), 2000-len(instance.XML))...)
 		for packet := range instance.FDTPackets() {
 			halves[packet.ESI] = append(halves[packet.ESI], packet)
@@ -259,7 +259,7 @@ func TestInterleavedInstancesAreBoundedByBytes(t *testing.T) {
 
 func TestAnFDTUnderAnotherFECSchemeNamesIt(t *testing.T) {
 	r := newRig(t, mbms.Config{}, nil)
-	for packet := range r.send(edition("a", 1)).FDTPackets() {
+	for packet := range r.send(undigested("a", 1)).FDTPackets() {
 		datagram := packet.Datagram()
 		datagram[3] = 6 // The codepoint is the FEC Encoding ID (RFC 3926 5.1), and 6 is RaptorQ.
 		r.session.Packet(r.Now, datagram)

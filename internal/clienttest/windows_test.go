@@ -90,12 +90,12 @@ func TestTheFetchOfAnFDTIsSparedOnlyIfEveryFileWasHeardOf(t *testing.T) {
 			r := scheduled(t, procedures())
 			r.RunUntil(start.Add(time.Hour))
 			r.Sender.Complete = true // In the first occurrence, nothing shows where the run began.
-			r.Broadcast(r.session, nil, edition("first", 1))
+			r.Broadcast(r.session, nil, undigested("first", 1))
 			r.RunUntil(start.Add(day + time.Hour))
 			r.Sender.Complete = false
-			instances := []*mbmstest.Instance{r.send(edition("a", 1)), r.send(edition("b", 1))}
+			instances := []*mbmstest.Instance{r.send(undigested("a", 1)), r.send(undigested("b", 1))}
 			r.Sender.Complete, r.Sender.Full = c.complete, c.full
-			instances = append(instances, r.send(edition("c", 1)))
+			instances = append(instances, r.send(undigested("c", 1)))
 			for _, i := range c.heard {
 				r.hear(instances[i].Packets())
 				r.restart(0)
@@ -111,7 +111,7 @@ func TestTheFetchOfAnFDTIsSparedOnlyIfEveryFileWasHeardOf(t *testing.T) {
 }
 
 func TestWhatComesJustAfterTheStopBelongsToThatWindow(t *testing.T) {
-	r, late := scheduled(t, statistics(time.Minute)), withDigest(edition("late", 1))
+	r, late := scheduled(t, statistics(time.Minute)), withDigest(undigested("late", 1))
 	r.RunUntil(start.Add(2*time.Hour + time.Second))
 	r.Sender.Complete, r.Sender.Full = true, true
 	r.Broadcast(r.session, loseESIs(1), late)
@@ -135,7 +135,7 @@ func TestWhatComesJustAfterTheStopBelongsToThatWindow(t *testing.T) {
 }
 
 func TestAnOverrunIsNotOfTheNextOccurrence(t *testing.T) {
-	r, late := scheduled(t, procedures()), edition("late", 1)
+	r, late := scheduled(t, procedures()), undigested("late", 1)
 	r.RunUntil(start.Add(3 * time.Hour))
 	r.Sender.Complete, r.Sender.Full = true, true
 	r.Broadcast(r.session, nil, late)
@@ -153,7 +153,7 @@ func measured(from, until time.Duration) announce.Channel {
 }
 
 func TestAFileLongAfterTheLastWindowStartsNoReports(t *testing.T) {
-	r, late := joinAt(t, start, mbms.Config{}, announce.Service{ADPD: statistics(time.Minute)}, measured(0, 5*time.Minute)), edition("late", 1)
+	r, late := joinAt(t, start, mbms.Config{}, announce.Service{ADPD: statistics(time.Minute)}, measured(0, 5*time.Minute)), undigested("late", 1)
 	r.Run(time.Hour)
 	sent := len(r.BMSC.Reports())
 	r.Broadcast(r.session, loseESIs(1), late)
@@ -166,7 +166,7 @@ func TestAFileLongAfterTheLastWindowStartsNoReports(t *testing.T) {
 
 func TestNothingIsReportedBeforeTheStart(t *testing.T) {
 	for _, description := range []*adpd.Description{statistics(time.Minute), procedures()} {
-		r, early := joinAt(t, start, mbms.Config{}, announce.Service{ADPD: description}, measured(time.Hour, 2*time.Hour)), edition("early", 1)
+		r, early := joinAt(t, start, mbms.Config{}, announce.Service{ADPD: description}, measured(time.Hour, 2*time.Hour)), undigested("early", 1)
 		r.Broadcast(r.session, loseESIs(1), closing(early))
 		r.Run(30 * time.Minute)
 		r.wantFile(early, mbms.Repaired)
@@ -204,7 +204,7 @@ func TestAPlayerThatStartsEarlyIsMeasuredFromTheStart(t *testing.T) {
 }
 
 func TestAnOverrideCancelsAnOccurrenceThatHasLeftTheSchedule(t *testing.T) {
-	r, file := scheduled(t, procedures()), edition("a", 1)
+	r, file := scheduled(t, procedures()), undigested("a", 1)
 	r.RunUntil(start.Add(90 * time.Minute))
 	r.Broadcast(r.session, loseESIs(1), file)
 	r.RunUntil(start.Add(2*time.Hour + time.Second))
