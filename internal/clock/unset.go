@@ -65,7 +65,7 @@ func (c *Clock) stepTo(now time.Time) time.Duration {
 		return moved
 	case moved > year && c.now.Before(firstPlausible) && !now.Before(firstPlausible):
 		return moved
-	case deadline.Due(c.next, now) && now.Sub(c.next) <= lateCall:
+	case deadline.Due(c.next, now) && now.Sub(c.next) <= Jitter:
 		// The host has come when it was told to, however far off that was.
 	case moved > year, c.undoesSetBack(now, moved):
 		return moved
@@ -74,11 +74,12 @@ func (c *Clock) stepTo(now time.Time) time.Duration {
 }
 
 // undoesSetBack reports whether a move is the return from a step back. After a short
-// one it must also be about as long, and make the host late, or it may be mere sleep.
+// one it must be just as long, or a little longer and make the host late. Any other may
+// be mere sleep.
 func (c *Clock) undoesSetBack(now time.Time, moved time.Duration) bool {
 	if c.setBack <= Jitter || moved < c.setBack-Jitter {
 		return false
 	}
 	isLate := deadline.Due(c.next, now.Add(-Jitter))
-	return c.setBack > day || (isLate && moved <= c.setBack+returnWithin)
+	return c.setBack > day || moved <= c.setBack+Jitter || (isLate && moved <= c.setBack+returnWithin)
 }
