@@ -53,17 +53,20 @@ func TestAFileThatIsAddedToTheNewestInstanceStartsNoRun(t *testing.T) {
 }
 
 func TestARestartIsSeenAfterMoreInstancesThanAreRemembered(t *testing.T) {
-	for _, restartAt := range []uint32{0, 500} {
-		r := newRig(t, Config{})
-		var newest int64
-		for id := range uint32(1000) {
-			newest = r.describe(id, time.Hour)
-		}
-		if len(r.sender.Heard) > keptFirst+keptLatest || r.describe(restartAt, time.Hour) > newest {
-			t.Errorf("%d are remembered, or a repeat of %d is news", len(r.sender.Heard), restartAt)
-		}
-		if r.describe(restartAt, 2*time.Hour) < newest {
-			t.Errorf("a restart at %d was not seen", restartAt)
+	for _, id := range []uint32{0, 500} {
+		// A repeat expires when it did before, and a newly made instance later.
+		for expires, restarted := range map[time.Duration]bool{time.Hour: false, 2 * time.Hour: true} {
+			r := newRig(t, Config{})
+			var newest int64
+			for heard := range uint32(1000) {
+				newest = r.describe(heard, time.Hour)
+			}
+			if remembered := len(r.sender.Heard); remembered > keptFirst+keptLatest {
+				t.Errorf("%d instances are remembered", remembered)
+			}
+			if order := r.describe(id, expires); (order > newest) != restarted {
+				t.Errorf("ID %d, which expires after %v: order %#x after %#x", id, expires, order, newest)
+			}
 		}
 	}
 }

@@ -21,8 +21,7 @@ func TestStagesKeepTheirStoredNumbers(t *testing.T) {
 
 func TestEveryTransitionFromEveryStage(t *testing.T) {
 	// A row has an x for each stage in which the transition is legal, in the order of
-	// Unwanted, Collecting, Repairing, checking Air, checking rePair, Failed, reFused,
-	// Whole and aBandoned.
+	// stagesInOrder.
 	for _, c := range []struct {
 		name       string
 		transition transition
