@@ -12,7 +12,7 @@ import (
 
 const (
 	// datagramsPerLock keeps a backlog from holding up polls and other calls.
-	datagramsPerLock = 256
+	datagramsPerLock = 64
 	// dropWarningInterval is how often the datagrams that the system drops are told of.
 	dropWarningInterval = time.Minute
 )

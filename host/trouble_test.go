@@ -2,6 +2,7 @@ package host_test
 
 import (
 	"errors"
+	"fmt"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -15,6 +16,7 @@ import (
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/host"
 	"github.com/go-mbms/mbms/internal/sharedtest/namespace"
+	"github.com/go-mbms/mbms/mbmstest"
 )
 
 func TestFilesArePublishedWhileOnEventIsSlow(t *testing.T) {
@@ -93,5 +95,22 @@ func TestAPanicOverOneDatagramSparesTheOthers(t *testing.T) {
 	})
 	if warning := await[mbms.Warning](t, &w.journal, 1); string(got) != "ac" {
 		t.Errorf("%q were handled, with the warning %v", got, warning)
+	}
+}
+
+func TestABacklogOfFilesIsPublishedToTheLast(t *testing.T) {
+	const count = 600 // several rounds
+	w := &world{t: t}
+	h := w.host(host.Config{})
+	running(t, h)
+	var files []mbmstest.File
+	for i := range count {
+		files = append(files, noiseFile(fmt.Sprint(i), 1))
+	}
+	session := joined(t, h, nil, announce.Channel{})
+	check(t, h.DoPackets(func(now time.Time) { w.feed(now, session, files...) }))
+	check(t, h.Settle(patient(t)))
+	if done := eventsOf[mbms.FileDone](&w.journal); len(done) != count || len(tree(t, w.config.FilesDir)) != count {
+		t.Errorf("%d outcomes, and %d files", len(done), len(tree(t, w.config.FilesDir)))
 	}
 }

@@ -2,6 +2,7 @@ package disk
 
 import (
 	"container/list"
+	"slices"
 	"sync"
 )
 
@@ -16,6 +17,8 @@ const (
 	// sub-blocks that one symbol can be spread over (RFC 5053 3.2.3).
 	coldAfter     = 300
 	readAheadSize = 256 << 10
+	// maxJoined is how many chunks in a row go to the disk in one write.
+	maxJoined = 4
 )
 
 var chunkMemory = sync.Pool{New: func() any { return new([chunkSize]byte) }}
@@ -26,6 +29,7 @@ type cache struct {
 	chunks list.List // of *chunk, the one written last at the back
 	writes int64
 	ahead  readAhead
+	joined []byte // room for the chunks of one write
 }
 
 // chunk is an aligned piece of a part. All of it is true, with zeros for the holes, so
@@ -111,16 +115,30 @@ func (c *cache) oldestIdleFor(writes int64) bool {
 	return oldest != nil && c.writes-oldest.Value.(*chunk).lastWrite > writes
 }
 
-// clean writes what the disk lacks of a chunk. After an error, its part is lost, and
-// the cache has nothing of that.
+// clean writes what the disk lacks of a chunk, and of those right after it. After an
+// error, their part is lost, and the cache has nothing of that.
 func (c *cache) clean(k *chunk) error {
-	if k.dirtyTo == 0 {
+	if !k.isDirty() {
 		return nil
 	}
-	dirty := k.data[k.dirtyFrom:k.dirtyTo]
-	k.dirtyTo = 0
-	return c.writeThrough(k.part, dirty, k.index*chunkSize+int64(k.dirtyFrom))
+	p, offset := k.part, k.index*chunkSize+int64(k.dirtyFrom)
+	data, last := k.data[k.dirtyFrom:], k
+	if p.chunks[k.index+1].isDirty() {
+		data = append(slices.Grow(c.joined[:0], maxJoined*chunkSize), data...)
+		for last.index+1 < k.index+maxJoined && p.chunks[last.index+1].isDirty() {
+			last.dirtyTo = 0
+			last = p.chunks[last.index+1]
+			data = append(data, last.data[:]...)
+		}
+		c.joined = data
+	}
+	data = data[:len(data)-(chunkSize-last.dirtyTo)]
+	last.dirtyTo = 0
+	return c.writeThrough(p, data, offset)
 }
+
+// isDirty is false for a nil chunk.
+func (k *chunk) isDirty() bool { return k != nil && k.dirtyTo > 0 }
 
 func (c *cache) writeThrough(p *part, data []byte, offset int64) error {
 	c.ahead.forget(p, offset, offset+int64(len(data)))

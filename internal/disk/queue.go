@@ -10,8 +10,12 @@ import (
 	"github.com/go-mbms/mbms"
 )
 
-// maxBatch bounds the files that are synced together, since each is open meanwhile.
-const maxBatch = 64
+const (
+	// maxBatch bounds the files that are synced together, since each is open meanwhile.
+	maxBatch = 64
+	// maxRound bounds the files that are published before the Client hears of them.
+	maxRound = 4 * maxBatch
+)
 
 // publication is a verified part on its way to its name.
 type publication struct {
@@ -147,14 +151,14 @@ func (s *store) takeNews() bool {
 	return news
 }
 
-// publishQueued puts in place the files that are queued, and those that are stalled if
+// publishQueued puts in place a round of queued files, and those that are stalled if
 // there is room by now. The error says why some are stalled. If last is true, they take
 // any name that the disk has room for.
 func (s *store) publishQueued(last bool) error {
 	s.mu.Lock()
 	// If the first stalled file finds no room, the others are spared the attempt.
 	probe := s.queue.take(&s.queue.stalled, 1)
-	jobs := s.queue.take(&s.queue.queued, len(s.queue.queued))
+	jobs := s.queue.take(&s.queue.queued, maxRound)
 	s.mu.Unlock()
 
 	s.publishBatch(probe, last)
