@@ -215,7 +215,7 @@ func (c *Clock) Polled(wake time.Time, timers Timers) time.Time {
 func (c *Clock) findCalm() {
 	if !c.dueStale && !c.nextStale && !c.standIn.inUse() {
 		// A longer move may be a step, which only Advance can tell.
-		c.calmUntil = deadline.Earliest(deadline.Earliest(c.due, c.next), c.now.Add(day)).Unix()
+		c.calmUntil = deadline.Earliest(deadline.Earliest(c.due, c.next), c.now.Add(c.shortestStep())).Unix()
 	}
 }
 

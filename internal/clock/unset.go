@@ -83,3 +83,11 @@ func (c *Clock) undoesSetBack(now time.Time, moved time.Duration) bool {
 	isLate := deadline.Due(c.next, now.Add(-Jitter))
 	return c.setBack > day || moved <= c.setBack+Jitter || (isLate && moved <= c.setBack+returnWithin)
 }
+
+// shortestStep returns a span under which no move forward is a step.
+func (c *Clock) shortestStep() time.Duration {
+	if c.setBack > Jitter {
+		return min(c.setBack-Jitter, day)
+	}
+	return day
+}
