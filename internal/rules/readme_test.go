@@ -25,3 +25,10 @@ func TestTheREADMEShowsTheExampleAndItsOutput(t *testing.T) {
 		t.Errorf("the README's output should be:\n%s", output)
 	}
 }
+
+func TestTheLivePageShowsItsExample(t *testing.T) {
+	code := between(t, "host/example_live_test.go", "func ExampleHost_Handler() {\n", "\n}\n")
+	if shown := between(t, "docs/live.md", "func main() {\n", "\n}\n"); shown != code {
+		t.Errorf("the code in docs/live.md should be:\n%s", code)
+	}
+}
