@@ -56,7 +56,8 @@ func TestEveryEventAndCauseHasAnEnumerator(t *testing.T) {
 		}
 	}
 	for _, name := range names("cause.go", `\{"([a-z-]+)", `) {
-		if codes[name[1]] == 0 && name[1] != "no-alarm" { // The host keeps the alarm to itself.
+		isTheHosts := name[1] == "no-alarm" || name[1] == "interrupted" // It has the alarm and the sockets.
+		if codes[name[1]] == 0 && !isTheHosts {
 			t.Errorf("no code for the cause %s", name[1])
 		}
 	}

@@ -99,7 +99,8 @@ typedef enum mbms_result {
     MBMS_ERR_UNREACHABLE = -19, /* no server is left, and one gave no answer */
     MBMS_ERR_NO_SERVER = -20,   /* every server has been tried */
     MBMS_ERR_CANCELLED = -21,   /* a report is no longer asked for */
-    MBMS_ERR_UNWANTED = -22     /* no reception report will carry a DASH report */
+    MBMS_ERR_SUPERSEDED = -22,  /* a newer consumption report took its place */
+    MBMS_ERR_UNWANTED = -23     /* no reception report will carry a DASH report */
 } mbms_result;
 
 /*

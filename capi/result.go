@@ -38,6 +38,7 @@ var codes = map[string]C.mbms_result{
 	"unreachable": C.MBMS_ERR_UNREACHABLE,
 	"no-server":   C.MBMS_ERR_NO_SERVER,
 	"cancelled":   C.MBMS_ERR_CANCELLED,
+	"superseded":  C.MBMS_ERR_SUPERSEDED,
 	"unwanted":    C.MBMS_ERR_UNWANTED,
 }
 

@@ -30,6 +30,8 @@ const (
 	CauseMismatch    = "mismatch"    // a file is not true to its length or digest
 	CauseCancelled   = "cancelled"   // a report is no longer asked for
 	CauseUnwanted    = "unwanted"    // no reception report will carry a DASH report
+	CauseSuperseded  = "superseded"  // a newer consumption report took its place
+	CauseInterrupted = "interrupted" // the socket of Session.receive failed, and is opened again
 	CausePanic       = "panic"       // a fault in the library
 )
 

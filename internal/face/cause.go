@@ -8,9 +8,11 @@ import (
 
 	"github.com/go-mbms/mbms"
 	"github.com/go-mbms/mbms/adpd/announce"
+	"github.com/go-mbms/mbms/consumption"
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/internal/disk"
 	"github.com/go-mbms/mbms/internal/runner"
+	"github.com/go-mbms/mbms/internal/udp"
 	"github.com/go-mbms/mbms/repair"
 	"github.com/go-mbms/mbms/report"
 	"github.com/go-mbms/mbms/unicast"
@@ -49,6 +51,8 @@ var causes = []struct {
 	{"unreachable", []error{repair.ErrUnreachable}},
 	{"no-server", []error{repair.ErrNoServer, report.ErrNoServer}},
 	{"cancelled", []error{report.ErrCancelled}},
+	{"superseded", []error{consumption.ErrSuperseded}},
+	{"interrupted", []error{udp.ErrInterrupted}},
 	{"unwanted", []error{report.ErrUnwanted}},
 }
 
