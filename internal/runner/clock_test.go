@@ -52,7 +52,7 @@ func TestATimerKeepsWhatItHadLeftAcrossAStep(t *testing.T) {
 			r.change(func() {})
 			time.Sleep(20*time.Second - 1)
 			r.want("clock set " + step.String())
-			time.Sleep(1)
+			time.Sleep(time.Nanosecond)
 			r.want("event due")
 		})
 	}

@@ -60,7 +60,7 @@ func TestADeadlineIsPolledAtItsTime(t *testing.T) {
 		r.start()
 		time.Sleep(100*time.Second - 1)
 		r.want()
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		r.want("event due")
 	})
 }
