@@ -81,6 +81,32 @@ func Example_eventsOnly() {
 	// Output: 5s GET http://bmsc.example/repair?fileURI=map.bin&SBN=0;ESI=2
 }
 
+func ExampleJournal() {
+	now := time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
+	client := mbms.NewClient(mbms.Config{})
+	journal, file, err := client.StartJournal() // A host writes this atomically.
+	if err != nil {
+		log.Fatal(err)
+	}
+	for _, id := range []string{"urn:example:news", "urn:example:maps"} {
+		client.Add(now, announce.Service{ID: id})
+		changes, err := journal.Changes()
+		if err != nil {
+			log.Fatal(err)
+		}
+		file = append(file, changes...) // A host appends this, and syncs it.
+	}
+	if file, err = mbms.Compact(file); err != nil { // A host does this once the file has grown.
+		log.Fatal(err)
+	}
+
+	if client, err = mbms.Restore(mbms.Config{}, file); err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(len(client.Services()), "services")
+	// Output: 2 services
+}
+
 func ExampleRestore() {
 	now := time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 	client := mbms.NewClient(mbms.Config{})

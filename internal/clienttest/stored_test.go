@@ -210,25 +210,32 @@ func TestSnapshotsOfVersion1OpenWhole(t *testing.T) {
 	}
 	for i, stored := range bytes.Split(bytes.TrimSpace(samples), []byte("\n\n")) {
 		t.Run(fmt.Sprint(i), func(t *testing.T) {
-			config := mbms.Config{HostVerifies: true}
-			if bytes.Contains(stored, []byte(`"stored":true`)) {
-				config.Store = new(fullStore)
-			}
-			client, err := mbms.Restore(config, stored)
-			if err != nil {
-				t.Fatal(err)
-			}
-			saved, _ := client.Save()
-			// A later release may add fields.
-			added := cmp.FilterPath(func(p cmp.Path) bool {
-				_, isField := p.Last().(cmp.MapIndex)
-				before, _ := p.Last().Values()
-				return isField && !before.IsValid()
-			}, cmp.Ignore())
-			if diff := cmp.Diff(contents(t, stored), contents(t, saved), added); diff != "" {
-				t.Error(diff)
-			}
+			_, document, _ := bytes.Cut(stored, []byte("\n"))
+			wantOpensWhole(t, stored, document)
 		})
+	}
+}
+
+// wantOpensWhole restores what was stored, and checks that saving it again loses nothing of
+// its document.
+func wantOpensWhole(t *testing.T, stored, document []byte) {
+	config := mbms.Config{HostVerifies: true}
+	if bytes.Contains(document, []byte(`"stored":true`)) {
+		config.Store = new(fullStore)
+	}
+	client, err := mbms.Restore(config, stored)
+	if err != nil {
+		t.Fatal(err)
+	}
+	saved, _ := client.Save()
+	// A later release may add fields.
+	added := cmp.FilterPath(func(p cmp.Path) bool {
+		_, isField := p.Last().(cmp.MapIndex)
+		before, _ := p.Last().Values()
+		return isField && !before.IsValid()
+	}, cmp.Ignore())
+	if diff := cmp.Diff(contents(t, document), contents(t, documentOf(t, saved)), added); diff != "" {
+		t.Error(diff)
 	}
 }
 
@@ -242,8 +249,8 @@ func documentOf(t testing.TB, saved []byte) []byte {
 	return document
 }
 
-func contents(t *testing.T, snapshot []byte) (value any) {
-	if err := json.Unmarshal(documentOf(t, snapshot), &value); err != nil {
+func contents(t *testing.T, document []byte) (value any) {
+	if err := json.Unmarshal(document, &value); err != nil {
 		t.Fatal(err)
 	}
 	dropUnread(value, false)

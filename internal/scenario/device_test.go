@@ -27,6 +27,8 @@ type script struct {
 	store  *mbmstest.Store
 	// journal is checked against a whole snapshot after every command and event.
 	journal journaltest.Follower
+	// afterCommand, if set, is called once the Client has done all that a command caused.
+	afterCommand func()
 
 	// The commands act on these unless they name others.
 	serviceID, tsi string

@@ -101,6 +101,9 @@ func (s *script) run(text string) string {
 			s.checkJournal()
 			s.Run(0)
 			s.checkJournal()
+			if s.afterCommand != nil {
+				s.afterCommand()
+			}
 			if s.way.restart {
 				s.restart(0)
 			}
