@@ -26,11 +26,11 @@
 // # State
 //
 // With [Config.StateDir], the Client is saved before any request leaves, within
-// about a second of any other change, and on Close. A snapshot is written
-// atomically, after the symbols that it records. Events are delivered before it, so
+// about a second of any other change, and on Close. Only what has changed is
+// written, after the symbols that it records. Events are delivered before it, so
 // after a crash one may repeat, but none is missed.
 //
-// A snapshot that cannot be written gives one warning, with [ErrNotSaved], and is
+// A state that cannot be written gives one warning, with [ErrNotSaved], and is
 // tried again every second. Reception and requests go on meanwhile.
 //
 // Only one host at a time can use a directory; see [ErrInUse].

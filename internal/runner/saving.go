@@ -8,7 +8,8 @@ import (
 
 const (
 	saveInterval = time.Second
-	// saveShare keeps a large state from being saved for more than a tenth of the time.
+	// saveShare keeps a slow disk from being busy with saves for more than a tenth of the
+	// time. One slow save, such as a compaction, delays nothing.
 	saveShare = 10
 	// publishingGrace is how long a save waits for files that are being published, so
 	// that they need no save of their own.
@@ -28,7 +29,8 @@ type saving struct {
 	notBefore time.Time
 	// postponed is true if the save that is due has had its publishingGrace.
 	postponed bool
-	failure   error // why the last save failed, or nil
+	took      time.Duration // how long the last save took
+	failure   error         // why the last save failed, or nil
 }
 
 // SaveDue returns when, on the real clock, a turn is needed in order to save. It
@@ -79,8 +81,10 @@ func (r *Runner) save(turn *Turn) (err error) {
 	if err != nil {
 		err = fmt.Errorf("%w: %w", ErrNotSaved, err)
 	}
-	pause := max(saveInterval, saveShare*(turn.captureTime+time.Since(began)))
+	took := turn.captureTime + time.Since(began)
 	r.locked(func() {
+		pause := max(saveInterval, saveShare*min(took, r.saving.took))
+		r.saving.took = took
 		r.saving.failure = err
 		r.saving.notBefore = time.Now().Add(pause)
 	})
