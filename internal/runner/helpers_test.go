@@ -33,6 +33,8 @@ type rig struct {
 	publish func(name string, last bool) error
 
 	noState bool
+	// saveTakes is how long each save takes.
+	saveTakes time.Duration
 	// answer gives the pieces of a request. By default the server never answers.
 	answer func(id unicast.ID) []unicast.Piece
 
@@ -169,6 +171,7 @@ func (s *storage) Capture(bool) func() error {
 	}
 	return func() error {
 		(*rig)(s).note("save")
+		time.Sleep(s.saveTakes)
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		return s.saveError

@@ -39,6 +39,22 @@ func TestChangesAreSavedTogetherWithinASecond(t *testing.T) {
 	})
 }
 
+func TestOneSlowSaveDelaysNoOtherAndASlowDiskGetsRest(t *testing.T) {
+	inBubble(t, func(r *rig, _ *runner.Config) { r.saveTakes = time.Second }, func(r *rig) {
+		r.start()
+		r.change(func() {})
+		r.want("save")
+		for _, pause := range []time.Duration{time.Second, 10 * time.Second} {
+			r.change(func() {})
+			time.Sleep(r.saveTakes + pause - time.Millisecond)
+			r.want()
+			time.Sleep(time.Millisecond)
+			r.want("save")
+		}
+		time.Sleep(time.Minute) // Close waits on a mutex, during which this clock stands still.
+	})
+}
+
 func TestAFailedSaveWarnsOnceAndStopsNothing(t *testing.T) {
 	inBubble(t, nil, func(r *rig) {
 		r.failSaves(errors.New("full"))
