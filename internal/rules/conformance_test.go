@@ -49,9 +49,18 @@ func checkCitation(citation string) error {
 	return nil
 }
 
-func TestEveryRowOfTheConformancePageCitesTestsThatExist(t *testing.T) {
+func TestEveryRequirementCitesTestsThatExist(t *testing.T) {
+	checkRows(t, "docs/conformance.md")
+}
+
+func TestEveryReadingCitesTestsThatExist(t *testing.T) {
+	checkRows(t, "docs/readings.md")
+}
+
+// checkRows checks the citations in the last cell of each table row of a page.
+func checkRows(t *testing.T, page string) {
 	rows := 0
-	for i, line := range strings.Split(read(t, "docs/conformance.md"), "\n") {
+	for i, line := range strings.Split(read(t, page), "\n") {
 		if !strings.HasPrefix(line, "| ") {
 			continue
 		}
@@ -60,13 +69,13 @@ func TestEveryRowOfTheConformancePageCitesTestsThatExist(t *testing.T) {
 			rows++
 			for citation := range strings.SplitSeq(last, ", ") {
 				if err := checkCitation(citation); err != nil {
-					t.Errorf("docs/conformance.md:%d: %v", i+1, err)
+					t.Errorf("%s:%d: %v", page, i+1, err)
 				}
 			}
 		}
 	}
 	if rows == 0 {
-		t.Error("the page has no table")
+		t.Errorf("%s has no table", page)
 	}
 }
 
