@@ -10,7 +10,7 @@ import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.regex.Pattern;
 
-/** The command in ../bmsc, running on 127.0.0.1. */
+/** The command in ./bmsc, running on 127.0.0.1. */
 final class Bmsc implements AutoCloseable {
   final String url;
   private final Process process;

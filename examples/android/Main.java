@@ -4,7 +4,7 @@ import java.nio.file.Path;
  * Runs the bindings of package mobile in a desktop JVM. A device loses a tenth of a file,
  * repairs it and sends its reports, once in each of the two ways. Run it with .ci/android.
  *
- * <p>Its arguments are the command built from ../bmsc, and an empty directory.
+ * <p>Its arguments are the command built from ./bmsc, and an empty directory.
  */
 public final class Main {
   private Main() {}

@@ -6,7 +6,7 @@
  *     ./receive ANNOUNCEMENT FILES_DIR STATE_DIR
  *
  * It ends once the session has, and nothing more is owed. `bash .ci/run c` runs it
- * against examples/bmsc.
+ * against examples/android/bmsc.
  */
 #define _DEFAULT_SOURCE
 
