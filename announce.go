@@ -11,10 +11,10 @@ import (
 
 // Announce takes a service announcement bundle as it came. It adds the services
 // that are new, updates the others, and returns them all. A fragment that is
-// missing or broken gives a [Warning], and spares the other services.
+// missing or broken gives a [Warning], and does not affect the other services.
 //
-// A bundle may have many services that the user does not want. So the schedule of
-// one that is added here runs, and fetches files, only from its first [Service.Join].
+// A bundle may have many services that the user does not want. So a service that
+// is added here fetches no scheduled file until its first [Service.Join].
 //
 // A service is withdrawn if the bundle gives its USD a past validUntil, or has a
 // newer version of that USD without it; see [ServiceWithdrawn]. A bundle that does

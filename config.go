@@ -21,8 +21,8 @@ type Config struct {
 
 	// Store holds the bytes of files. With one, feed datagrams; without, events.
 	Store Store
-	// Want says whether the host wants a file. The others are neither stored nor
-	// repaired, unless they share a group with a wanted one (7.2.6). Nil wants all.
+	// Want says whether the host wants a file. An unwanted file is neither stored nor
+	// repaired, unless it shares a group with a wanted one (7.2.6). Nil wants all.
 	// [Service.Choose] and [Service.Cancel] override it. It must not call the Client.
 	Want func(serviceID string, file fdt.File) bool
 	// HostVerifies makes a file wait for [Session.Verdict] once it has all its
@@ -33,7 +33,7 @@ type Config struct {
 	// further TOI, with the same File.ID, and the host keeps what it holds. With a Store
 	// they always add up.
 	HostJoinsTOIs bool
-	// IgnoreExpiry uses FDT instances that have expired.
+	// IgnoreExpiry has FDT instances used even after they have expired.
 	IgnoreExpiry bool
 	// SkipExpired is for a host whose cache honours 7.2.13. A file whose Expires has passed
 	// is not repaired, and fails with [ErrFileExpired]. The host gets [CacheControlChanged].
@@ -48,9 +48,9 @@ type Config struct {
 	// Allow is the URL policy. It sees every http and https URL before a request
 	// goes there, redirects included. Nil allows all of them.
 	Allow func(*url.URL) bool
-	// Random is the source of every draw. The default is [backoff.NewRandom]. To
-	// script one procedure's delays, a test gives it this method too, as package
-	// mbmstest does. Where that reports false, Delay is used.
+	// Random is the source of every draw. The default is [backoff.NewRandom]. If it
+	// also has the method below, as in package mbmstest, a test can script each
+	// procedure's delays. Where that method reports false, Delay is used.
 	//
 	//	DelayFor(procedure unicast.Procedure, period time.Duration) (time.Duration, bool)
 	Random backoff.Random
@@ -61,8 +61,8 @@ type Config struct {
 }
 
 // Limits bound what the air and the servers can make a [Client] do. A zero field
-// has its default. What goes past a limit is refused with [ErrLimit], and spares
-// everything else.
+// has its default. What goes past a limit is refused with [ErrLimit], and everything
+// else goes on.
 type Limits struct {
 	// MaxDocumentSize is for an XML document, an SDP or a bundle: 16 MiB, and at
 	// most 1 GiB.
@@ -71,9 +71,10 @@ type Limits struct {
 	MaxDepth int
 	// MaxFileSize is for a file, transported or decoded: 16 GiB.
 	MaxFileSize int64
-	// CacheSize is that of the host's cache, and by default there is none. It lowers
-	// MaxFileSize. It also bounds what a session's files hold while they cannot be repaired,
-	// because they have failed, repair is held or unicast is down. The oldest go first.
+	// CacheSize is the size of the host's cache, if it has one. No file may be larger.
+	// It also bounds the bytes held by those files of a session that cannot be repaired
+	// just now, because they have failed, repair is held or unicast is down. The oldest
+	// of those are dropped first.
 	CacheSize int64
 	// MaxFiles is for the unfinished files of a session: 100,000. As many finished
 	// ones are remembered, so that a carousel's repeats are known.
@@ -91,8 +92,8 @@ type Limits struct {
 	// Silence is how long a server may send nothing: 30 seconds.
 	Silence time.Duration
 	// BroadcastSilence is how long unicast repair waits for a broadcast repair
-	// session that brings nothing new: 10 minutes. Once it is joined, one that stops
-	// within a day is heard until its stop instead.
+	// session that brings nothing new: 10 minutes. A joined session that stops within a
+	// day is heard until its stop time instead.
 	BroadcastSilence time.Duration
 	// KeepFailed is how long a failed file keeps its symbols for [Session.Retry],
 	// once no more can come from the air: 1 hour, not counting time with unicast down.

@@ -17,7 +17,7 @@ var (
 	// ErrStore wraps an error of the [Store].
 	ErrStore = assembly.ErrStore
 	// ErrPending is how [Store.Publish] says that it has taken a file, and has yet to
-	// put it in place. It fails nothing.
+	// put it in place. It is not a failure.
 	ErrPending = download.ErrPending
 	// ErrEnded means that the service was closed, or the session is over.
 	ErrEnded = air.ErrEnded
@@ -27,6 +27,6 @@ var (
 	ErrFileExpired = download.ErrExpired
 	// ErrDropped marks the [Warning] about packets that could not be used.
 	ErrDropped = air.ErrDropped
-	// ErrSnapshot means that a snapshot is damaged, or of a newer format.
+	// ErrSnapshot means that a snapshot or a journal is damaged, or of a newer format.
 	ErrSnapshot = errors.New("unusable snapshot")
 )

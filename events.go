@@ -62,8 +62,8 @@ const (
 // Whole reports whether the status is Received or Repaired.
 func (s Status) Whole() bool { return s == Received || s == Repaired }
 
-// FileStarted says that a wanted file has been announced. The ones that never
-// start are those that [Config.Want] turned down.
+// FileStarted says that a wanted file has been announced. A file that
+// [Config.Want] turns down gets none, unless it is chosen later.
 type FileStarted struct {
 	Origin
 	File File
@@ -71,8 +71,8 @@ type FileStarted struct {
 
 func (e FileStarted) String() string { return fmt.Sprintf("%q announced", e.File.URI) }
 
-// FileDone gives the outcome of a file. Only after Failed can another follow. A
-// whole file belongs to the host from here on, and gets no [Discard].
+// FileDone gives the outcome of a file. It is the file's last, unless the Status
+// is Failed. A whole file belongs to the host from here on, and gets no [Discard].
 type FileDone struct {
 	Origin
 	File   File
@@ -80,12 +80,13 @@ type FileDone struct {
 	// Err is why the file failed.
 	Err error
 
-	// Path is what [Store.Publish] returned.
+	// Path is what [Store.Publish] returned. Under package host it is relative to
+	// FilesDir. Package mobile and the C library make it absolute in their own events.
 	Path string
 	// Size is the length of a whole file: as published or, without a Store, as
 	// the host holds it.
 	Size int64
-	// DigestChecked says that the Client found the file true to its Content-MD5.
+	// DigestChecked says that the Client checked the file against its Content-MD5.
 	DigestChecked bool
 	// Decoded tells a host without a Store that repair brought the whole file
 	// without its Content-Encoding.
@@ -193,10 +194,11 @@ func (e ServiceWithdrawn) String() string { return fmt.Sprintf("service withdraw
 // ReceptionReported gives the fate of a reception report.
 type ReceptionReported struct {
 	Origin
-	// Sessions are those that it covered, which aggregation may make several.
+	// Sessions are those that the report covered. An aggregated report has several.
 	Sessions []*Session
 	Type     adpd.ReportType
-	// Server accepted the report, unless Err says why it, or a part of it, was given up.
+	// Server is the one that accepted the report. Err is set if the report, or a part
+	// of it, was given up.
 	Server string
 	Err    error
 }
@@ -205,12 +207,12 @@ func (e ReceptionReported) String() string {
 	return describeReport(fmt.Sprintf("reception report (%v)", e.Type), e.Server, e.Err)
 }
 
-// ConsumptionReported gives the fate of a consumption report. One of ongoing
-// consumption that a newer one has replaced has the error [consumption.ErrSuperseded].
+// ConsumptionReported gives the fate of a consumption report. If a newer report of
+// ongoing consumption has replaced it, the error is [consumption.ErrSuperseded].
 type ConsumptionReported struct {
 	Origin
 	Type consumption.Type
-	// Server accepted the report, unless Err says why it was given up.
+	// Server is the one that accepted the report. Err is set if it was given up.
 	Server string
 	Err    error
 }

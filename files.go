@@ -36,8 +36,8 @@ type FileInfo struct {
 	// RepairDue is when its back-off runs out, or ran out. It is zero if the file awaits
 	// no request, and while repair is held.
 	RepairDue time.Time
-	// Window is its present or next one in the schedule, or else its last. It is zero
-	// if there is none.
+	// Window is when the schedule has the file on the air: the present or next period,
+	// or else the last. It is zero if there is none.
 	Window announce.Window
 }
 
@@ -89,7 +89,7 @@ func (c *Client) File(uri string) (newest FileInfo, ok bool) {
 	return newest, ok
 }
 
-// Choose wants a file that has been announced, and its later versions, whatever
+// Choose asks for a file that has been announced, and its later versions, whatever
 // [Config.Want] or [Service.Cancel] has said. The files in its groups come too (7.2.6).
 // It is received if it is on the air or is yet to be, and repaired for what is then
 // missing. If its transmission is over, it is fetched after the back-off.
@@ -113,9 +113,11 @@ func (s *Service) Choose(now time.Time, uri string) error {
 	return nil
 }
 
-// Cancel gives up a file that is not whole. Its request stops, its bytes go and, if it had
-// started, it ends as [Cancelled]. So do the files that were wanted only for its groups.
-// It then stays unwanted until [Service.Choose] or [Service.Fetch], or until a digest, an
+// Cancel gives up a file that is not whole. Its request stops and its bytes are dropped.
+// If it had started, it ends as [Cancelled]. The same goes for the files that were wanted
+// only because they share a group with it.
+//
+// The file stays unwanted until [Service.Choose] or [Service.Fetch], or until a digest, an
 // entity tag or a length shows that another version has taken its place.
 func (s *Service) Cancel(now time.Time, uri string) error {
 	now = s.client.begin(now)
@@ -144,10 +146,10 @@ func (s *Service) Forget(now time.Time, uri string) error {
 	return nil
 }
 
-// ReceiveAgain is for a cache that is asked for a file that it has evicted. Like
-// [Service.Forget], it has a whole file received under a new ID, but from the air alone: if
-// the transmission ends first, the file ends as [Superseded]. The error is [ErrNotFound]
-// unless a carousel has been heard to repeat the file.
+// ReceiveAgain lets a cache get back a file that it has evicted. It is like
+// [Service.Forget], but never repairs: if the transmission leaves the file incomplete, it
+// ends as [Superseded]. The error is [ErrNotFound] unless a carousel has been heard to
+// repeat the file.
 func (s *Service) ReceiveAgain(now time.Time, uri string) error {
 	if s.closed {
 		return ErrEnded

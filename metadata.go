@@ -27,8 +27,7 @@ func (s *Service) Metadata(now time.Time, uri, contentType string, data []byte) 
 
 // Metadata applies a file that came in this session, and whose type
 // [announce.IsMetadata] accepts. With a [Store] that happens without this call.
-//
-// The ADPD in each new object takes effect, even if it has earlier bytes, or another
+// The ADPD in each new object takes effect, even if it equals an earlier one, or has another
 // BM-SC's version number (L.2.7). A repeat of the same object changes nothing.
 func (s *Session) Metadata(now time.Time, toi uint64, uri, contentType string, data []byte) error {
 	if s.service.closed {
@@ -86,8 +85,8 @@ func (c *Client) Fragment(now time.Time, uri string) (announce.Fragment, bool) {
 // FragmentURIs lists what [Client.Fragment] has now, in order of URI.
 func (c *Client) FragmentURIs(now time.Time) []string { return c.fragments.URIs(now) }
 
-// AddFragments gives [Client.Fragment] those of a bundle that the host has parsed itself,
-// for [Client.Add]. It changes no service.
+// AddFragments makes fragments available from [Client.Fragment]. It is for a host that
+// parses a bundle itself and calls [Client.Add]. It changes no service.
 func (c *Client) AddFragments(now time.Time, fragments []announce.Fragment) {
 	c.keepFragments(c.begin(now), fragments)
 }

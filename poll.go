@@ -23,15 +23,16 @@ type Output struct {
 }
 
 // Time returns the time of the latest call, which after [Restore] is the time of
-// the snapshot.
+// the last save.
 func (c *Client) Time() time.Time { return c.clock.HostTime(c.clock.Now()) }
 
 // ClockSet says that the wall clock has been set by a step, and now reads now. Call it
 // before any other call with the new time. Timers then keep what they had left, and no
 // measured duration includes the step.
 //
-// Without this call the Client still sees a step back of over a minute, its undoing, and
-// a step forward of over a year. It takes any other for time that has passed.
+// Without this call the Client still detects a step back of over a minute, the step that
+// undoes it, and a step forward of over a year. It takes any other step forward for time
+// that has passed.
 func (c *Client) ClockSet(now time.Time, step time.Duration) { c.clock.Set(now, step, timers{c}) }
 
 // begin starts a call: it brings the parts up to now, and returns that time as they

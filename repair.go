@@ -11,8 +11,8 @@ import (
 	"github.com/go-mbms/mbms/unicast"
 )
 
-// Retry has a file that failed repaired once more, after a new back-off and with
-// every server. It keeps the symbols that it had, for [Limits.KeepFailed].
+// Retry repairs a failed file once more, after a new back-off and with every
+// server. It keeps the symbols that it had, for [Limits.KeepFailed].
 func (s *Session) Retry(now time.Time, file int64) error {
 	return s.downloads.Retry(s.client.begin(now), file)
 }

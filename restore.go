@@ -20,18 +20,20 @@ var errTornEnd = fmt.Errorf("%w: the journal's end is torn, so its latest change
 
 // Restore returns the Client that [Client.Save] saved, or that a journal holds, with its
 // sessions still joined and unicast up. The next call's time says how long the device was off.
-// Timers that ran out meanwhile draw a new random time, so that devices that
-// restart together do not ask together, and requests that were in flight are made
-// again. A host that wakes within 5 seconds of [Output.Next] keeps its draw. One that is
-// later gets one new draw, and then sends however late it is.
 //
-// Time spent off is in no QoE metric, if it is more than 5 seconds. Playback counts as
+// Requests that were in flight are made again. Timers that ran out while the device was off
+// draw a new random time, so that devices that restart together do not ask together. There
+// is no new draw for a host that restarts within 5 seconds after [Output.Next]. A host that
+// is always later gets just one, and then sends however late it is.
+// QoE metrics leave out time spent off, if it is over 5 seconds. Playback then counts as
 // interrupted until the host observes qoe.Playing or qoe.FramePlayed.
 //
 // A snapshot that is damaged, or of a newer format, gives [ErrSnapshot], and the
-// Store is left as it is. Otherwise the parts that [Store.Has] was not asked about
-// are no longer needed. A journal whose end is torn opens as of its last whole change,
+// Store is left as it is. A journal whose end is torn opens as of its last whole change,
 // with a [Warning] that wraps ErrSnapshot.
+//
+// Restore calls [Store.Has] for each part that it needs. Once it has succeeded, the Store
+// may delete the others.
 func Restore(config Config, snapshot []byte) (*Client, error) {
 	c := NewClient(config)
 	if err := c.restore(snapshot); err != nil {

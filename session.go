@@ -55,7 +55,7 @@ type Stats struct {
 	// that were given up.
 	Requests int64 `json:"requests,omitzero"`
 	Failures int64 `json:"failures,omitzero"`
-	// The files count their [FileDone] events.
+	// These count [FileDone] events, by their Status.
 	FilesReceived int64 `json:"filesReceived,omitzero"`
 	FilesRepaired int64 `json:"filesRepaired,omitzero"`
 	FilesFailed   int64 `json:"filesFailed,omitzero"`
@@ -131,11 +131,12 @@ func (s *Session) Progress() (files []Progress) {
 	return files
 }
 
-// Observe gives the QoE metrics something that the host has seen (8.4.2). What
-// the Client can see for itself, which is objects and the cell of [Client.Locate],
-// need not be given. Nothing is measured before a start, but the cell, the codecs and
-// whether the player plays are kept for it. Between occurrences, and after the end, the
-// error is [ErrEnded].
+// Observe gives the QoE metrics something that the host has seen (8.4.2). The
+// Client already knows of objects, and of the cell given to [Client.Locate].
+//
+// Nothing is measured before the session starts, but the cell, the codecs and whether the
+// player is playing are remembered. Between occurrences, and after the end, the error is
+// [ErrEnded].
 func (s *Session) Observe(now time.Time, observation qoe.Observation) error {
 	return unlessEnded(s.ledger.Observe(s.client.begin(now), observation))
 }

@@ -22,15 +22,15 @@ import (
 // A host that saves often should keep a journal instead: see [Client.StartJournal].
 func (c *Client) Save() ([]byte, error) { return journal.Snapshot(c.saveTo) }
 
-// Journal saves a [Client] at the cost of what has changed. On disk, a journal is a
+// Journal saves only what has changed in a [Client]. On disk, a journal is a
 // snapshot with changes appended to it, which [Restore] reads all together.
 type Journal struct {
 	client *Client
 	writer *journal.Writer
 }
 
-// StartJournal is like [Client.Save], but the Journal's changes may be appended to the
-// snapshot. Keep one at a time: two are correct, but each makes the other slow.
+// StartJournal is like [Client.Save], and also returns a Journal, whose changes may be
+// appended to the snapshot. Use one Journal at a time. Two work, but slow each other down.
 func (c *Client) StartJournal() (_ *Journal, snapshot []byte, _ error) {
 	writer, snapshot, err := journal.Start(c.saveTo)
 	if err != nil {
@@ -39,8 +39,8 @@ func (c *Client) StartJournal() (_ *Journal, snapshot []byte, _ error) {
 	return &Journal{c, writer}, snapshot, nil
 }
 
-// Changes returns what has changed since the last call, or since the start. That is nil
-// if nothing has but the time. Like the Client's methods, it needs sole use of the Client.
+// Changes returns what has changed since the last call, or since the start. It is nil
+// if only the time has. Like the Client's methods, it needs sole use of the Client.
 //
 // Flush the symbols as for [Client.Save], then append the result, and sync it before
 // appending the next. After any error, here or in writing, start another journal.

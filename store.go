@@ -19,8 +19,8 @@ import (
 //	LatestPublished() []File
 //
 // It returns the File that was last given to Publish for each URI, at least for those
-// since the last snapshot. Without it, a crash between publishing a file and saving may
-// bring an older version back.
+// published since the last save. Without it, a crash between publishing a file and saving
+// may bring an older version back.
 type Store interface {
 	// Create makes an empty part. Its number is not zero, and is never used again,
 	// not even after a restart.
@@ -31,10 +31,9 @@ type Store interface {
 	Remove(part int64)
 	// Publish turns the first size bytes of a part into the finished file,
 	// atomically. The part is then gone. The path goes into [FileDone].
-	//
-	// A Store that does so beside reception answers [ErrPending], and is asked again
-	// after [Client.StoreReady]. Remove calls the publication off. It must not start on
-	// a second version of a URI before it has given the outcome of the first.
+	// A Store that publishes in the background returns [ErrPending], and is asked again
+	// after [Client.StoreReady]. Until then, Remove cancels the publication. Such a Store
+	// must give the outcome for one version of a URI before it starts on the next.
 	Publish(part, size int64, file File) (path string, err error)
 
 	// Has and Published tell [Restore] what has happened since a snapshot was

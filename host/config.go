@@ -12,7 +12,7 @@ import (
 // that feeds events and keeps no state.
 type Config struct {
 	// Client configures the Client. If it has a Store with a method Sync() error,
-	// that is called before each snapshot is written.
+	// that is called before each save is written.
 	Client mbms.Config
 	// FilesDir gives the Client a Store on this directory.
 	FilesDir string
@@ -23,18 +23,18 @@ type Config struct {
 	// Cache, unless it is zero, bounds what FilesDir keeps. It sets Index, and the
 	// Client's SkipExpired and Limits.CacheSize.
 	Cache CacheConfig
-	// Index has the files in FilesDir known by their URIs, for [Host.Lookup] and
+	// Index records the URI of each file in FilesDir, for [Host.Lookup] and
 	// [Host.Handler]. That costs a hidden file there, and some memory for each of the
 	// last Limits.MaxFiles files.
 	Index bool
 
 	// Transport sends the requests. The default is [http.DefaultTransport]. An
-	// [*http.Transport] is cloned for each set of requests that should share a TCP
-	// connection, so that they do (9.3.6.0). Any other must stop when a request's
+	// [*http.Transport] is cloned for each set of requests that must share a TCP
+	// connection (9.3.6.0). Any other kind of transport must stop when a request's
 	// context ends.
 	Transport http.RoundTripper
-	// APNs has the transports for requests that name an access point, in any
-	// case. Those that name none of these go by Transport.
+	// APNs has a transport for each access point name, matched without regard to case.
+	// A request that names none of them goes by Transport.
 	APNs map[string]http.RoundTripper
 
 	// OnEvent gets each event, and OnRequest each request before it leaves. They are

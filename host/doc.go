@@ -8,16 +8,17 @@
 //
 // With [Config.FilesDir], a finished file appears there atomically, under its host
 // and path: http://cdn.example.com/news/a.mp4 becomes cdn.example.com/news/a.mp4.
-// A new version replaces the old. Where a name is not safe, or is taken for
-// another URI, it gets a hash as well. Unfinished files are in .partial.
+// That relative path is in [mbms.FileDone]. A new version replaces the old. A hash is
+// added to a name that is not safe, or that another URI already has. Unfinished files
+// are in .partial.
 //
-// Names that differ only in case need a file system that tells them apart. Which
-// scheme a host's directory is for, as between http and https, is remembered from
-// run to run only with a StateDir.
+// Names that differ only in case need a file system that tells them apart. A
+// directory such as cdn.example.com belongs to either http or https. Which one is
+// remembered from run to run only with a StateDir.
 //
 // With a StateDir, a file is synced before it gets its name, so a power cut never
-// leaves a name with wrong bytes. That happens beside reception, and is over by the
-// file's [mbms.FileDone].
+// leaves a name with wrong bytes. Reception goes on meanwhile, and the file's
+// [mbms.FileDone] comes afterwards.
 //
 // Files stay until the app deletes them, unless [Config.Cache] bounds the directory.
 // With that or [Config.Index], [Host.Lookup] finds a file by its URI, and
@@ -26,8 +27,8 @@
 // # State
 //
 // With [Config.StateDir], the Client is saved before any request leaves, within
-// about a second of any other change, and on Close. Only what has changed is
-// written, after the symbols that it records. Events are delivered before it, so
+// about a second of any other change, and on Close. A save writes only what has
+// changed, and flushes the symbols first. Events are delivered before the save, so
 // after a crash one may repeat, but none is missed.
 //
 // A state that cannot be written gives one warning, with [ErrNotSaved], and is
@@ -47,7 +48,7 @@
 //     [ErrInterrupted], and is opened again as soon as it can be. Linux tells of an
 //     interface's return at once. Elsewhere, and on Android, it is looked for every
 //     3 seconds.
-//   - Time for which the process was frozen is not a server's silence. A request that
+//   - Time spent frozen does not count as a server's silence. A request that
 //     breaks off just after a freeze is made again, and no server is blamed.
 //   - On Linux, Android and Darwin, a Host sees exactly when the wall clock is set,
 //     and calls [mbms.Client.ClockSet] itself.

@@ -15,6 +15,6 @@ var (
 	// ErrInterrupted marks the [mbms.Warning] about a socket that has died, or has lost
 	// its interface. Reception goes on by itself as soon as it can.
 	ErrInterrupted = udp.ErrInterrupted
-	// ErrNotSaved marks the [mbms.Warning] about a snapshot that could not be written.
+	// ErrNotSaved marks the [mbms.Warning] about a state that could not be written.
 	ErrNotSaved = runner.ErrNotSaved
 )

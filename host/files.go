@@ -24,7 +24,7 @@ type CacheConfig struct {
 
 // StoredFile is a finished file in [Config.FilesDir].
 type StoredFile struct {
-	// Path is relative to that directory, as in [mbms.FileDone]. ContentType is as it came.
+	// Path is relative to FilesDir, as in [mbms.FileDone]. ContentType is the sender's.
 	URI, Path, ContentType string
 	Size                   int64
 	// ETag is an HTTP entity tag, with its quotes: the File-ETag, or else one that is made
@@ -62,15 +62,15 @@ func lookUp(index *filecache.Cache, uri string) (StoredFile, bool) {
 // /cdn.example.com:8080/a.mp4?v=2. It needs [Config.Index] or [Config.Cache], and
 // otherwise says so in every answer.
 //
-// A request for a file that is on its way waits for it, for at most a span. Zero is 10
-// seconds, and a negative span is not at all. An evicted file is on its way if a
-// carousel still repeats it. Anything else gets 404 at once, and no request to the
-// Handler causes one over unicast.
+// A request for a file that is on its way is held for at most wait. Zero means 10
+// seconds, and a negative value means no wait. An evicted file is on its way if a
+// carousel still repeats it. Anything else gets 404 at once. The Handler never causes
+// a request over unicast.
 func (h *Host) Handler(wait time.Duration) http.Handler {
 	return &serve.Handler{Files: h.index, Client: h.client, Lock: h.runner, Wait: wait}
 }
 
-// Handler is like [Host.Handler]. The span is on the real clock. See [Replay.Do].
+// Handler is like [Host.Handler]. The wait is on the real clock. See [Replay.Do].
 func (r *Replay) Handler(wait time.Duration) http.Handler {
 	return &serve.Handler{Files: r.index, Client: r.client, Lock: r.runner, Wait: wait}
 }

@@ -25,7 +25,7 @@ type Host struct {
 }
 
 // New returns a host whose Client is restored from [Config.StateDir], or else new.
-// A snapshot that cannot be used gives [mbms.ErrSnapshot], and is left untouched.
+// A saved state that cannot be used gives [mbms.ErrSnapshot], and is left untouched.
 func New(config Config) (*Host, error) {
 	device, err := config.open(time.Now)
 	if err != nil {
@@ -63,7 +63,7 @@ func (h *Host) Do(f func(now time.Time, client *mbms.Client) error) error {
 }
 
 // View is like [Host.Do] for an f that only reads, such as one that shows progress.
-// It causes no poll and no snapshot.
+// It causes no poll and no save.
 func (h *Host) View(f func(client *mbms.Client)) error {
 	return h.runner.View(func() { f(h.client) })
 }

@@ -14,7 +14,7 @@ import (
 
 // Replay runs a Client on a clock that its caller moves, such as that of a capture.
 // HTTP is real, goes one request at a time, and takes none of that clock's time. A
-// Replay is not safe for concurrent use, but for [Replay.Lookup] and [Replay.Handler].
+// Replay is not safe for concurrent use, except for [Replay.Lookup] and [Replay.Handler].
 type Replay struct {
 	config Config
 	client *mbms.Client
@@ -30,7 +30,7 @@ type Replay struct {
 	queue []*unicast.Request
 }
 
-// NewReplay is like [New]. The clock starts at the time of the snapshot, if any.
+// NewReplay is like [New]. The clock starts at the time of the last save, if any.
 func NewReplay(config Config) (*Replay, error) {
 	r := &Replay{config: config, sender: newSender(config)}
 	device, err := config.open(r.Now)
@@ -68,7 +68,7 @@ func (r *Replay) setClock(to time.Time) {
 // Advance moves the clock to a time. Timers on the way fire at their own times. An
 // earlier time is a step back. The error is the context's, or [ErrClosed].
 //
-// The first call only sets the clock: since its snapshot, the device has been off.
+// The first call only sets the clock. The device counts as off since its last save.
 func (r *Replay) Advance(ctx context.Context, to time.Time) error {
 	if !r.started {
 		r.setClock(to)

@@ -108,7 +108,7 @@ func (b *BMSC) place(at address, r resource) {
 // request be answered properly.
 //
 // A server is a URL or the start of one, such as "http://a.example", or "" for
-// all. Of those that cover a request, the longest that has a fault left applies.
+// all. If several match a request, the longest one with a fault left applies.
 func (b *BMSC) Script(server string, faults ...Fault) {
 	b.mu.Lock()
 	defer b.mu.Unlock()

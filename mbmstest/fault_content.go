@@ -77,8 +77,8 @@ func RepairSymbols() Fault {
 	}
 }
 
-// Stale is a server that has only these versions of their files. It says so with
-// 0002 or 412 where the request lets it, unless [IgnoreVersion] follows.
+// Stale is a server that has only these versions of their files. A request for
+// another version gets error 0002 or status 412, unless [IgnoreVersion] follows in a [Chain].
 func Stale(versions ...*Object) Fault {
 	return substitute(func(object *Object) *Object {
 		for _, version := range versions {

@@ -12,7 +12,7 @@ import (
 // safe for concurrent use.
 type Loss func(Packet) bool
 
-// Apply yields the packets that are not lost. Those that are cost no encoding.
+// Apply yields the packets that are not lost. Lost ones are never encoded.
 func (lost Loss) Apply(packets iter.Seq[Packet]) iter.Seq[Packet] {
 	return func(yield func(Packet) bool) {
 		for packet := range packets {

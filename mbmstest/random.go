@@ -8,8 +8,8 @@ import (
 )
 
 // Random is a [backoff.Random] with a script for each kind of draw. A draw takes
-// the first value off its script, or the nearest that it allows. With none left,
-// it is what [backoff.Seeded] would have given at that point. Random is not safe
+// the next value from its script, clamped to the draw's range. Once the script is used
+// up, a draw is what [backoff.Seeded] would have given at that point. Random is not safe
 // for concurrent use.
 type Random struct {
 	// Delays are random times, without the offset.

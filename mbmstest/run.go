@@ -14,7 +14,7 @@ import (
 )
 
 // Device is the host of a Client on a simulated clock, with a [BMSC] for its
-// network. Timers fire at their own times, and HTTP takes none. Call the Client as
+// network. Timers fire at their own times, and HTTP is instant. Call the Client as
 // you like, with Now for the time, and then run the Device.
 type Device struct {
 	Client *mbms.Client

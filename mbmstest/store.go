@@ -181,7 +181,7 @@ func (s *Store) Published(file mbms.File) (path string, size int64, ok bool) {
 }
 
 // LatestPublished returns the file that was last published at each URI, in order
-// of URI. It tells [mbms.Restore] of files that are newer than its snapshot. Of
+// of URI. It tells [mbms.Restore] of files that are newer than the last save. Of
 // the files that [Store.Delete] has removed, it lists the last 256.
 func (s *Store) LatestPublished() []mbms.File {
 	latest := make(map[string]mbms.File)
