@@ -113,14 +113,14 @@ func (m *Meter) recordVerdict(t *track, npt time.Duration, corrupt bool) {
 // between two good ones.
 func (c *corruptionState) count(s *series, now, npt time.Duration, corrupt bool) {
 	r := s.spec.measureRange
-	s.HasData = s.HasData || r.contains(npt)
+	s.Fed = s.Fed || r.contains(npt)
 	if !corrupt && !c.Corrupt {
 		return
 	}
 	stretch := max(r.clip(npt)-r.clip(c.Reached), 0)
 	if !c.Counted && (stretch > 0 || corrupt && r.contains(npt)) {
 		c.Counted = true
-		s.HasData = true
+		s.Fed = true
 		s.add(now-stretch, tally{Events: 1})
 	}
 	if stretch >= c.Ahead {
@@ -139,7 +139,7 @@ func (c *corruptionState) accrue(s *series, since, passed time.Duration) bool {
 	}
 	if !c.Counted { // it began before the range did
 		c.Counted = true
-		s.HasData = true
+		s.Fed = true
 		s.add(since, tally{Events: 1})
 	}
 	c.Ahead = min(c.Ahead+passed, maxElapsed)

@@ -58,14 +58,14 @@ func (m *Meter) applyKnownFacts() {
 		t.labelCodec(now)
 		for _, s := range t.Series {
 			if s.metric == corruption && t.Corruption.Counted || s.metric == syncLoss && t.Sync.Counted {
-				s.HasData = true // the event goes on
+				s.Fed = true // the event goes on
 			}
 		}
 	}
 	for _, s := range m.Session {
 		if m.config.Download && (s.metric == objectLoss || s.metric == symbolUnderrun) ||
 			m.Playback.Begun && s.metric == rebuffering {
-			s.HasData = true
+			s.Fed = true
 		}
 	}
 }

@@ -152,7 +152,7 @@ func (m *Meter) gather(t *track, s *series) ([]Attribute, time.Duration) {
 // reportable is false for a metric with no data, and for a deviation with no
 // frame rate to deviate from.
 func (s *series) reportable() bool {
-	return s.HasData && (s.metric != framerateDeviation || s.spec.frameRate >= 0)
+	return s.Fed && (s.metric != framerateDeviation || s.spec.frameRate >= 0)
 }
 
 // ntpSeconds writes the 32 bits of an NTP time's seconds (9.4.6), which wrap

@@ -38,7 +38,7 @@ func (o ObjectLost) apply(m *Meter) error {
 	if !s.open(now) {
 		return nil
 	}
-	s.HasData = true
+	s.Fed = true
 	if h := s.spec.underrun; h.covers(o.Size) {
 		for _, block := range o.FailedBlocks {
 			s.Bins = addBin(s.Bins, bin{s.period(now), h.lowerBound(block), 1})

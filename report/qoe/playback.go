@@ -77,7 +77,7 @@ func (m *Meter) HasPlayer() bool {
 // setOnce gives a metric its one value (8.4.2.3, 8.4.2.7).
 func (m *Meter) setOnce(k metric, d time.Duration) {
 	if s := m.Session.get(k); s.open(m.Clock.Elapsed) {
-		s.HasData = true
+		s.Fed = true
 		s.Tallies = []tally{{Time: d}}
 	}
 }
@@ -126,7 +126,7 @@ func (m *Meter) play() {
 	p.Begun = true
 	p.Stalled, p.Paused, p.Interrupted = false, false, false
 	if s := m.Session.get(rebuffering); s != nil {
-		s.HasData = true
+		s.Fed = true
 	}
 }
 

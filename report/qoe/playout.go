@@ -59,7 +59,7 @@ func (o FramePlayed) apply(m *Meter) error {
 
 // countJitter compares a frame's time with the one expected (8.4.2.6).
 func (p *playout) countJitter(s *series, now, lag time.Duration) {
-	s.HasData = true
+	s.Fed = true
 	switch late := lag - p.Lag; {
 	case !p.Known || late.Abs() <= s.spec.jitterTolerance:
 	case late > 0:
@@ -75,7 +75,7 @@ func (p *playout) countJitter(s *series, now, lag time.Duration) {
 func (p *playout) countBits(s *series, now time.Duration, frame FramePlayed, audio bool) {
 	if audio && frame.Duration > 0 && !p.Timed {
 		p.Timed = true
-		if !s.HasData {
+		if !s.Fed {
 			s.Tallies = nil // the playout time so far
 		}
 	}
@@ -102,7 +102,7 @@ func (m *Meter) compareSync() {
 			continue
 		}
 		if partner := m.syncPartner(i); partner != nil {
-			s.HasData = true
+			s.Fed = true
 			t.Sync.Lost = (t.Playout.Lag - partner.Playout.Lag).Abs() > s.spec.syncTolerance
 			t.Sync.Counted = t.Sync.Counted && t.Sync.Lost
 		}

@@ -30,10 +30,10 @@ type sequence struct {
 	Rate    packetRate    `json:"rate,omitzero"`
 	// Gaps are the runs that a late packet could still fill, in order.
 	Gaps []gap `json:"gaps,omitempty"`
-	// Unconfirmed is the number of the last packet, if HasUnconfirmed. It was so far
+	// Stray is the number of the last packet, if HasStray. It was so far
 	// from the others that it counts only if the next packet follows it (RFC 3550, A.1).
-	HasUnconfirmed bool   `json:"hasStray,omitempty"`
-	Unconfirmed    uint16 `json:"stray,omitempty"`
+	HasStray bool   `json:"hasStray,omitempty"`
+	Stray    uint16 `json:"stray,omitempty"`
 }
 
 // packetRate is how fast the sequence number has lately advanced: by Packets in Time.
@@ -117,8 +117,8 @@ func (o RTPPacket) apply(m *Meter) error {
 func (q *sequence) receive(s *series, now time.Duration, p RTPPacket) {
 	ahead := int64(int16(p.Sequence - uint16(q.Highest)))
 	number := q.Highest + ahead
-	confirms := q.HasUnconfirmed && p.Sequence != q.Unconfirmed && p.Sequence-q.Unconfirmed <= maxDropout
-	q.HasUnconfirmed = false
+	confirms := q.HasStray && p.Sequence != q.Stray && p.Sequence-q.Stray <= maxDropout
+	q.HasStray = false
 	switch {
 	case !q.Known || p.SSRC != q.SSRC:
 		q.restart(s, now, p.SSRC, p.Sequence)
@@ -126,15 +126,15 @@ func (q *sequence) receive(s *series, now time.Duration, p RTPPacket) {
 		q.extend(s, now, number)
 	case ahead > maxDropout || ahead < -maxMisorder || q.mayHaveWrapped(now):
 		if !confirms {
-			q.HasUnconfirmed = true
-			q.Unconfirmed = p.Sequence
+			q.HasStray = true
+			q.Stray = p.Sequence
 			return
 		}
 		// Two packets agree: there was an outage, or the sender started again.
-		if advance, ok := q.outage(now, q.Unconfirmed); ok {
+		if advance, ok := q.outage(now, q.Stray); ok {
 			q.extend(s, now, q.Highest+advance)
 		} else {
-			q.restart(s, now, p.SSRC, q.Unconfirmed)
+			q.restart(s, now, p.SSRC, q.Stray)
 		}
 		q.receive(s, now, p)
 	case ahead > 0:

@@ -13,8 +13,8 @@ type series struct {
 	spec   Spec
 
 	Name string `json:"name"`
-	// HasData is set once the metric has had data.
-	HasData bool `json:"fed,omitempty"`
+	// Fed is set once the metric has had data.
+	Fed bool `json:"fed,omitempty"`
 	// Begun is set once the Measure-Range has begun, at From, and Ended once it has
 	// ended, at Until.
 	Begun bool          `json:"begun,omitempty"`
@@ -79,7 +79,7 @@ func (s *series) over(now time.Duration) bool {
 // record adds to the current period, and marks the metric as having data.
 func (s *series) record(now time.Duration, t tally) {
 	if s.open(now) {
-		s.HasData = true
+		s.Fed = true
 		s.add(now, t)
 	}
 }
@@ -138,7 +138,7 @@ func (s *series) setLabel(now time.Duration, text string) {
 	if s == nil || text == "" || s.over(now) {
 		return
 	}
-	s.HasData = true
+	s.Fed = true
 	next := label{Period: s.Taken, Text: text}
 	if s.Begun && len(s.Labels) > 0 {
 		next.Period = s.period(now)
