@@ -152,6 +152,6 @@ func (s *Session) adpdFetched(now time.Time, document []byte) {
 }
 func (s *Session) fdtFetched(now time.Time, url string, document []byte, err error) {
 	if instance, fetch := s.fetches.Answered(now, url, document, err); instance != nil {
-		s.downloads.FetchMissed(now, instance, fetch.Window, fetch.Period)
+		s.downloads.FetchMissed(now, instance, fetch.Sent(), fetch.Period)
 	}
 }

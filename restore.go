@@ -3,7 +3,6 @@ package mbms
 import (
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/consumption"
@@ -86,6 +85,7 @@ func (c *Client) restore(data []byte) error {
 func (s *Service) restore(saved *snapshot.Service) (err error) {
 	s.setDescription(saved.Description)
 	s.closed, s.chosen = saved.Closed, !saved.Unchosen
+	s.added = saved.Added
 	s.aborted = saved.Aborted
 	s.skipsRepair = saved.SkipsRepair
 	s.inBand = saved.InBand
@@ -171,7 +171,7 @@ func (c *Client) recallPublished() {
 	for _, file := range files {
 		revision, ok := catalog.ParseRevision(file.Revision)
 		service := c.services.WithKey(revision.Service)
-		isNews := ok && service != nil && file.ID > lastSaved && !revision.Published.Before(now.Truncate(time.Microsecond))
+		isNews := ok && service != nil && file.ID > lastSaved && revision.Added.UnixMicro() == service.added.UnixMicro()
 		if !isNews || announce.IsMetadata(file.ContentType) {
 			continue
 		}

@@ -20,6 +20,8 @@ import (
 type Service struct {
 	client *Client
 	key    int64
+	// added tells the service from one of another Client that had the same key and Store.
+	added  time.Time
 	closed bool
 	// chosen is false for a service that came in a bundle, until it is first joined.
 	chosen bool
@@ -46,7 +48,7 @@ type Service struct {
 
 // newService lets a service take over the catalog of a closed one with the same ID.
 func (c *Client) newService(key int64, id string, registered registration.Saved) *Service {
-	s := &Service{client: c, key: key}
+	s := &Service{client: c, key: key, added: c.clock.Now()}
 	s.peers, s.senders = download.NewPeers(c.config.Limits.MaxFiles), new(air.Senders)
 	for _, earlier := range c.services.WithID(id) {
 		s.peers, s.senders = earlier.peers, earlier.senders

@@ -84,7 +84,7 @@ func (c *Client) saveTo(at *journal.Node) {
 // saveTo leaves out a catalog that an earlier service with the same ID has saved.
 func (s *Service) saveTo(at *journal.Node, savedCatalogs map[*catalog.Catalog]bool) {
 	saved := snapshot.Service{
-		Key: s.key, Closed: s.closed, Unchosen: !s.chosen, Aborted: s.aborted, SkipsRepair: s.skipsRepair, InBand: s.inBand,
+		Key: s.key, Added: s.added, Closed: s.closed, Unchosen: !s.chosen, Aborted: s.aborted, SkipsRepair: s.skipsRepair, InBand: s.inBand,
 		Registration: s.registration.Save(), Timetable: s.timetable.Save(), Senders: *s.senders,
 	}
 	var records *journal.Saving[string]

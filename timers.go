@@ -13,6 +13,9 @@ import (
 type timers struct{ *Client }
 
 func (c timers) Moved(move clock.Move) {
+	if move.Belated {
+		c.link.Shift(move.To.Sub(move.From))
+	}
 	if move.WasOff {
 		c.reporter.Off(move.From, move.To)
 	}
@@ -59,6 +62,7 @@ func (s *Session) shift(step time.Duration) {
 	s.air.Shift(step)
 	s.offer.Shift(step)
 	s.downloads.Shift(step)
+	s.fetches.Shift(step)
 	s.ledger.Shift(step)
 	s.repair.Shift(step)
 }

@@ -19,7 +19,9 @@ func (c *Channel) Restore(joined bool, dropped int64, flagged time.Time) {
 // RestoreObject puts a saved object back, with its order and its B flag. Version 1 of
 // the format has no orders, and they are worked out if objects come oldest first.
 func (c *Channel) RestoreObject(object *fdt.Object, order int64, flagged time.Time) {
-	if object.File.TOI == 0 {
+	// The copy that a file keeps, when the sender goes back to its object, has no order.
+	isCopy := order == 0 && object.Lapsed && object.State == fdt.Superseded
+	if object.File.TOI == 0 || isCopy {
 		return
 	}
 	if order == 0 {

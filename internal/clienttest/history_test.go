@@ -172,3 +172,99 @@ func TestAFileIsRetriedAfterAnOutageWhileAnotherAwaitsItsVerdict(t *testing.T) {
 		t.Errorf("not both files are repaired:\n%s", timeline(d.Events))
 	}
 }
+
+func TestAWindowDoesNotEndAgainWhenTheClockIsSetBack(t *testing.T) {
+	r := newRig(t, mbms.Config{}, procedures())
+	r.list(r.send(edition(1)))
+	r.Broadcast(r.session, nil, edition(2))
+	r.Now = r.Now.Add(-time.Hour)
+	r.Client.ClockSet(r.Now, -time.Hour)
+	r.Finish()
+	r.wantFile(edition(2), mbms.Received)
+}
+
+func TestAPublicationIsRecalledThoughTheClockWasSetBack(t *testing.T) {
+	r := newRig(t, mbms.Config{}, procedures())
+	r.Broadcast(r.session, loseESIs(1), edition(1))
+	snapshot, _ := r.Client.Save()
+	r.Now = r.Now.Add(-30 * time.Second)
+	r.Client.ClockSet(r.Now, -30*time.Second)
+	r.Broadcast(r.session, nil, edition(2))
+	r.crashTo(snapshot)
+	r.Finish()
+	r.wantFile(edition(2), mbms.Received)
+}
+
+func TestAnEarlierClientsPublicationsAreNotRecalled(t *testing.T) {
+	r := newRig(t, mbms.Config{}, procedures())
+	r.Broadcast(r.session, nil, edition(1))
+	r.Client, r.Now = mbms.NewClient(mbms.Config{Store: r.store}), r.Now.Add(-time.Hour)
+	r.Join(procedures())
+	r.Events = nil
+	r.restart(0)
+	r.Run(0)
+	if len(r.Events) > 0 {
+		t.Errorf("the new Client has received nothing:\n%s", timeline(r.Events))
+	}
+}
+
+func TestAnOccurrenceStaysPastWhenTheClockIsSetBack(t *testing.T) {
+	r := newRig(t, mbms.Config{}, nil)
+	occurrences := hourly(r.Device, r.session.Service())
+	sendIn(t, r.Device, occurrences[0], edition(1))
+	r.Client.SetUnicast(r.Now, false) // The first occurrence's FDT has to wait.
+	r.RunUntil(occurrences[1].Start.Add(time.Minute))
+	r.Receive(r.session, sendIn(t, r.Device, occurrences[1], edition(2)).Packets())
+	r.Now = r.Now.Add(-2 * time.Hour)
+	r.Client.ClockSet(r.Now, -2*time.Hour)
+	r.Client.SetUnicast(r.Now, true)
+	r.Run(time.Minute)
+	r.wantFile(edition(2), mbms.Received)
+}
+
+func TestTimeOffDoesNotShortenALaterRetryAfter(t *testing.T) {
+	r := newRig(t, mbms.Config{}, procedures())
+	trueTime := r.Now.Add(time.Hour)
+	r.restart(0)
+	r.Now = bootTime
+	r.BMSC.Script(repairURL, mbmstest.Overloaded(10*time.Minute))
+	r.send(edition(1))
+	r.session.Service().Fetch(r.Now, edition(1).URI)
+	r.Run(time.Minute)
+	r.Now = trueTime
+	r.session.Service().Fetch(r.Now, edition(1).URI)
+	r.Run(5 * time.Minute)
+	if requests := r.requests(mbmstest.ForSymbols); len(requests) != 1 {
+		t.Errorf("%d requests within the ten minutes:\n%s", len(requests), timeline(r.Events))
+	}
+}
+
+func TestARepeatThatHasHadItsOutcomeDoesNotStartAgain(t *testing.T) {
+	r := newRig(t, mbms.Config{}, procedures())
+	r.Broadcast(r.session, nil, edition(1))
+	repeat := r.Broadcast(r.session, loseESIs(1), edition(1))
+	r.list(repeat)
+	r.Receive(r.session, r.Sender.Describe(r.Now.Add(time.Hour), repeat.Objects...).FDTPackets())
+	if started := eventsOf[mbms.FileStarted](r.Events); len(started) != 2 {
+		t.Errorf("two objects have started %d times:\n%s", len(started), timeline(r.Events))
+	}
+}
+
+func TestAFileThatAwaitsItsVerdictTakesNoTOIBackInARestart(t *testing.T) {
+	d := mbmstest.NewDevice(mbms.Config{HostVerifies: true})
+	session := d.Join(procedures())
+	first := d.Broadcast(session, nil, edition(1))
+	d.Broadcast(session, nil, edition(2))
+	d.Receive(session, d.Sender.Describe(d.Now.Add(time.Hour), first.Objects...).Packets())
+	session.CloseSession(d.Now)
+	d.Run(time.Minute)
+	d.Sender = new(mbmstest.Sender)
+	d.Broadcast(session, loseESIs(1), edition(3))
+	if err := d.Restart(0); err != nil {
+		t.Fatal(err)
+	}
+	d.Finish()
+	if requests := d.BMSC.Requests(); !slices.ContainsFunc(requests, func(r mbmstest.Request) bool { return len(r.Symbols) == 1 }) {
+		t.Errorf("the new run's file is not repaired:\n%s", timeline(d.Events))
+	}
+}

@@ -53,6 +53,9 @@ type Move struct {
 	From, To time.Time
 	// WasOff says that the device was off in between.
 	WasOff bool
+	// Belated says that the time off lay before From, and went unnoticed while the clock
+	// was unset. A wait that has begun since has not had that time.
+	Belated bool
 }
 
 // Clock is the time of one Client. The zero value has had no call yet.
@@ -110,12 +113,21 @@ func (c *Clock) Coast(now time.Time) bool {
 // the way.
 func (c *Clock) Advance(host time.Time, timers Timers) {
 	now, wasOff := host.UTC(), c.restarted
+	belated := false
+	grace := lateCall
+	if wasOff {
+		grace = lateRestart
+	}
 	if c.looksUnset(now) {
 		now = c.believe(now)
 		c.Changed()
 	} else if c.standIn.inUse() {
-		// Only now does the time for which the device was off go by.
-		wasOff = wasOff || c.standIn.Rebooted
+		if c.standIn.Rebooted {
+			// Only now does the time for which the device was off go by. A whole cell may
+			// get the time at once, so no request that fell due in it keeps its draw.
+			wasOff, belated = true, true
+			grace = 0
+		}
 		c.standIn = standIn{}
 		c.Changed()
 	}
@@ -125,9 +137,9 @@ func (c *Clock) Advance(host time.Time, timers Timers) {
 		timeIsUnknown = true
 	}
 
-	redraw := c.needsRedraw(now, wasOff)
+	redraw := c.needsRedraw(now, grace)
 	if c.dueStale || now.Before(c.now) || deadline.Due(c.due, now) {
-		timers.Moved(Move{From: c.now, To: now, WasOff: wasOff && (timeIsUnknown || now.Sub(c.now) > lateRestart)})
+		timers.Moved(Move{From: c.now, To: now, Belated: belated, WasOff: wasOff && (timeIsUnknown || now.Sub(c.now) > lateRestart)})
 		c.expireUntil(now, timers)
 	}
 	if redraw {
@@ -166,13 +178,13 @@ func (c *Clock) applyStep(now time.Time, step time.Duration, timers Timers) {
 // needsRedraw reports whether requests may be overdue: because the host is late, or
 // because a restart has cut off those that were in flight. A host that restarts just when
 // it was told to wake has come to send, and gets no new draw.
-func (c *Clock) needsRedraw(now time.Time, wasOff bool) bool {
+func (c *Clock) needsRedraw(now time.Time, grace time.Duration) bool {
 	late := now.Sub(c.next)
 	wakeHasCome := c.next.After(c.now) && late >= 0
 	if !wakeHasCome {
 		return c.restarted
 	}
-	return !c.redrawn && (late > lateCall || (wasOff && late > lateRestart))
+	return !c.redrawn && late > grace
 }
 
 func (c *Clock) expireUntil(now time.Time, timers Timers) {

@@ -58,6 +58,9 @@ func (s *Set) shouldTake(f *file) bool {
 	case refused:
 		return f.isSent()
 	case abandoned: // Perhaps only an earlier occurrence was cancelled.
+		if s.catalog().Has(&f.object.File, f.id) {
+			return false // A repeat of what the host has is over once it has its outcome.
+		}
 		return f.isSent() && s.wants(f) && !s.config.Window.Cancels(s.config.Window.Occurrence(), &f.object.File)
 	}
 	return false

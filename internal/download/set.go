@@ -102,8 +102,9 @@ type Config struct {
 	Peers     *Peers
 	Storage   *Storage
 	Limits    Limits
-	// Service is the key of the service.
-	Service int64
+	// Service is the key of the service, and ServiceAdded when it was added.
+	Service      int64
+	ServiceAdded time.Time
 
 	// Want is the host's general wish, for the files that it has not chosen or cancelled.
 	Want   func(fdt.File) bool

@@ -59,7 +59,7 @@ func (s *Set) deliver(now time.Time, f *file) {
 		s.abandon(now, f, Superseded)
 		return
 	}
-	done, metadata, err := f.content.publish(s.forHost(f), s.revision(now, f))
+	done, metadata, err := f.content.publish(s.forHost(f), s.revision(f))
 	if err == ErrPending {
 		s.config.Storage.awaitStore(f)
 		return

@@ -231,10 +231,10 @@ func (s *Set) noteDelivered(now time.Time, f *file) {
 }
 
 // revision is what the store keeps of a file's place among the versions.
-func (s *Set) revision(now time.Time, f *file) string {
+func (s *Set) revision(f *file) string {
 	channel := s.config.Channel
 	return catalog.Revision{
 		Service: s.config.Service, Sender: channel.SenderID(), Order: channel.Order(f.object),
-		Published: now, Since: f.since, At: f.current,
+		Added: s.config.ServiceAdded, Since: f.since, At: f.current,
 	}.String()
 }

@@ -46,8 +46,10 @@ type Periods interface {
 type Fetch struct {
 	URL string `json:"url"`
 	// Window is that of the occurrence.
-	Window  announce.Window `json:"window"`
-	Retries int             `json:"retries,omitzero"`
+	Window announce.Window `json:"window"`
+	// Stepped is how far the clock has been set since the occurrence ended.
+	Stepped time.Duration `json:"stepped,omitzero"`
+	Retries int           `json:"retries,omitzero"`
 	// Again says that repair has no request for it, and is to be given one once more.
 	Again  bool  `json:"again,omitzero"`
 	Period int64 `json:"period"`
@@ -74,6 +76,19 @@ func (f *Fetches) Start(now time.Time, o *announce.Occurrence, key int64) error 
 	f.Periods.Hold(period)
 	f.Periods.AwaitRepair(now, period)
 	return nil
+}
+
+// Shift keeps the occurrences as long past as they were, when the clock is set by a step.
+func (f *Fetches) Shift(step time.Duration) {
+	for i := range f.pending {
+		f.pending[i].Stepped += step
+	}
+}
+
+// Sent returns the occurrence's window by the clock as it now is. The times at which
+// versions were heard move with each step, and are compared with this.
+func (f Fetch) Sent() announce.Window {
+	return announce.Window{Start: f.Window.Start.Add(f.Stepped), End: f.Window.End.Add(f.Stepped)}
 }
 
 // DropCancelled ends the fetches for occurrences that are called off (11.2A.1.2).

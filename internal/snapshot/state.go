@@ -41,6 +41,7 @@ type Client struct {
 // Service is the saved state of an mbms.Service.
 type Service struct {
 	Key          int64              `json:"key"`
+	Added        time.Time          `json:"added,omitzero"`
 	Description  announce.Service   `json:"description,omitzero"`
 	Closed       bool               `json:"closed,omitzero"`
 	SkipsRepair  bool               `json:"skipsRepair,omitzero"`

@@ -40,7 +40,7 @@ func (t *Timetable) NextEnd() time.Time { return t.nextEnd }
 // seek puts the cursor at a time, and gives out nothing that it passes.
 func (t *Timetable) seek(cursor time.Time) {
 	t.state.Cursor = cursor
-	t.fileEnds = slices.DeleteFunc(fileEnds(t.schedule), func(end End) bool { return !end.Window.End.After(cursor) })
+	t.fileEnds = slices.DeleteFunc(fileEnds(t.schedule), func(end End) bool { return !end.Window.End.After(cursor) || t.comesAgain(end) })
 	t.findNextEnd()
 }
 

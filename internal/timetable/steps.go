@@ -1,13 +1,14 @@
 package timetable
 
 import (
+	"hash/crc32"
 	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms/adpd/announce"
 )
 
-// maxEnded bounds the occurrences that are remembered as ended.
+// maxEnded bounds the occurrences, and the windows of files, that are remembered as ended.
 const maxEnded = 64
 
 // Saved is what lasts of a [Timetable] through a restart, beside the schedule.
@@ -19,6 +20,8 @@ type Saved struct {
 	// Ended has the key and the stop, in Unix time, of the latest occurrences to end. A
 	// clock that is set back brings none of them round again.
 	Ended [][2]int64 `json:"ended,omitzero"`
+	// FilesEnded has a checksum of the file, and the end, for the latest windows of files.
+	FilesEnded [][2]int64 `json:"filesEnded,omitzero"`
 }
 
 // Save returns the state for [Timetable.Restore].
@@ -37,11 +40,30 @@ func (t *Timetable) hasEnded(o *announce.Occurrence) bool {
 	return slices.Contains(t.state.Ended, endedMark(o))
 }
 
-// noteEnded remembers the occurrences among some ends, and returns the ends.
+func fileMark(end End) [2]int64 {
+	return [2]int64{int64(crc32.ChecksumIEEE([]byte(end.File.URI + " " + end.File.MD5))), end.Window.End.Unix()}
+}
+
+// comesAgain reports whether a file's window ends once more only because the clock was
+// set back. A newer version may have come since, and must not be taken for the older.
+func (t *Timetable) comesAgain(end End) bool {
+	return !end.Window.End.After(t.state.Reached) && slices.Contains(t.state.FilesEnded, fileMark(end))
+}
+
+func remember(marks [][2]int64, mark [2]int64) [][2]int64 {
+	if slices.Contains(marks, mark) {
+		return marks
+	}
+	return append(marks[max(len(marks)+1-maxEnded, 0):], mark)
+}
+
+// noteEnded remembers some ends, and returns them.
 func (t *Timetable) noteEnded(ends []End) []End {
 	for _, end := range ends {
-		if end.File == nil && !t.hasEnded(end.Occurrence) {
-			t.state.Ended = append(t.state.Ended[max(len(t.state.Ended)+1-maxEnded, 0):], endedMark(end.Occurrence))
+		if end.File == nil {
+			t.state.Ended = remember(t.state.Ended, endedMark(end.Occurrence))
+		} else {
+			t.state.FilesEnded = remember(t.state.FilesEnded, fileMark(end))
 		}
 	}
 	return ends
