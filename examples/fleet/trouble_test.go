@@ -4,6 +4,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/beevik/etree"
 
@@ -87,6 +88,34 @@ func TestARaisedPeakIsToldFromFailoverAndFromNoise(t *testing.T) {
 	} {
 		if got := compare(loaded("", 100, 0), loaded(c.kind, c.rate, c.burst))[0].verdict; got != c.want {
 			t.Errorf("%s, at %d a second and a burst of %d: the peak is %s, want %s", c.kind, c.rate, c.burst, got, c.want)
+		}
+	}
+}
+
+// The windows are short, and every device reports, so that a few devices make a load
+// in which a rise would show.
+func TestNoTroubleRaisesAPeakOrLosesAFile(t *testing.T) {
+	s := defaultScenario(t, 1500)
+	s.adpd.FileRepair.RandomTimePeriod = time.Minute
+	s.adpd.ReceptionReport.OffsetTime, s.adpd.ReceptionReport.RandomTimePeriod = 30*time.Second, time.Minute
+	s.adpd.ReceptionReport.SamplePercentage = adpd.Percentage{}
+	s.adpd.ConsumptionReport.RandomTimePeriod = 90 * time.Second
+	s.adpd.ConsumptionReport.SamplePercentage = adpd.Percentage{}
+	untroubled := result{s, simulate(t, s, 2)}
+	// Every window is open from 330 to 390 s. The trouble ends within them, or after.
+	for _, lasts := range []time.Duration{20 * time.Second, 3 * time.Minute} {
+		for _, kind := range troubleKinds {
+			s.trouble = trouble{kind, 340 * time.Second, lasts}
+			troubled := result{s, simulate(t, s, 2)}
+			for _, c := range compare(untroubled, troubled) {
+				if c.verdict == raised {
+					t.Errorf("%s %s: the peaks of %s are %v, and untroubled %v", kind, s.trouble.when(), c.url, c.troubled, c.untroubled)
+				}
+			}
+			if files := troubled.whole + troubled.repaired; files != s.devices || troubled.reception != s.devices || troubled.consumption != s.devices {
+				t.Errorf("%s %s: of %d devices, %d have the file, %d reported it and %d reported consumption",
+					kind, s.trouble.when(), s.devices, files, troubled.reception, troubled.consumption)
+			}
 		}
 	}
 }
