@@ -2,301 +2,220 @@ package world
 
 import (
 	"bytes"
-	"flag"
 	"fmt"
-	"math/rand/v2"
-	"regexp"
-	"slices"
-	"testing"
+	"io"
+	"iter"
+	"net"
+	"net/http"
+	"net/url"
+	"os"
+	"strconv"
+	"strings"
+	"syscall"
 	"time"
 
-	"github.com/go-mbms/mbms"
-	"github.com/go-mbms/mbms/adpd"
-	"github.com/go-mbms/mbms/adpd/announce"
-	"github.com/go-mbms/mbms/backoff"
-	"github.com/go-mbms/mbms/consumption"
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/mbmstest"
 	"github.com/go-mbms/mbms/unicast"
 )
 
-const reportURL = "http://report.example/post"
+const retryAfter = 5 * time.Minute
 
-var worlds = flag.Int("worlds", 150, "how many random worlds each property is tried in")
-
-// world is a random broadcast, random servers, and a host that can be stopped
-// between any two of its steps, even in the middle of an answer.
-type world struct {
-	t      *testing.T
-	random *rand.Rand
-	config mbms.Config
-	client *mbms.Client
-	store  mbmstest.Store
-	bmsc   mbmstest.BMSC
-	now    time.Time
-
-	description *adpd.Description
-	files       map[string][]byte
-	packets     []mbmstest.Packet
-	outcomes    map[string]mbms.Status
-	requests    int
-
-	saved  []byte // before the last request left, or later
-	killed bool
+// answer is on its way to the device. The server made it when the request left.
+type answer struct {
+	id     unicast.ID
+	due    time.Time
+	pieces iter.Seq[unicast.Piece]
+	// learn, if set, adds to the oracle's knowledge when the answer arrives.
+	learn func()
 }
 
-func newWorld(t *testing.T, seed uint64) *world {
-	w := &world{
-		t: t, random: rand.New(rand.NewPCG(seed, 0)), now: time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC),
-		files: make(map[string][]byte), outcomes: make(map[string]mbms.Status),
-	}
-	n := w.random.IntN
-	w.config = mbms.Config{Store: &w.store, Random: backoff.Seeded(seed), RepairByCount: n(4) == 0, Limits: mbms.Limits{MaxRequestSize: 256 << n(4)}}
-	w.client = mbms.NewClient(w.config)
-	w.description = &adpd.Description{
-		FileRepair: &adpd.FileRepair{
-			OffsetTime: time.Duration(n(3)) * time.Second, RandomTimePeriod: time.Minute,
-			ServiceURIs: []string{"http://a.example/", "http://b.example/", "http://c.example/"},
-		},
-		ReceptionReport: &adpd.ReceptionReport{
-			RandomTimePeriod: time.Minute, ServiceURIs: []string{reportURL}, Type: []adpd.ReportType{adpd.RAck, adpd.StaRAll}[n(2)],
-			ForceTimeIndependence: n(2) == 0, ReportInterval: time.Duration(n(2)) * 20 * time.Second,
-		},
-		ConsumptionReport: &adpd.ConsumptionReport{RandomTimePeriod: time.Minute, ServiceURIs: []string{reportURL}},
-	}
-
-	sender := mbmstest.Sender{TSI: 1}
-	loss := mbmstest.BurstLoss(seed, []float64{0, 0.05, 0.3, 1}[n(4)], float64(1+n(5)))
-	for range 1 + n(3) {
-		var files []mbmstest.File
-		for range 1 + n(3) {
-			files = append(files, w.randomFile())
-		}
-		instance, err := sender.Send(w.now.Add(time.Duration(1+n(3))*time.Hour), files...)
-		if err != nil {
-			t.Fatal(err)
-		}
-		w.bmsc.Serve(instance)
-		for range 1 + n(2) {
-			w.packets = slices.AppendSeq(w.packets, loss.Apply(instance.Packets()))
-		}
-	}
-	return w
+// misdeed is a way in which a repair server answers badly.
+type misdeed struct {
+	name  string
+	fault mbmstest.Fault
 }
 
-func (w *world) randomFile() mbmstest.File {
-	n := w.random.IntN
-	file := mbmstest.File{
-		URI: fmt.Sprintf("http://cdn.example/%d.bin", len(w.files)), Data: mbmstest.Noise(w.random.Uint64(), n(3000)),
-		Gzip: n(4) == 0, CloseObject: n(3) == 0,
-		FEC: mbmstest.FEC{SymbolSize: 16 * (2 + n(12)), BlockLength: 1 + n(30), SymbolsPerPacket: 1 + n(2)},
+var (
+	overloaded = &misdeed{"503 with Retry-After", mbmstest.Overloaded(retryAfter)}
+	onePart    = &misdeed{"only the first part", mbmstest.Short(1)}
+	corrupt    = &misdeed{"wrong bytes", mbmstest.Corrupt}
+	misdeeds   = []*misdeed{
+		{"500", mbmstest.Status(500)}, overloaded, onePart, corrupt,
+		{"a web page that breaks off", webPage(40, io.ErrUnexpectedEOF)},
+		{"a short web page", webPage(40, nil)},
+		{"a long web page", webPage(300, nil)},
+		{"a captive portal", mbmstest.CaptivePortal},
+		{"an answer that breaks off", mbmstest.Cut(30)},
+		{"the whole file", mbmstest.WholeFile},
+		{"the whole file, which breaks off", mbmstest.Chain(mbmstest.Cut(40), mbmstest.WholeFile)},
+		{"the whole file, decoded", decoded},
+		{"a refused connection", mbmstest.Refuse},
+		{"404", mbmstest.Status(404)},
 	}
-	if n(2) == 0 {
-		file.FEC.Raptor, file.FEC.SubBlocks, file.FEC.Overhead = true, 1+n(3), n(40)
-	}
-	if n(3) == 0 {
-		file.ETag = "v1"
-		file.Alternates[n(2)] = []fdt.Alternate{{URL: fmt.Sprintf("http://b.example/%d.bin", len(w.files))}}
-	}
-	w.files[file.URI] = file.Data
-	return file
-}
+)
 
-// spoil makes a server misbehave, in another way each time.
-func (w *world) spoil(server string) {
-	faults := []mbmstest.Fault{
-		nil, mbmstest.Refuse, mbmstest.Silence, mbmstest.NotHTTP, mbmstest.Corrupt, mbmstest.Empty, mbmstest.CaptivePortal,
-		mbmstest.Reverse, mbmstest.WholeFile, mbmstest.MergeRanges, mbmstest.RedirectLoop, mbmstest.RepairSymbols(),
-		mbmstest.Short(1), mbmstest.Cut(300), mbmstest.Stall(200), mbmstest.Oversize(5000), mbmstest.Overloaded(time.Second),
-		mbmstest.Status(404), mbmstest.Status(416), mbmstest.Status(500), mbmstest.Status(501),
-		mbmstest.RepairError(1), mbmstest.RepairError(2), mbmstest.RepairError(3), mbmstest.RepairError(5),
-	}
-	for range w.random.IntN(20) {
-		w.bmsc.Script(server, faults[w.random.IntN(len(faults))])
-	}
-	w.bmsc.Always(server, faults[w.random.IntN(len(faults))])
-}
+type failingReader struct{ err error }
 
-// play runs the broadcast and all that follows, and calls pause after each step.
-func (w *world) play(pause func()) {
-	service, _ := w.client.Add(w.now, announce.Service{ID: "news", ADPD: w.description})
-	service.Join(w.now, announce.Channel{TSI: 1})
-	service.Consume(w.now, consumption.Broadcast)
-	for _, packet := range w.packets {
-		w.now = w.now.Add(100 * time.Millisecond)
-		session := w.client.Service("news").Sessions()[0]
-		session.Packet(w.now, packet.Datagram())
-		if packet.Instance != nil {
-			// Sent once more and saved, or a crash would lose the only word of its files.
-			for repeat := range packet.Instance.FDTPackets() {
-				session.Packet(w.now, repeat.Datagram())
-			}
-			w.save()
+func (r failingReader) Read([]byte) (int, error) { return 0, r.err }
+
+// webPage answers 200 with a page of no declared length, which may end in an error.
+func webPage(size int, end error) mbmstest.Fault {
+	return func(mbmstest.Request) (*http.Response, error) {
+		var body io.Reader = strings.NewReader(strings.Repeat("<p>", size)[:size])
+		if end != nil {
+			body = io.MultiReader(body, failingReader{end})
 		}
-		w.settle(pause)
-	}
-	w.client.Service("news").Close(w.now)
-	w.save()
-	for next := w.settle(pause); !next.IsZero(); next = w.settle(pause) {
-		w.now = next
+		header := http.Header{"Content-Type": {"text/html"}}
+		return &http.Response{StatusCode: http.StatusOK, Header: header, ContentLength: -1, Body: io.NopCloser(body)}, nil
 	}
 }
 
-func (w *world) save() {
-	var err error
-	if w.saved, err = w.client.Save(); err != nil {
-		w.t.Fatal(err)
+// decoded is a symbol server that sends a whole file without its Content-Encoding.
+func decoded(r mbmstest.Request) (*http.Response, error) {
+	if r.Kind != mbmstest.ForSymbols || r.Object == nil || len(r.Symbols) > 0 || (r.Query.MD5 != "" && r.Query.MD5 != r.Object.File.MD5) {
+		return r.Answer()
 	}
+	data, err := io.ReadAll(r.Object.Content())
+	must(err)
+	body := fmt.Appendf(nil, "--part\r\nContent-Location: %s\r\n\r\n%s\r\n--part--\r\n", r.Object.File.URI, data)
+	return mbmstest.Respond(http.StatusOK, "multipart/related; boundary=part", body)(r)
 }
 
-// kill starts again from the last snapshot. The store is as the dead process left it.
-func (w *world) kill(off time.Duration) {
-	if w.saved == nil {
-		return
-	}
-	var err error
-	if w.client, err = mbms.Restore(w.config, w.saved); err != nil {
-		w.t.Fatal(err)
-	}
-	w.now, w.killed = w.now.Add(off), true
+func (w *world) send(request *unicast.Request) {
+	w.requests++
+	w.demand(everythingEnds, w.requests < 1000, "the requests do not end")
+	a := &answer{id: request.ID, due: w.now.Add(w.latency)}
+	w.answering = a
+	a.pieces = w.bmsc.Answer(w.now, request)
+	w.answers = append(w.answers, a)
 }
 
-func (w *world) settle(pause func()) (next time.Time) {
-	var queue []*unicast.Request
-	poll := func() {
-		out := w.client.Poll(w.now)
-		w.check(out.Events)
-		if queue, next = append(queue, out.Requests...), out.Next; len(out.Requests) > 0 {
-			w.save()
-		}
-		if pause(); w.killed {
-			queue, next = nil, w.now
-		}
+// serve stands before every server. It checks the request, and decides the answer.
+func (w *world) serve(r mbmstest.Request) (*http.Response, error) {
+	w.tell("%s %s %s", r.Method, r.URL, r.Header.Get("Range"))
+	address, err := url.Parse(r.URL)
+	must(err)
+	w.demand(retryAfterKept, !w.unicastDown, "unicast is down")
+	if until, ok := w.known.retryAfter[address.Host]; ok {
+		w.demand(retryAfterKept, !w.now.Before(until), "%s asked for no request until %s", address.Host, until.Sub(epoch))
 	}
-	for again := true; again; again = len(queue) > 0 || next.Equal(w.now) {
-		w.killed = false
-		if poll(); len(queue) == 0 {
-			continue
+	if r.Object != nil {
+		w.checkFileRequest(&r)
+	}
+	w.checkSetRequest(&r)
+
+	switch {
+	case w.socketsFail:
+		w.tell("  the network is unreachable")
+		return nil, &net.OpError{Op: "dial", Net: "tcp", Err: os.NewSyscallError("connect", syscall.ENETUNREACH)}
+	case r.Kind == mbmstest.ForReport:
+		return w.serveReport(r)
+	case address.Host == "fdt.example":
+		return w.serveFDT(r, address)
+	}
+	return w.serveRepair(r, address.Host)
+}
+
+func (w *world) serveReport(r mbmstest.Request) (*http.Response, error) {
+	w.answering.learn = func() {
+		for _, report := range r.Reports {
+			w.known.reports += bytes.Count(report.Body, []byte("<statisticalReport"))
 		}
-		if w.requests++; w.requests > 5000 {
-			w.t.Fatal("the procedure does not end")
+		// A session that is left and joined again is reported once for each stay.
+		most, reached := w.known.leaves, w.now
+		if w.clockWasAhead {
+			reached = reached.Add(furthestAhead)
 		}
-		request := queue[0]
-		queue = queue[1:]
-		for piece := range w.bmsc.Answer(w.now, request) {
-			w.client.Deliver(w.now, piece)
-			if poll(); w.killed {
-				break
+		for n := 1; n <= occurrences && !reached.Before(occurrenceStart(n)); n++ {
+			most++
+			// Files that come to light after the end have a report of their own.
+			if w.known.fetched[n] && len(w.occurrenceFiles[n]) > 0 {
+				most++
 			}
 		}
+		w.demand(occurrencesOnce, w.known.reports <= most, "that makes %d statistical reports, and %d are due", w.known.reports, most)
 	}
-	return next
+	return r.Answer()
 }
 
-func (w *world) check(events []mbms.Event) {
-	for _, event := range events {
-		done, ok := event.(mbms.FileDone)
-		if !ok {
-			continue
-		}
-		uri := done.File.URI
-		w.outcomes[uri] = done.Status
-		if data, published := w.store.File(uri); published != done.Status.Whole() || (published && !bytes.Equal(data, w.files[uri])) {
-			w.t.Fatalf("%v, but published is %t, or its bytes are wrong", done, published)
-		}
+func (w *world) serveFDT(r mbmstest.Request, address *url.URL) (*http.Response, error) {
+	n, err := strconv.Atoi(strings.TrimPrefix(address.Path, "/"))
+	must(err)
+	w.demand(occurrencesOnce, !w.known.fetched[n], "the device has had that FDT")
+	if !w.clockWasAhead {
+		w.demand(noEarlyRequest, w.now.Sub(occurrenceStop(n)) >= offsetTime, "the occurrence stops at %s", occurrenceStop(n).Sub(epoch))
 	}
+	if w.now.Before(occurrenceStop(n)) {
+		return mbmstest.Status(http.StatusNotFound)(r)
+	}
+	w.tell("  it lists %v", w.occurrenceFiles[n])
+	w.answering.learn = func() { w.fetchedFDT(n) }
+	return mbmstest.Respond(http.StatusOK, fdt.MediaType, w.occurrenceFDT(n))(r)
 }
 
-func (w *world) wantAllWhole() {
-	w.t.Helper()
-	for uri := range w.files {
-		if !w.outcomes[uri].Whole() {
-			w.t.Errorf("%s is %q", uri, w.outcomes[uri])
-		}
+func (w *world) serveRepair(r mbmstest.Request, host string) (*http.Response, error) {
+	var deed *misdeed
+	if len(w.misdeeds) > 0 {
+		deed, w.misdeeds = w.misdeeds[0], w.misdeeds[1:]
 	}
+	for _, member := range r.Set {
+		w.servedWhole[w.objects[member].version] = true
+	}
+	if r.Object == nil {
+		// It is a set, or a file that the host asked for before it was ever sent.
+		w.serversFailed = w.serversFailed || len(r.Set) == 0
+		return r.Answer()
+	}
+	served, asked := w.objects[r.Object].version, w.asked(&r)
+	f := w.known.file(served.file.URI)
+	whole := len(r.Symbols)+len(r.Ranges) == 0
+
+	// No device could notice that it is sent parts of a version, or of a layout, that it
+	// does not know of. So these servers do not send them.
+	if !whole && ((asked == nil && f.current() != served) || (r.Kind == mbmstest.ForSymbols && served.hasSeveralLayouts())) {
+		w.tell("  the server no longer has that")
+		w.serversFailed = true
+		return mbmstest.Status(http.StatusNotFound)(r)
+	}
+	if asked != nil && asked != served || (asked == nil && f.current() != served) {
+		w.serversFailed = true
+	}
+	// Nor could it notice wrong bytes with no digest, or with nobody to check it.
+	if deed == corrupt && (r.Query.MD5 == "" || (w.store == nil && !w.config.HostVerifies)) {
+		deed = nil
+	}
+	w.servedWhole[served] = w.servedWhole[served] || whole || deed != nil || r.Header.Get("If-Range") != ""
+	if deed == nil {
+		if whole && asked == nil && w.everFetched[served.file.URI] {
+			w.answering.learn = w.fetchedLatest(served)
+		}
+		return r.Answer()
+	}
+
+	w.tell("  the server sends %s", deed.name)
+	w.serversFailed = true
+	switch {
+	case deed == overloaded:
+		w.answering.learn = func() { w.known.retryAfter[host] = w.now.Add(retryAfter) }
+	case deed == corrupt:
+		served.suspect = true
+	case deed == onePart && len(r.Symbols) > 0 && f.current() == served && f.object != nil:
+		o := f.object
+		w.answering.learn = func() { w.hold(o, r.Symbols[0].ESI) }
+	}
+	return deed.fault(r)
 }
 
-func (w *world) wantAllReported() {
-	w.t.Helper()
-	var sent []byte
-	for _, report := range w.bmsc.Reports() {
-		sent = append(sent, report.Body...)
-	}
-	for uri := range w.files {
-		if !bytes.Contains(sent, []byte(">"+uri+"<")) {
-			w.t.Errorf("no report lists %s", uri)
-		}
-	}
-	if !regexp.MustCompile(`(?s)consumptionType="1".*consumptionType="3"`).Match(sent) {
-		w.t.Error("no start and stop of consumption were reported")
-	}
-}
-
-func eachWorld(t *testing.T, check func(t *testing.T, w *world)) {
-	count := uint64(*worlds)
-	if testing.Short() {
-		count /= 10
-	}
-	for seed := range count {
-		t.Run(fmt.Sprint(seed), func(t *testing.T) { check(t, newWorld(t, seed)) })
-	}
-}
-
-func TestWithOneGoodServerEveryFileIsCompleted(t *testing.T) {
-	eachWorld(t, func(t *testing.T, w *world) {
-		w.spoil("http://a.example")
-		w.spoil("http://b.example")
-		w.play(func() {})
-		w.wantAllWhole()
-		if w.wantAllReported(); w.store.Parts() != 0 {
-			t.Errorf("%d parts are left", w.store.Parts())
-		}
-	})
-}
-
-func TestWithNoGoodServerEveryFileStillEnds(t *testing.T) {
-	eachWorld(t, func(t *testing.T, w *world) {
-		for _, server := range w.description.FileRepair.ServiceURIs {
-			w.spoil(server)
-		}
-		w.play(func() {})
-		if len(w.outcomes) != len(w.files) || w.store.Parts() != 0 {
-			t.Errorf("%d of %d files have an outcome, and %d parts are left", len(w.outcomes), len(w.files), w.store.Parts())
-		}
-	})
-}
-
-func TestRestartsAtRandomPointsLoseNoFileAndNoReport(t *testing.T) {
-	eachWorld(t, func(t *testing.T, w *world) {
-		w.spoil("http://a.example")
-		w.play(func() {
-			switch w.random.IntN(25) {
-			case 0:
-				w.save()
-			case 1:
-				w.kill(time.Duration(w.random.IntN(20_000)) * time.Millisecond)
-			}
-		})
-		w.wantAllWhole()
-		w.wantAllReported()
-	})
-}
-
-func TestTheSameSeedAndEventsGiveTheSameRequestsAndSnapshots(t *testing.T) {
-	for seed := range uint64(10) {
-		var traces [2]bytes.Buffer
-		for i := range traces {
-			w := newWorld(t, seed)
-			w.play(func() {
-				snapshot, _ := w.client.Save()
-				traces[i].Write(snapshot)
-			})
-			for _, request := range w.bmsc.Requests() {
-				fmt.Fprintln(&traces[i], request.Time, request.URL, request.Header, request.Body)
-			}
-		}
-		if traces[0].Len() == 0 || !bytes.Equal(traces[0].Bytes(), traces[1].Bytes()) {
-			t.Errorf("seed %d: two runs differ", seed)
+// fetchedLatest notes that a server's latest version is at least as new as all that
+// the device had heard of when it asked.
+func (w *world) fetchedLatest(v *version) (learn func()) {
+	w.sightings++
+	order := w.sightings
+	return func() {
+		if f := w.known.file(v.file.URI); f.newest != v {
+			f.sight(sighting{version: v, order: order})
+			f.disputed = true // The device does not learn which version it got.
 		}
 	}
 }
