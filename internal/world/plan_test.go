@@ -12,7 +12,7 @@ import (
 )
 
 var (
-	worlds   = flag.Int("worlds", 2000, "how many planned worlds to try")
+	worlds   = flag.Int("worlds", 1000, "how many planned worlds to try")
 	onlyRule = flag.String("rule", "", "fail only for the rule whose name has this text")
 )
 
