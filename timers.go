@@ -51,6 +51,7 @@ func (c timers) Set(now time.Time, step time.Duration) {
 	for service := range c.services.All {
 		service.fetchMissed(now, service.timetable.ClockSet(now, step))
 		for _, session := range service.sessions {
+			session.fetches.PassedOver(now, step)
 			if step < 0 {
 				session.locate(now)
 			}

@@ -268,3 +268,19 @@ func TestAFileThatAwaitsItsVerdictTakesNoTOIBackInARestart(t *testing.T) {
 		t.Errorf("the new run's file is not repaired:\n%s", timeline(d.Events))
 	}
 }
+
+func TestAStepForwardThatIsUndoneMovesNoOccurrence(t *testing.T) {
+	r := newRig(t, mbms.Config{}, nil)
+	occurrences := hourly(r.Device, r.session.Service())
+	r.Receive(r.session, sendIn(t, r.Device, occurrences[0], edition(1)).Packets())
+	sendIn(t, r.Device, occurrences[0], edition(2))
+	r.Client.SetUnicast(r.Now, false)
+	for _, step := range []time.Duration{30 * time.Minute, -30 * time.Minute} {
+		r.Now = r.Now.Add(step)
+		r.Client.ClockSet(r.Now, step)
+	}
+	r.RunUntil(occurrences[0].Stop)
+	r.Client.SetUnicast(r.Now, true)
+	r.Run(time.Minute)
+	r.wantFile(edition(2), mbms.Repaired)
+}

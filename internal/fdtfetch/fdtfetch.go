@@ -49,6 +49,9 @@ type Fetch struct {
 	Window announce.Window `json:"window"`
 	// Stepped is how far the clock has been set since the occurrence ended.
 	Stepped time.Duration `json:"stepped,omitzero"`
+	// Ahead is the step forward that passed over the occurrence's end, less what has been
+	// undone of it. Undoing that step does not move the occurrence, which it never moved.
+	Ahead   time.Duration `json:"ahead,omitzero"`
 	Retries int           `json:"retries,omitzero"`
 	// Again says that repair has no request for it, and is to be given one once more.
 	Again  bool  `json:"again,omitzero"`
@@ -81,7 +84,19 @@ func (f *Fetches) Start(now time.Time, o *announce.Occurrence, key int64) error 
 // Shift keeps the occurrences as long past as they were, when the clock is set by a step.
 func (f *Fetches) Shift(step time.Duration) {
 	for i := range f.pending {
-		f.pending[i].Stepped += step
+		fetch := &f.pending[i]
+		undone := min(fetch.Ahead, max(-step, 0))
+		fetch.Ahead -= undone
+		fetch.Stepped += step + undone
+	}
+}
+
+// PassedOver notes the fetches that a step forward, to a time, has just started.
+func (f *Fetches) PassedOver(now time.Time, step time.Duration) {
+	for i := range f.pending {
+		if fetch := &f.pending[i]; step > 0 && fetch.Stepped == 0 && fetch.Window.End.After(now.Add(-step)) {
+			fetch.Ahead = step
+		}
 	}
 }
 

@@ -262,14 +262,13 @@ func (w *world) isOwed(v *version) bool {
 		return true // It came whole, so no server matters.
 	case w.excused[v.file.URI]:
 		return false
-	case v.occurrence != 0 && w.clockWasAhead:
-		return false // The device has misjudged which occurrence it heard each version in.
 	case f.newest == v:
 		return !f.disputed
 	}
 	// The schedule leads to a version that was not heard (9.3.9.3). A sender that has
-	// restarted may have misled the device about that.
-	return v.occurrence != 0 && v.objects[0].channel.run == 0 && !w.hiddenByEarlierVersion(v.objects[0], v.occurrence)
+	// restarted, or a clock that was ahead, may have misled the device about that.
+	return v.occurrence != 0 && v.objects[0].channel.run == 0 && !w.clockWasAhead &&
+		!w.hiddenByEarlierVersion(v.objects[0], v.occurrence)
 }
 
 // The rest of this file stands for the bytes that a host without a Store keeps.
