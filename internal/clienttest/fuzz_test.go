@@ -72,7 +72,7 @@ func FuzzRestore(f *testing.F) {
 
 // FuzzEvents reads its input as a host's calls, in any order.
 func FuzzEvents(f *testing.F) {
-	for seed := range uint64(*seeds) {
+	for seed := range fuzzSeeds() {
 		f.Add(seed%2 == 0, randomProgram(seed, 120))
 	}
 	f.Fuzz(func(t *testing.T, stored bool, program []byte) {
@@ -85,7 +85,7 @@ func FuzzEvents(f *testing.F) {
 // FuzzChoices is FuzzEvents for a host that has a cache, and that chooses, cancels and
 // forgets files.
 func FuzzChoices(f *testing.F) {
-	for seed := range uint64(*seeds / 2) {
+	for seed := range fuzzSeeds() / 2 {
 		f.Add(seed%2 == 0, randomProgram(seed, 120))
 	}
 	f.Fuzz(func(t *testing.T, stored bool, program []byte) {
@@ -330,4 +330,12 @@ func (p *puppet) concludeService(service *mbms.Service) {
 	if len(p.owed) > 0 || p.store.Parts() > 0 || len(service.Sessions()) > 0 {
 		p.t.Errorf("files %v have no outcome; %d parts and %d sessions are left", p.owed, p.store.Parts(), len(service.Sessions()))
 	}
+}
+
+// fuzzSeeds returns how many random programs a fuzz target starts from.
+func fuzzSeeds() uint64 {
+	if testing.Short() {
+		return uint64(*seeds / 10)
+	}
+	return uint64(*seeds)
 }
