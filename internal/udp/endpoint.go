@@ -140,6 +140,10 @@ func (e *endpoint) open() (*conn, error) {
 			socket.Close()
 			return nil, fmt.Errorf("joining %s: %w", ip, err)
 		}
+		// A join that works where there was no route has used one that came in between.
+		if on == (link{}) {
+			on = routeTo(ip)
+		}
 	}
 	return newConn(socket, f, on)
 }
