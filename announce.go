@@ -1,12 +1,13 @@
 package mbms
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms/adpd/announce"
+	"github.com/go-mbms/mbms/consumption"
+	"github.com/go-mbms/mbms/internal/description"
 )
 
 // Announce takes a service announcement bundle as it came. It adds the services
@@ -21,26 +22,31 @@ import (
 // not have the USD at all leaves the service alone, since a network may send several.
 func (c *Client) Announce(now time.Time, data []byte) ([]*Service, error) {
 	now = c.begin(now)
-	bundle, err := c.readAnnouncement(now, data)
+	earlier := c.Services()
+	known := make([]*description.InForce, len(earlier))
+	for i, service := range earlier {
+		known[i] = &service.inForce
+	}
+	bundle, err := description.ReadBundle(now, c.config.Limits.announce(), data, known)
 	if err != nil {
 		return nil, err
 	}
 	changed := c.keepFragments(now, bundle.Fragments)
-	concerned := c.servicesOfUSDs(bundle.Fragments)
 	var services []*Service
 	problems := bundle.Problems
-	for _, description := range bundle.Services {
-		service := c.Service(description.ID)
+	for _, announced := range bundle.Services {
+		service := c.Service(announced.ID)
 		if service != nil {
-			problems = appendNew(problems, service.receive(now, service.reannounced(bundle.Fragments), changed))
-		} else if service, err = c.add(now, description, false); err != nil {
+			problems = description.AddProblems(problems, service.receive(now, service.inForce.Reannounced(bundle.Fragments), changed))
+		} else if service, err = c.add(now, announced, false); err != nil {
 			return services, err
 		}
 		services = append(services, service)
 	}
-	for _, service := range concerned {
-		if !slices.Contains(services, service) {
-			problems = appendNew(problems, service.receive(now, bundle.Fragments, changed))
+	hasUSDOf := description.USDsIn(bundle.Fragments)
+	for _, service := range earlier {
+		if hasUSDOf(&service.inForce) && !slices.Contains(services, service) {
+			problems = description.AddProblems(problems, service.receive(now, bundle.Fragments, changed))
 		}
 	}
 	for _, problem := range problems {
@@ -50,49 +56,15 @@ func (c *Client) Announce(now time.Time, data []byte) ([]*Service, error) {
 	return services, nil
 }
 
-// readAnnouncement also takes a bundle that describes no valid service, if it withdraws one.
-func (c *Client) readAnnouncement(now time.Time, data []byte) (*announce.Bundle, error) {
-	limits := c.config.Limits.announce()
-	bundle, err := limits.Parse(now, data)
-	if err == nil {
-		return bundle, nil
-	}
-	fragments, problems := limits.Fragments("", "", data)
-	for _, service := range c.servicesOfUSDs(fragments) {
-		trial := service.description
-		trial.Apply(now, fragments) // Its problems are reported when it is done for good.
-		if trial.Withdrawal() != nil {
-			return &announce.Bundle{Fragments: fragments, Problems: appendNew(nil, problems)}, nil
-		}
-	}
-	return nil, err
-}
+// maxWithdrawn bounds the services that were withdrawn without ever being joined.
+// They are kept so that a stale announcement does not bring them back.
+const maxWithdrawn = 64
 
-// servicesOfUSDs returns the services whose own USD is among the fragments.
-func (c *Client) servicesOfUSDs(fragments []announce.Fragment) []*Service {
-	uris := make(map[string]bool, len(fragments))
-	for _, fragment := range fragments {
-		uris[fragment.URI] = fragment.URI != ""
+func (c *Client) closeOldestWithdrawn(now time.Time) {
+	withdrawn := slices.DeleteFunc(c.Services(), func(s *Service) bool { return s.chosen || !s.inForce.Withdrawn() })
+	for _, s := range withdrawn[:max(len(withdrawn)-maxWithdrawn, 0)] {
+		s.close(now)
 	}
-	return slices.DeleteFunc(c.Services(), func(s *Service) bool { return !uris[s.description.USDURI()] })
-}
-
-// appendNew adds the parts of an error that are about a fragment not yet named.
-func appendNew(problems []error, err error) []error {
-	if joined, ok := err.(interface{ Unwrap() []error }); ok {
-		for _, part := range joined.Unwrap() {
-			problems = appendNew(problems, part)
-		}
-		return problems
-	}
-	fragment, isFragment := errors.AsType[*announce.FragmentError](err)
-	if err == nil || (isFragment && slices.ContainsFunc(problems, func(problem error) bool {
-		named, ok := errors.AsType[*announce.FragmentError](problem)
-		return ok && named.URI == fragment.URI
-	})) {
-		return problems
-	}
-	return append(problems, err)
 }
 
 // Update replaces the description, whatever the versions of its fragments. Timers
@@ -104,36 +76,16 @@ func (s *Service) Update(now time.Time, description announce.Service) error {
 	if other := s.client.Service(description.ID); description.ID != "" && other != nil && other != s {
 		return fmt.Errorf("service %q has been added already", description.ID)
 	}
-	s.replace(s.client.begin(now), s.keepRegistration(description))
+	now = s.client.begin(now)
+	s.changed(now, s.inForce.Update(description))
 	return nil
 }
 
 // receive applies fragments that have arrived. The URIs are those of keepFragments.
 func (s *Service) receive(now time.Time, fragments []announce.Fragment, changedURIs []string) error {
-	description := s.description
-	changed, err := description.Apply(now, fragments)
-	entryChanged := slices.Contains(changedURIs, description.MPDURI) ||
-		slices.ContainsFunc(description.AppServices, func(app announce.AppService) bool { return slices.Contains(changedURIs, app.URI) })
-	if s.withdraw(now, description, true) {
-		return nil // The event has the cause, and the other fragments no longer matter.
-	}
-	s.take(now, description, changed || entryChanged)
+	change, err := s.inForce.Receive(now, fragments, changedURIs)
+	s.changed(now, change)
 	return err
-}
-
-// take puts in force the result of [announce.Service.Apply]. A service that comes
-// back from a withdrawal has changed, even if its fields have not.
-func (s *Service) take(now time.Time, description announce.Service, changed bool) {
-	if changed || s.description.Withdrawal() != nil && description.Withdrawal() == nil {
-		s.replace(now, description)
-	} else {
-		s.setDescription(description)
-	}
-}
-
-func (s *Service) replace(now time.Time, description announce.Service) {
-	s.client.emit(ServiceUpdated{s.origin(now)})
-	s.describe(now, description)
 }
 
 // followValidity applies the fragments that have become valid or have expired
@@ -142,15 +94,43 @@ func (s *Service) followValidity(now time.Time) {
 	for _, session := range s.sessions {
 		session.expiredADPD, _ = session.adpd()
 	}
-	description := s.description
-	changed, err := description.Apply(now, nil)
-	if !s.withdraw(now, description, errors.Is(description.Withdrawal(), announce.ErrMissing)) {
-		s.take(now, description, changed)
-	}
+	change, err := s.inForce.FollowValidity(now)
+	s.changed(now, change)
 	if err != nil {
 		s.client.emit(Warning{s.origin(now), err})
 	}
 	for _, session := range s.sessions {
 		session.dropExpiredADPD()
 	}
+}
+
+// changed tells the host of a change of the description, and acts on it.
+func (s *Service) changed(now time.Time, change description.Change) {
+	if change.Withdrawn != nil {
+		s.client.emit(ServiceWithdrawn{s.origin(now), change.Withdrawn})
+	}
+	if change.Updated {
+		s.client.emit(ServiceUpdated{s.origin(now)})
+		s.follow(now, change)
+	}
+	if change.Aborted {
+		s.consumption.Consume(now, consumption.None)
+		for _, session := range s.sessions {
+			session.leave(now, "the service was withdrawn")
+		}
+	}
+}
+
+// follow has every part and procedure take up the description.
+func (s *Service) follow(now time.Time, change description.Change) {
+	s.client.services.Rename(s, s.ID())
+	s.timetable.Follow(s.followsSchedule())
+	procedure, reported := s.inForce.Consumption()
+	s.consumption.Update(now, procedure, reported)
+	s.timetable.Set(s.inForce.Service().Schedule)
+	s.applyCancellations(now)
+	for _, session := range s.sessions {
+		session.reconfigure(now)
+	}
+	s.catchUp(now, change.Handled)
 }

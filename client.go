@@ -11,6 +11,8 @@ import (
 	"github.com/go-mbms/mbms/consumption"
 	"github.com/go-mbms/mbms/internal/clock"
 	"github.com/go-mbms/mbms/internal/download"
+	"github.com/go-mbms/mbms/internal/draws"
+	"github.com/go-mbms/mbms/internal/eventlog"
 	"github.com/go-mbms/mbms/internal/registration"
 	"github.com/go-mbms/mbms/internal/roster"
 	"github.com/go-mbms/mbms/report"
@@ -21,7 +23,7 @@ import (
 // Client runs the procedures of one device. It is not safe for concurrent use.
 type Client struct {
 	config   Config
-	log      *logger
+	log      *eventlog.Log // nil if the host has none
 	clock    clock.Clock
 	link     *unicast.Link
 	reporter *report.Reporter
@@ -42,7 +44,8 @@ type Client struct {
 // NewClient returns a Client with no services, whose unicast is up.
 func NewClient(config Config) *Client {
 	config = config.withDefaults()
-	c := &Client{config: config, log: newLogger(config), storage: newStorage(&config)}
+	c := &Client{config: config, storage: newStorage(&config)}
+	c.log = eventlog.New(config.Logger, config.ClientID, config.DeviceID, config.MSISDN, config.msisdn())
 	c.link = unicast.NewLink(unicast.Config{
 		Allow: config.Allow, MaxRedirects: config.Limits.MaxRedirects, Silence: config.Limits.Silence,
 	})
@@ -54,7 +57,7 @@ func NewClient(config Config) *Client {
 
 func (c *Client) reportConfig() report.Config {
 	return report.Config{
-		Link: c.link, Random: c.config.randomFor(unicast.Reception), ClientID: c.config.ClientID, DeviceID: c.config.DeviceID,
+		Link: c.link, Random: draws.For(unicast.Reception, c.config.Random), ClientID: c.config.ClientID, DeviceID: c.config.DeviceID,
 		MaxPending: c.config.Limits.MaxReports,
 		Notify:     c.receptionReported,
 	}
@@ -111,7 +114,7 @@ func (c *Client) add(now time.Time, description announce.Service, chosen bool) (
 	if c.location != nil {
 		service.consumption.Locate(now, *c.location) // It was checked when it was given.
 	}
-	service.describe(now, description)
+	service.follow(now, service.inForce.Update(description))
 	return service, nil
 }
 
@@ -207,5 +210,7 @@ func (c *Client) emit(event Event) {
 	} else {
 		c.touchAll()
 	}
-	c.log.event(event)
+	if c.log != nil {
+		logEvent(c.log, event)
+	}
 }

@@ -1,7 +1,6 @@
 package mbms
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -10,6 +9,7 @@ import (
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/internal/air"
 	"github.com/go-mbms/mbms/internal/deadline"
+	"github.com/go-mbms/mbms/internal/description"
 	"github.com/go-mbms/mbms/internal/ledger"
 	"github.com/go-mbms/mbms/repair"
 )
@@ -109,9 +109,9 @@ func (s *Session) leave(now time.Time, reason string) {
 func (s *Session) reconfigure(now time.Time) {
 	s.applyFlags(deadline.EndOfTime)
 	oldStop := s.channel.Stop
-	s.channel = s.service.description.Current(s.channel)
+	s.channel = s.service.inForce.Service().Current(s.channel)
 	s.dropExpiredADPD()
-	s.offer.Follow(now, &s.service.description)
+	s.offer.Follow(now, s.service.inForce.Service())
 	s.repair.Update(now, s.configure())
 	s.downloads.RetryUnoffered(now)
 	s.locate(now)
@@ -120,7 +120,7 @@ func (s *Session) reconfigure(now time.Time) {
 
 // configure tells the parts what the description says, and returns what it says of repair.
 func (s *Session) configure() repair.Settings {
-	settings := s.repairSettings()
+	settings := s.service.inForce.Repair(&s.channel, s.expiredADPD)
 	s.air.SetFlagWait(settings.ADPD)
 	channel := s.channel
 	channel.Delivery.AccessPointName = settings.APN
@@ -128,7 +128,7 @@ func (s *Session) configure() repair.Settings {
 	if s.service.skipsRepair {
 		settings.ADPD = nil
 	}
-	s.downloads.SetRepairOffered(offersRepair(settings.ADPD))
+	s.downloads.SetRepairOffered(description.OffersRepair(settings.ADPD))
 	return settings
 }
 
@@ -138,17 +138,13 @@ func (s *Session) locate(now time.Time) {
 	}
 }
 
-func (s *Session) adpd() (description *adpd.Description, uri string) {
-	if s.service.aborted {
-		return nil, ""
-	}
-	description, uri = s.service.description.ADPDFor(s.channel)
-	return cmp.Or(description, s.expiredADPD), uri
+func (s *Session) adpd() (_ *adpd.Description, uri string) {
+	return s.service.inForce.ADPD(&s.channel, s.expiredADPD)
 }
 
 // dropExpiredADPD lets it go once there is another, or the session has started again.
 func (s *Session) dropExpiredADPD() {
-	if current, _ := s.service.description.ADPDFor(s.channel); current != nil || s.ledger.IsRunning() {
+	if current, _ := s.service.inForce.Service().ADPDFor(s.channel); current != nil || s.ledger.IsRunning() {
 		s.expiredADPD = nil
 	}
 }

@@ -1,42 +1,15 @@
 package mbms
 
 import (
-	"context"
 	"fmt"
 	"log/slog"
-	"strconv"
 	"strings"
-	"time"
 
+	"github.com/go-mbms/mbms/internal/eventlog"
 	"github.com/go-mbms/mbms/internal/registration"
-	"github.com/go-mbms/mbms/unicast"
 )
 
-// logger writes events and requests to the host's log, without identities. A
-// nil logger writes nothing.
-type logger struct {
-	handler slog.Handler
-	scrub   *strings.Replacer
-}
-
-func newLogger(config Config) *logger {
-	if config.Logger == nil {
-		return nil
-	}
-	// Errors quote what they refuse, and servers may echo what they were sent.
-	var pairs []string
-	for _, identity := range []string{config.ClientID, config.DeviceID, config.MSISDN, config.msisdn()} {
-		if identity != "" {
-			pairs = append(pairs, strconv.Quote(identity), "[identity]", identity, "[identity]")
-		}
-	}
-	return &logger{config.Logger.Handler(), strings.NewReplacer(pairs...)}
-}
-
-func (l *logger) event(event Event) {
-	if l == nil {
-		return
-	}
+func logEvent(log *eventlog.Log, event Event) {
 	level, message, details, err := summarise(event)
 	origin := event.From()
 	if err != nil {
@@ -48,29 +21,7 @@ func (l *logger) event(event Event) {
 	if origin.Session != nil {
 		details = append(details, "session", origin.Session.id)
 	}
-	l.write(origin.Time, level, message, details...)
-}
-
-func (l *logger) request(now time.Time, request *unicast.Request) {
-	if l != nil {
-		server, _, _ := strings.Cut(request.URL, "?")
-		l.write(now, slog.LevelDebug, "request", "procedure", string(request.Procedure), "server", server)
-	}
-}
-
-// write goes to the handler, since a slog.Logger would read the clock.
-func (l *logger) write(at time.Time, level slog.Level, message string, details ...any) {
-	if !l.handler.Enabled(context.Background(), level) {
-		return
-	}
-	for i := 1; i < len(details); i += 2 {
-		if text, ok := details[i].(string); ok {
-			details[i] = l.scrub.Replace(text)
-		}
-	}
-	record := slog.NewRecord(at, level, message, 0)
-	record.Add(details...)
-	l.handler.Handle(context.Background(), record)
+	log.Write(origin.Time, level, message, details...)
 }
 
 // summarise gives an event a constant message, and its details as keys and values.

@@ -124,7 +124,9 @@ func (c *Client) pollProcedures(now time.Time) (next time.Time) {
 
 func (c *Client) sent(now time.Time, request *unicast.Request) {
 	c.clock.Sent()
-	c.log.request(now, request)
+	if c.log != nil {
+		c.log.Request(now, request)
+	}
 	if request.Procedure != unicast.Repair {
 		return
 	}
@@ -136,7 +138,7 @@ func (c *Client) sent(now time.Time, request *unicast.Request) {
 }
 
 func (s *Service) poll(now time.Time) (next time.Time) {
-	next = s.registration.Poll(now, s.ID(), s.description.UnicastURIs)
+	next = s.registration.Poll(now, s.ID(), s.inForce.Service().UnicastURIs)
 	next = deadline.Earliest(next, s.consumption.Poll(now))
 	// This goes by index, since a hook may add a session.
 	for i := 0; i < len(s.sessions); i++ {

@@ -2,11 +2,12 @@ package mbms
 
 import (
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/adpd/announce"
+	"github.com/go-mbms/mbms/internal/description"
+	"github.com/go-mbms/mbms/internal/draws"
 	"github.com/go-mbms/mbms/repair"
 	"github.com/go-mbms/mbms/unicast"
 )
@@ -49,7 +50,7 @@ func (s *Service) beginFetch(now time.Time) (*Session, error) {
 		return nil, ErrEnded
 	}
 	session := s.unicastSession(s.client.begin(now), announce.Channel{})
-	if description, _ := session.adpd(); !offersRepair(description) {
+	if procedures, _ := session.adpd(); !description.OffersRepair(procedures) {
 		return nil, repair.ErrNotOffered
 	}
 	return session, nil
@@ -67,30 +68,6 @@ func (s *Service) unicastSession(now time.Time, channel announce.Channel) *Sessi
 	session.reconfigure(now)
 	return session
 }
-func offersRepair(description *adpd.Description) bool {
-	return description != nil && (description.FileRepair != nil || description.BroadcastRepair != nil)
-}
-func repairable(description *announce.Service) bool {
-	return offersRepair(description.ADPD) || offersRepair(description.RegistrationADPD) ||
-		slices.ContainsFunc(description.Channels, func(channel announce.Channel) bool { return offersRepair(channel.ADPD) })
-}
-func (s *Session) repairSettings() repair.Settings {
-	settings := repair.Settings{ServiceID: s.service.ID(), SessionEnd: s.channel.Stop, APN: s.accessPoint()}
-	settings.ADPD, settings.ADPDURI = s.adpd()
-	if settings.ADPD != nil && settings.ADPD.BroadcastRepair != nil {
-		settings.BroadcastSDP = s.service.description.BroadcastRepairSDP(settings.ADPD.BroadcastRepair.SessionDescriptionURI)
-	}
-	return settings
-}
-
-// accessPoint returns the APN of the session's requests (11.2.1.1). A delivery method
-// with none uses the default one. Any other channel, as for Fetch, takes the service's.
-func (s *Session) accessPoint() string {
-	if apn := s.channel.Delivery.AccessPointName; apn != "" || s.channel.SDPURI != "" {
-		return apn
-	}
-	return s.service.description.AccessPointName()
-}
 
 func (s *Session) repairConfig() repair.Config {
 	hooks := s.downloads.Hooks()
@@ -102,7 +79,7 @@ func (s *Session) repairConfig() repair.Config {
 	hooks.SetDone = func(now time.Time, set repair.Set, err error) { s.client.emit(SetFetched{s.origin(now), set, err}) }
 	config := &s.client.config
 	return repair.Config{
-		Link: s.client.link, Random: config.randomFor(unicast.Repair), Hooks: hooks, ByCount: config.RepairByCount,
+		Link: s.client.link, Random: draws.For(unicast.Repair, config.Random), Hooks: hooks, ByCount: config.RepairByCount,
 		MaxRequestSize: config.Limits.MaxRequestSize, MaxFileSize: config.Limits.MaxFileSize,
 		MaxDocumentSize: config.Limits.MaxDocumentSize, Stager: s.client.storage.Stager(),
 	}

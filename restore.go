@@ -83,10 +83,9 @@ func (c *Client) restore(data []byte) error {
 }
 
 func (s *Service) restore(saved *snapshot.Service) (err error) {
-	s.setDescription(saved.Description)
+	s.inForce.Restore(saved.Description, saved.Aborted)
 	s.closed, s.chosen = saved.Closed, !saved.Unchosen
 	s.added = saved.Added
-	s.aborted = saved.Aborted
 	s.skipsRepair = saved.SkipsRepair
 	s.inBand = saved.InBand
 	if s.consumption, err = consumption.Restore(s.consumptionConfig(), saved.Consumption); err != nil {
@@ -100,7 +99,7 @@ func (s *Service) restore(saved *snapshot.Service) (err error) {
 			return fmt.Errorf("session %d: %w", session.ID, err)
 		}
 	}
-	s.timetable.Set(s.description.Schedule)
+	s.timetable.Set(saved.Description.Schedule)
 	s.timetable.Follow(s.followsSchedule())
 	s.timetable.Restore(saved.Timetable)
 	return nil
@@ -115,39 +114,18 @@ func (s *Session) restore(saved *snapshot.Session) error {
 		feed = s.carryRepairFor(s.service.session(saved.Repairs))
 	}
 	settings := s.configure()
-	// Version 1 of the format has no senders.
-	migrating := saved.Sender == 0 && !saved.UnicastOnly
 	if sender := s.service.senders.ByID(saved.Sender); sender != nil {
 		s.air.Tune(sender)
-	} else if migrating {
+	} else if saved.LacksSender() {
 		s.tune()
 	}
-	s.air.Restore(saved.Joined, saved.Stats.PacketsDropped, saved.Flagged)
-	s.position.Restore(saved.SavedPosition)
-	s.ledger.Restore(saved.Saved)
-	s.offer.Restore(saved.Offer)
-	s.downloads.RestoreStats(saved.Stats.Stats)
-	s.downloads.FollowUnicast(saved.DownSince, saved.DownSince.IsZero())
 	if s.service.closed {
 		s.downloads.Close()
 	}
-	if err := s.fetches.Restore(saved.Fetches); err != nil {
+	parts := s.parts()
+	parts.Feed = feed
+	if err := parts.Restore(s.client.clock.Now(), saved); err != nil {
 		return err
-	}
-	for i := range saved.Files {
-		file := &saved.Files[i]
-		s.air.RestoreObject(file.Object, file.Order, file.Flagged)
-		if feed != nil {
-			feed.Keep(file.Since, file.ID, file.Object)
-			continue
-		}
-		s.ledger.RestoreEntry(file.ID, file.SavedEntry)
-		if err := s.downloads.Restore(&file.SavedFile); err != nil {
-			return fmt.Errorf("file %d: %w", file.ID, err)
-		}
-	}
-	if migrating {
-		s.downloads.FillCatalog(s.client.clock.Now())
 	}
 	procedure, err := repair.Restore(s.repairConfig(), settings, saved.Repair, s.downloads.UnderRepair)
 	if err == nil {

@@ -8,6 +8,9 @@ import (
 	"github.com/go-mbms/mbms/internal/timetable"
 )
 
+// followsSchedule reports whether files that the schedule names are fetched.
+func (s *Service) followsSchedule() bool { return s.chosen && !s.closed && !s.inForce.Withdrawn() }
+
 // applyCancellations aborts the repairs and reports that the schedule has called
 // off, even those under way (11.2A.1.2).
 func (s *Service) applyCancellations(now time.Time) {
@@ -62,7 +65,7 @@ func (s *Service) fetchIfPassed(now time.Time, end timetable.End) {
 	if s.peers.Knows(now, &description, end.Window) || end.Cancelled() {
 		return
 	}
-	session := s.fetcher(now, func(channel announce.Channel) bool { return agree(end.File.SessionID, channel.SessionID()) })
+	session := s.fetcher(now, end.MayBeSentOn)
 	session.downloads.FetchScheduled(now, description, end.Window, timetable.Key(end.Occurrence))
 }
 
@@ -106,7 +109,7 @@ func (s *Service) fetcher(now time.Time, suits func(announce.Channel) bool) *Ses
 			return session
 		}
 	}
-	for _, channel := range s.description.Channels {
+	for _, channel := range s.inForce.Service().Channels {
 		if !channel.Streaming && suits(channel) {
 			return s.unicastSession(now, channel)
 		}

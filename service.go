@@ -8,9 +8,10 @@ import (
 	"github.com/go-mbms/mbms/consumption"
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/internal/air"
+	"github.com/go-mbms/mbms/internal/description"
 	"github.com/go-mbms/mbms/internal/download"
+	"github.com/go-mbms/mbms/internal/draws"
 	"github.com/go-mbms/mbms/internal/inband"
-	"github.com/go-mbms/mbms/internal/journal"
 	"github.com/go-mbms/mbms/internal/registration"
 	"github.com/go-mbms/mbms/internal/timetable"
 	"github.com/go-mbms/mbms/unicast"
@@ -25,19 +26,11 @@ type Service struct {
 	closed bool
 	// chosen is false for a service that came in a bundle, until it is first joined.
 	chosen bool
-	// aborted is true while the network has withdrawn the service before its time.
-	// No procedure is then in force, whatever the description has.
-	aborted bool
 	// skipsRepair is true once the host has called Abort.
 	skipsRepair bool
 
-	// description changes only in setDescription.
-	description        announce.Service
-	descriptionChanges journal.Tracker[string]
-	// nextChange is when a fragment of the description becomes valid, or expires.
-	nextChange time.Time
-	inBand     inband.Log
-
+	inForce      description.InForce
+	inBand       inband.Log
 	sessions     []*Session
 	timetable    timetable.Timetable
 	peers        *download.Peers
@@ -62,7 +55,7 @@ func (c *Client) newService(key int64, id string, registered registration.Saved)
 func (s *Service) consumptionConfig() consumption.Config {
 	c := s.client
 	return consumption.Config{
-		Link: c.link, Random: c.config.randomFor(unicast.Consumption), ClientID: c.config.ClientID, MaxPending: c.config.Limits.MaxReports,
+		Link: c.link, Random: draws.For(unicast.Consumption, c.config.Random), ClientID: c.config.ClientID, MaxPending: c.config.Limits.MaxReports,
 		Notify: func(now time.Time, result consumption.Result) {
 			c.emit(ConsumptionReported{s.origin(now), result.Type, result.Server, result.Err})
 		},
@@ -70,14 +63,10 @@ func (s *Service) consumptionConfig() consumption.Config {
 }
 
 // ID returns the serviceId.
-func (s *Service) ID() string { return s.description.ID }
+func (s *Service) ID() string { return s.inForce.Service().ID }
 
 // Description returns the description now in force. Do not change what it points to.
-func (s *Service) Description() announce.Service {
-	description := s.description
-	description.ADPD = s.registeredADPD()
-	return description
-}
+func (s *Service) Description() announce.Service { return s.inForce.ForHost() }
 
 // Sessions returns the sessions that are joined or still have files, oldest
 // first. Files that are fetched outside any broadcast are in one of their own.
@@ -110,27 +99,16 @@ func (s *Service) Join(now time.Time, channel announce.Channel) (*Session, error
 	return session, nil
 }
 
-// sessionOn knows a FLUTE session by its addresses and TSI, and an RTP session,
-// while it is joined, by its addresses. Each delivery method has its own, for its ADPD.
+// sessionOn returns the session that a channel goes on with, or nil. An RTP session that
+// has been left is over.
 func (s *Service) sessionOn(channel announce.Channel) *Session {
 	for _, session := range s.sessions {
-		was := &session.channel
-		sameAddresses := was.Streaming == channel.Streaming && was.Group == channel.Group && was.Source == channel.Source
-		if session.carriesRepair() || !sameAddresses || !agree(was.ADPDURI, channel.ADPDURI) {
-			continue
-		}
-		if channel.Streaming && session.Joined() && channel.Group.IsValid() {
-			return session
-		}
-		if !channel.Streaming && channel.HasTSI && was.HasTSI && was.TSI == channel.TSI {
+		if !session.carriesRepair() && (!channel.Streaming || session.Joined()) && description.SameSession(&session.channel, &channel) {
 			return session
 		}
 	}
 	return nil
 }
-
-// agree reports whether two values are the same, where both are given.
-func agree(a, b string) bool { return a == b || a == "" || b == "" }
 
 // Consume says how the user consumes the service from now on, if at all (9.4A).
 // Where the ADPD asks for MBMS SAIs, nothing is reported unless [Client.Locate] has
@@ -141,43 +119,6 @@ func (s *Service) Consume(now time.Time, bearer consumption.Bearer) error {
 	}
 	s.consumption.Consume(s.begin(now), bearer)
 	return nil
-}
-
-// describe puts a description in force, in every part and procedure.
-func (s *Service) describe(now time.Time, description announce.Service) {
-	oldSchedule := s.description.Schedule
-	returns := s.description.Withdrawal() != nil && description.Withdrawal() == nil
-	if returns || !repairable(&s.description) && repairable(&description) {
-		oldSchedule = nil // What it had in the past can be fetched only now.
-	}
-	s.setDescription(description)
-	s.aborted = s.aborted && !returns
-	s.timetable.Follow(s.followsSchedule())
-	procedure := description.ConsumptionReport()
-	if s.aborted {
-		procedure = nil
-	}
-	s.consumption.Update(now, procedure, consumptionService(&description))
-	s.timetable.Set(description.Schedule)
-	s.applyCancellations(now)
-	for _, session := range s.sessions {
-		session.reconfigure(now)
-	}
-	s.catchUp(now, oldSchedule)
-}
-
-func (s *Service) setDescription(description announce.Service) {
-	s.description, s.nextChange = description, description.NextChange()
-	s.descriptionChanges.TouchAll()
-	s.client.services.Rename(s, description.ID)
-}
-
-func consumptionService(description *announce.Service) consumption.Service {
-	service := consumption.Service{ID: description.ID, MooD: description.MooD, APN: description.AccessPointName()}
-	for _, area := range description.ServiceAreas {
-		service.Areas = append(service.Areas, uint32(area))
-	}
-	return service
 }
 
 // Close stops consumption and the schedule, and leaves every session. The repairs

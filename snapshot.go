@@ -2,12 +2,9 @@ package mbms
 
 import (
 	"fmt"
-	"slices"
 	"time"
 
-	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/internal/catalog"
-	"github.com/go-mbms/mbms/internal/download"
 	"github.com/go-mbms/mbms/internal/journal"
 	"github.com/go-mbms/mbms/internal/snapshot"
 )
@@ -84,7 +81,7 @@ func (c *Client) saveTo(at *journal.Node) {
 // saveTo leaves out a catalog that an earlier service with the same ID has saved.
 func (s *Service) saveTo(at *journal.Node, savedCatalogs map[*catalog.Catalog]bool) {
 	saved := snapshot.Service{
-		Key: s.key, Added: s.added, Closed: s.closed, Unchosen: !s.chosen, Aborted: s.aborted, SkipsRepair: s.skipsRepair, InBand: s.inBand,
+		Key: s.key, Added: s.added, Closed: s.closed, Unchosen: !s.chosen, Aborted: s.inForce.Aborted(), SkipsRepair: s.skipsRepair, InBand: s.inBand,
 		Registration: s.registration.Save(), Timetable: s.timetable.Save(), Senders: *s.senders,
 	}
 	var records *journal.Saving[string]
@@ -94,42 +91,26 @@ func (s *Service) saveTo(at *journal.Node, savedCatalogs map[*catalog.Catalog]bo
 		defer records.Finish()
 	}
 	at.Put(&saved)
-	s.descriptionChanges.Save(at, slices.Values([]string{"description"}), func(_ string, at *journal.Node) {
-		at.Put(&s.description)
-	})
+	s.inForce.SaveTo(at, "description")
 	s.consumption.SaveTo(at.Member("consumption"))
 	for _, session := range s.sessions {
 		session.saveTo(at.Member("sessions").Item(session.id), records)
 	}
 }
 
-// saveTo puts the catalog's record of each file beside it, where it compresses to little.
 func (s *Session) saveTo(at *journal.Node, records *journal.Saving[string]) {
 	saved := snapshot.Session{
-		ID: s.id, Channel: s.channel, Joined: s.Joined(), UnicastOnly: s.unicastOnly, ExpiredADPD: s.expiredADPD,
-		Stats:  snapshot.Stats{Stats: s.downloads.Stats(), PacketsDropped: s.air.Dropped(), Requests: s.requests, Failures: s.failures},
-		Sender: s.air.SenderID(), Flagged: s.air.Flagged(nil), SavedPosition: s.position.Save(), Saved: s.ledger.Save(),
-		Fetches: s.fetches.Save(), Offer: s.offer.Save(), DownSince: s.downloads.PausedAt(),
+		ID: s.id, Channel: s.channel, UnicastOnly: s.unicastOnly, ExpiredADPD: s.expiredADPD,
+		Stats: snapshot.Stats{Requests: s.requests, Failures: s.failures},
 	}
+	parts := s.parts()
 	if carrier, ok := s.role.(repairChannel); ok && s.Joined() {
-		saved.Repairs = carrier.repaired.id
-		carrier.feed.SaveTo(at.Member("files"), func(at *journal.Node, id int64, object *fdt.Object) {
-			s.saveFile(at, download.SavedFile{ID: id, Object: object})
-		})
-	} else {
-		s.downloads.SaveTo(at.Member("files"), func(at *journal.Node, file download.SavedFile) {
-			s.saveFile(at, file)
-			records.Now(file.Object.File.URI)
-		})
+		saved.Repairs, parts.Feed = carrier.repaired.id, carrier.feed
 	}
-	at.Put(&saved)
+	parts.SaveTo(at, saved, records)
 	s.repair.SaveTo(at.Member("repair"))
 }
 
-func (s *Session) saveFile(at *journal.Node, file download.SavedFile) {
-	flagged := s.air.Flagged(file.Object)
-	at.Put(&snapshot.File{SavedFile: file, SavedEntry: s.ledger.SaveEntry(file.ID), Order: s.air.Order(file.Object), Flagged: flagged})
-	if !flagged.IsZero() {
-		s.downloads.SaveAgain(file.ID) // The flag may go without the file hearing of it.
-	}
+func (s *Session) parts() snapshot.Parts {
+	return snapshot.Parts{Air: s.air, Position: s.position, Downloads: s.downloads, Ledger: s.ledger, Fetches: &s.fetches, Offer: &s.offer}
 }

@@ -75,7 +75,7 @@ func (c timers) Deadline(housekeeping bool) time.Time {
 func (s *Service) deadline(housekeeping bool) time.Time {
 	at := s.timetable.NextEnd()
 	if !s.closed {
-		at = deadline.Earliest(at, s.nextChange)
+		at = deadline.Earliest(at, s.inForce.NextChange())
 	}
 	for _, session := range s.sessions {
 		at = deadline.Earliest(at, session.deadline(housekeeping))
@@ -100,7 +100,7 @@ func (c timers) Expire(now time.Time) {
 		for _, session := range service.sessions {
 			session.expire(now)
 		}
-		if !service.closed && deadline.Due(service.nextChange, now) {
+		if !service.closed && deadline.Due(service.inForce.NextChange(), now) {
 			service.followValidity(now)
 		}
 	}

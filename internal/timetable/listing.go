@@ -57,3 +57,9 @@ func (e End) Cancelled() bool {
 func (e End) Description() fdt.File {
 	return fdt.File{URI: e.File.URI, MD5: e.File.MD5, ContentLength: -1}
 }
+
+// MayBeSentOn reports whether a file's sessionId leaves open that it is sent on a channel.
+func (e End) MayBeSentOn(channel announce.Channel) bool {
+	id := channel.SessionID()
+	return e.File.SessionID == id || e.File.SessionID == "" || id == ""
+}

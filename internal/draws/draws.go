@@ -1,4 +1,6 @@
-package mbms
+// Package draws gives each procedure its source of random draws, so that a test can
+// script the delays of one and leave the others to chance.
+package draws
 
 import (
 	"time"
@@ -7,17 +9,17 @@ import (
 	"github.com/go-mbms/mbms/unicast"
 )
 
-// delayScript is the optional method of Config.Random.
+// delayScript is the optional method of mbms.Config.Random.
 type delayScript interface {
 	DelayFor(procedure unicast.Procedure, period time.Duration) (time.Duration, bool)
 }
 
-// randomFor returns the source of one procedure's draws.
-func (c *Config) randomFor(procedure unicast.Procedure) backoff.Random {
-	if script, ok := c.Random.(delayScript); ok {
-		return scriptedRandom{c.Random, script, procedure}
+// For returns the source of one procedure's draws.
+func For(procedure unicast.Procedure, random backoff.Random) backoff.Random {
+	if script, ok := random.(delayScript); ok {
+		return scriptedRandom{random, script, procedure}
 	}
-	return c.Random
+	return random
 }
 
 type scriptedRandom struct {
