@@ -5,7 +5,6 @@ import (
 	"mime"
 	"strings"
 
-	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/internal/spelling"
 	"github.com/go-mbms/mbms/internal/xmldoc"
 )
@@ -47,24 +46,26 @@ func mediaType(contentType string) string {
 // since the standard itself prints some types with a non-breaking hyphen.
 func declaredKind(contentType string) kind {
 	name := mediaType(contentType)
+	if _, ok := spelling.CutPrefix(name, "multipart"); ok {
+		return kindMultipart
+	}
+	subtype, isApplication := spelling.CutPrefix(name, "application/")
 	isXML := func(base string) bool {
-		suffix, ok := spelling.CutPrefix(name, base)
+		suffix, ok := spelling.CutPrefix(subtype, base)
 		return ok && (strings.TrimSpace(suffix) == "" || spelling.Equal(suffix, "+xml"))
 	}
 	switch {
-	case isXML(strings.TrimSuffix(adpd.MediaType, "+xml")):
+	case !isApplication:
+	case isXML("mbms-associated-procedure-description"):
 		return kindADPD
-	case isXML("application/mbms-schedule"):
+	case isXML("mbms-schedule"):
 		return kindSchedule
-	case isXML("application/mbms-user-service-description"):
+	case isXML("mbms-user-service-description"):
 		return kindUSD
-	case isXML("application/mbms-envelope"):
+	case isXML("mbms-envelope"):
 		return kindEnvelope
-	case spelling.Equal(name, "application/sdp"):
+	case spelling.Equal(subtype, "sdp"):
 		return kindSDP
-	}
-	if _, ok := spelling.CutPrefix(name, "multipart"); ok {
-		return kindMultipart
 	}
 	return ""
 }

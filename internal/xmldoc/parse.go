@@ -62,19 +62,31 @@ func Parse(data []byte, rootLocalName string, limits Limits) (*etree.Element, er
 	if err != nil {
 		return nil, err
 	}
-	tree := builder{rootName: rootLocalName, maxDepth: limits.WithDefaults().MaxDepth}
+	empty := builder{rootName: rootLocalName, maxDepth: limits.WithDefaults().MaxDepth}
+	tree := empty
+	if !tree.readPlain(string(text[len(declaration.Find(text)):])) {
+		tree = empty
+		if err := tree.readAny(text); err != nil {
+			return nil, err
+		}
+	}
+	return tree.finish()
+}
+
+// readAny builds the tree of any document.
+func (b *builder) readAny(text []byte) error {
 	decoder := newDecoder(text)
 	for {
 		token, err := decoder.RawToken()
 		if err == io.EOF {
-			return tree.finish()
+			return nil
 		}
 		if err != nil {
-			return nil, fmt.Errorf("%w, at %q", err, excerpt(text, decoder))
+			return fmt.Errorf("%w, at %q", err, excerpt(text, decoder))
 		}
-		if err := tree.add(token); err != nil {
+		if err := b.add(token); err != nil {
 			line, _ := decoder.InputPos()
-			return nil, fmt.Errorf("XML line %d: %w", line, err)
+			return fmt.Errorf("XML line %d: %w", line, err)
 		}
 	}
 }
