@@ -99,7 +99,7 @@ func (c *Client) poll(now time.Time) Output {
 	for budget, again := int64(workBudget), true; again && budget > 0; again = c.clock.Unsettled() || !c.storage.Idle() {
 		if !c.storage.Idle() {
 			c.services.TouchAll()
-			c.storage.Work(now, &budget)
+			budget = c.storage.Work(now, budget)
 		}
 		c.clock.Polling()
 		wake = c.pollProcedures(now)

@@ -87,7 +87,7 @@ func (s *Service) newSession(id int64, channel announce.Channel) *Session {
 	})
 	session.downloads = download.New(download.Config{
 		Channel: session.air, Ledger: session.ledger, Window: session.position, Broadcast: &session.offer,
-		Service: s.key, ServiceAdded: s.added, Peers: s.peers, Storage: c.storage, NewID: c.newID, Notify: session.notify,
+		Service: s.key, ServiceAdded: s.added, Peers: s.peers, Storage: c.storage, NewID: c.newID, Listener: fileEvents{session},
 		Limits: download.Limits{
 			MaxFileSize: limits.MaxFileSize, MaxFiles: limits.MaxFiles, KeepFailed: limits.KeepFailed,
 			CacheSize: limits.CacheSize, SkipExpired: c.config.SkipExpired,
@@ -154,35 +154,47 @@ func unlessEnded(taken bool, err error) error {
 	return err
 }
 
-// notify turns what has happened to a file into an event.
-func (s *Session) notify(now time.Time, notice download.Notice) {
-	c, origin := s.client, s.origin(now)
-	switch n := notice.(type) {
-	case download.Started:
-		c.emit(FileStarted{origin, File(n.File)})
-	case download.Done:
-		if Status(n.Status).Whole() {
-			s.expectMetadata(&n.File.File)
-		}
-		c.emit(FileDone{
-			Origin: origin, File: File(n.File), Status: Status(n.Status), Err: n.Err, Path: n.Path, Size: n.Size,
-			DigestChecked: n.DigestChecked, Decoded: n.Decoded, AirBytes: n.AirBytes, RepairBytes: n.RepairBytes,
-		})
-	case download.RepairScheduled:
-		c.emit(RepairScheduled{origin, File(n.File), n.Due})
-	case download.RepairData:
-		c.emit(RepairData{origin, File(n.File), n.Data})
-	case download.Discard:
-		c.emit(Discard{origin, File(n.File)})
-	case download.VerdictNeeded:
-		c.emit(VerdictNeeded{origin, File(n.File), n.Held.Size, n.Held.Decoded})
-	case download.DirectiveChanged:
-		c.emit(CacheControlChanged{origin, File(n.File)})
-	case download.Warning:
-		c.emit(Warning{origin, n.Err})
-	case download.Metadata:
-		s.storedMetadata(now, &n.File.File, n.Document)
+// fileEvents turns what happens to a session's files into events.
+type fileEvents struct{ *Session }
+
+func (s fileEvents) FileStarted(now time.Time, file download.File) {
+	s.client.emit(FileStarted{s.origin(now), File(file)})
+}
+
+func (s fileEvents) FileDone(now time.Time, done download.Done) {
+	if Status(done.Status).Whole() {
+		s.expectMetadata(&done.File.File)
 	}
+	s.client.emit(FileDone{
+		Origin: s.origin(now), File: File(done.File), Status: Status(done.Status), Err: done.Err, Path: done.Path, Size: done.Size,
+		DigestChecked: done.DigestChecked, Decoded: done.Decoded, AirBytes: done.AirBytes, RepairBytes: done.RepairBytes,
+	})
+}
+
+func (s fileEvents) RepairScheduled(now time.Time, file download.File, due time.Time) {
+	s.client.emit(RepairScheduled{s.origin(now), File(file), due})
+}
+
+func (s fileEvents) CacheControlChanged(now time.Time, file download.File) {
+	s.client.emit(CacheControlChanged{s.origin(now), File(file)})
+}
+
+func (s fileEvents) Warning(now time.Time, err error) { s.warn(now, err) }
+
+func (s fileEvents) RepairData(now time.Time, file download.File, data repair.Data) {
+	s.client.emit(RepairData{s.origin(now), File(file), data})
+}
+
+func (s fileEvents) Discard(now time.Time, file download.File) {
+	s.client.emit(Discard{s.origin(now), File(file)})
+}
+
+func (s fileEvents) VerdictNeeded(now time.Time, file download.File, held repair.Result) {
+	s.client.emit(VerdictNeeded{s.origin(now), File(file), held.Size, held.Decoded})
+}
+
+func (s fileEvents) Metadata(now time.Time, file download.File, document []byte) {
+	s.storedMetadata(now, &file.File, document)
 }
 
 func (s *Session) origin(now time.Time) Origin { return Origin{now, s.service, s} }

@@ -156,5 +156,7 @@ func partition(list, set []uint32) (inside, outside []uint32) {
 }
 
 func sortedSet(list []uint32) []uint32 {
-	return slices.Compact(slices.Sorted(slices.Values(list)))
+	set := append([]uint32(nil), list...)
+	slices.Sort(set)
+	return slices.Compact(set)
 }

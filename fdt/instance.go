@@ -79,11 +79,14 @@ func (f *File) Size() int64 {
 
 // Digest returns the MD5 digest that the file declares, if it declares one.
 func (f *File) Digest() (sum [md5.Size]byte, ok bool) {
-	decode := base64.StdEncoding.DecodeString
+	var room [2 * md5.Size]byte // It keeps the usual spellings off the heap.
+	var raw []byte
+	var err error
 	if len(f.MD5) == hex.EncodedLen(md5.Size) {
-		decode = hex.DecodeString
+		raw, err = hex.AppendDecode(room[:0], []byte(f.MD5))
+	} else {
+		raw, err = base64.StdEncoding.AppendDecode(room[:0], []byte(f.MD5))
 	}
-	raw, err := decode(f.MD5)
 	if err != nil || len(raw) != md5.Size {
 		return sum, false
 	}

@@ -162,8 +162,8 @@ func (l *Link) check(rawURL string) (*url.URL, error) {
 		return nil, fmt.Errorf("%w: %q is not an http or https URL", ErrURL, rawURL)
 	}
 	target.Fragment, target.RawFragment = "", ""
-	shown := *target // a copy, so that the policy cannot change the request
-	if l.config.Allow != nil && !l.config.Allow(&shown) {
+	// The policy gets a copy, so that it cannot change the request.
+	if l.config.Allow != nil && !l.config.Allow(new(*target)) {
 		return nil, fmt.Errorf("%w: the host's policy does not allow %s://%s", ErrURL, target.Scheme, target.Host)
 	}
 	return target, nil

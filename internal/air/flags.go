@@ -82,7 +82,13 @@ func (c *Channel) noteClose(now time.Time) { c.sender.ClosedAt, c.pastClose = no
 // Resume says that something has come without the A flag. A sender that has set the flag
 // keeps it on all later packets (RFC 3451 5.1). So if it has been seen, a new run has begun.
 func (c *Channel) Resume(now time.Time) {
-	if !c.sender.ClosedAt.IsZero() && !c.pastClose {
+	if !c.sender.ClosedAt.IsZero() {
+		c.passClose(now)
+	}
+}
+
+func (c *Channel) passClose(now time.Time) {
+	if !c.pastClose {
 		c.pastClose = true
 		c.dropBacklog(now)
 		c.instances.Reset()

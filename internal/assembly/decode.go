@@ -6,6 +6,7 @@ import (
 
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/internal/limit"
+	"github.com/go-mbms/mbms/internal/raptor"
 )
 
 // maxSpoolSize is twice the largest block there can be.
@@ -51,6 +52,9 @@ func (o *Object) recover(w *Workspace, layout *fdt.Layout, sbn int, held []uint1
 	slots := make(map[uint16]int, len(repair))
 	for slot, esi := range repair {
 		slots[esi] = slot
+	}
+	if w.decoder == nil {
+		w.decoder = new(raptor.Decoder)
 	}
 	if err := w.decoder.Prepare(k, held); err != nil {
 		return err

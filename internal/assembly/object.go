@@ -32,7 +32,8 @@ type Workspace struct {
 	// MaxSize limits a decoded file whose length is not declared.
 	MaxSize int64
 
-	decoder       raptor.Decoder
+	// decoder is made for the first block that needs one.
+	decoder       *raptor.Decoder
 	block, repair []byte
 	buffer        []byte
 }
@@ -51,7 +52,7 @@ func (w *Workspace) chunk() []byte {
 // of a file, since its next block would need as much again.
 func (w *Workspace) Shrink() {
 	if cap(w.block)+cap(w.repair) > 1<<20 {
-		w.decoder, w.block, w.repair = raptor.Decoder{}, nil, nil
+		w.decoder, w.block, w.repair = nil, nil, nil
 	}
 }
 

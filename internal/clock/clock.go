@@ -77,8 +77,8 @@ type Clock struct {
 	nextStale bool
 	// calmUntil is the Unix second before which neither due nor next has come. It
 	// spares each packet the exact comparisons. It is zero while either is stale, and
-	// while the host's clock is unset.
-	calmUntil int64
+	// while the host's clock is unset. Unless it is zero, calmFrom is the second of now.
+	calmFrom, calmUntil int64
 
 	// restarted holds from Restore until the first call after it.
 	restarted bool
@@ -102,10 +102,10 @@ func (c *Clock) Changed() {
 // whether it did.
 func (c *Clock) Coast(now time.Time) bool {
 	second := now.Unix()
-	if second >= c.calmUntil || second < c.now.Unix() || c.calmUntil == 0 {
+	if second >= c.calmUntil || second < c.calmFrom || c.calmUntil == 0 {
 		return false
 	}
-	c.now = now.UTC()
+	c.now, c.calmFrom = now.UTC(), second
 	return true
 }
 
@@ -147,7 +147,8 @@ func (c *Clock) Advance(host time.Time, timers Timers) {
 		c.redrawn = c.redrawn || deadline.Due(c.next, now)
 		c.Changed()
 	}
-	c.now, c.restarted = now, false
+	c.now, c.calmFrom = now, now.Unix()
+	c.restarted = false
 }
 
 // Set is [Clock.Advance] for a host that knows that its clock has just been set by a step.
@@ -226,6 +227,7 @@ func (c *Clock) Polled(wake time.Time, timers Timers) time.Time {
 // findCalm works out calmUntil, if the clock may coast at all.
 func (c *Clock) findCalm() {
 	if !c.dueStale && !c.nextStale && !c.standIn.inUse() {
+		c.calmFrom = c.now.Unix()
 		// A longer move may be a step, which only Advance can tell.
 		c.calmUntil = deadline.Earliest(deadline.Earliest(c.due, c.next), c.now.Add(c.shortestStep())).Unix()
 	}

@@ -23,12 +23,31 @@ func Due(deadline, now time.Time) bool {
 	return !deadline.IsZero() && !now.Before(deadline)
 }
 
+// fewKeys is how many keys are found sooner by a search than by a map. Most queues never
+// hold more.
+const fewKeys = 8
+
 // Queue holds keys by their deadlines. Keys with equal deadlines leave in the
 // order in which they were set. The zero value is empty.
 type Queue[K comparable] struct {
-	heap    entries[K]
+	heap entries[K]
+	// byKey has the same entries as heap, once there have been more than fewKeys.
 	byKey   map[K]*entry[K]
 	counter uint64
+	// spare is the entry that left last, for the next key to use.
+	spare *entry[K]
+}
+
+func (q *Queue[K]) find(key K) *entry[K] {
+	if q.byKey != nil {
+		return q.byKey[key]
+	}
+	for _, e := range q.heap {
+		if e.key == key {
+			return e
+		}
+	}
+	return nil
 }
 
 // Set gives a key its deadline, replacing any earlier one. The zero time takes
@@ -39,24 +58,35 @@ func (q *Queue[K]) Set(key K, at time.Time) {
 		return
 	}
 	q.counter++
-	if e, ok := q.byKey[key]; ok {
+	if e := q.find(key); e != nil {
 		e.at, e.order = at, q.counter
 		heap.Fix(&q.heap, e.index)
 		return
 	}
-	if q.byKey == nil {
-		q.byKey = make(map[K]*entry[K])
+	e := q.spare
+	if e == nil {
+		e = new(entry[K])
 	}
-	e := &entry[K]{key: key, at: at, order: q.counter}
-	q.byKey[key] = e
+	q.spare = nil
+	*e = entry[K]{key: key, at: at, order: q.counter}
 	heap.Push(&q.heap, e)
+	if q.byKey != nil {
+		q.byKey[key] = e
+	} else if len(q.heap) > fewKeys {
+		q.byKey = make(map[K]*entry[K])
+		for _, e := range q.heap {
+			q.byKey[e.key] = e
+		}
+	}
 }
 
 // Remove takes a key out, if it is there.
 func (q *Queue[K]) Remove(key K) {
-	if e, ok := q.byKey[key]; ok {
+	if e := q.find(key); e != nil {
 		delete(q.byKey, key)
 		heap.Remove(&q.heap, e.index)
+		*e = entry[K]{}
+		q.spare = e
 	}
 }
 
@@ -83,9 +113,9 @@ func (q *Queue[K]) Pop(now time.Time) (key K, at time.Time, ok bool) {
 	if len(q.heap) == 0 || now.Before(q.heap[0].at) {
 		return key, at, false
 	}
-	first := q.heap[0]
-	q.Remove(first.key)
-	return first.key, first.at, true
+	key, at = q.heap[0].key, q.heap[0].at
+	q.Remove(key)
+	return key, at, true
 }
 
 type entry[K comparable] struct {

@@ -9,10 +9,13 @@ import (
 
 // Base64 spells a digest as reports and schedules do. Other text stays as it is.
 func Base64(text string) string {
-	if sum, ok := (&fdt.File{MD5: text}).Digest(); ok {
-		return base64.StdEncoding.EncodeToString(sum[:])
+	sum, ok := (&fdt.File{MD5: text}).Digest()
+	var spelt [24]byte
+	base64.StdEncoding.Encode(spelt[:], sum[:])
+	if !ok || string(spelt[:]) == text {
+		return text
 	}
-	return text
+	return string(spelt[:])
 }
 
 // Agree reports whether two digests, where both are given, are of the same bytes.

@@ -30,10 +30,13 @@ func (s *Set) ReceiveRepair(now time.Time, sent *fdt.File, sbn, esi int, payload
 			return nil
 		}
 	}
-	if layout == *f.symbols().Layout() {
-		return s.addSymbols(now, f, sbn, esi, payload, true)
+	switch {
+	case layout != *f.symbols().Layout():
+		return s.addAsBytes(now, f, &layout, sbn, esi, payload)
+	case payload == nil:
+		return s.addSymbolID(now, f, sbn, esi, true)
 	}
-	return s.addAsBytes(now, f, &layout, sbn, esi, payload)
+	return s.addSymbols(now, f, sbn, esi, payload, true)
 }
 
 // addAsBytes takes symbols of another layout, of which only source symbols are of use.

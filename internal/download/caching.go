@@ -123,6 +123,6 @@ func (s *Set) followDirective(now time.Time, f *file) {
 // tellDirective is for a file that the host has, and may keep in a cache.
 func (s *Set) tellDirective(now time.Time, f *file) {
 	if s.config.Limits.SkipExpired && f.object.File.Cache != (fdt.CacheControl{}) {
-		s.config.Notify(now, DirectiveChanged{f.public()})
+		s.config.Listener.CacheControlChanged(now, f.public())
 	}
 }

@@ -18,27 +18,27 @@ func WithHost(verifies, joinsTOIs bool) *Storage {
 // hostContent tells the host what to keep and what to drop.
 type hostContent struct{ file *file }
 
-func (c hostContent) notify(now time.Time, notice Notice) { c.file.set.config.Notify(now, notice) }
+func (c hostContent) host() Listener { return c.file.set.config.Listener }
 
 func (hostContent) expectDigest() {}
 
 func (hostContent) writeSymbol(*fdt.Layout, int, int, []byte) error { return nil }
 
 func (c hostContent) writeRepair(now time.Time, data repair.Data) error {
-	c.notify(now, RepairData{c.file.public(), data})
+	c.host().RepairData(now, c.file.public(), data)
 	return nil
 }
 
 func (c hostContent) discard(now time.Time) {
 	if c.file.hasBytes {
-		c.notify(now, Discard{c.file.public()})
+		c.host().Discard(now, c.file.public())
 	}
 }
 
 func (c hostContent) addObject(now time.Time, description *fdt.File) bool {
 	joins := c.file.set.config.Storage.hostJoinsTOIs
 	if joins {
-		c.notify(now, Started{File{ID: c.file.id, File: *description}})
+		c.host().FileStarted(now, File{ID: c.file.id, File: *description})
 	}
 	return joins
 }
@@ -64,11 +64,11 @@ func (c hostContent) check(now time.Time) bool {
 	if !c.file.set.config.Storage.hostVerifies {
 		return true
 	}
-	c.notify(now, VerdictNeeded{c.file.public(), c.file.held})
+	c.host().VerdictNeeded(now, c.file.public(), c.file.held)
 	return false
 }
 
-func (c hostContent) publish(bool, string) (Done, []byte, error) {
+func (c hostContent) publish(bool) (Done, []byte, error) {
 	return Done{Size: c.file.held.Size, Decoded: c.file.held.Decoded}, nil, nil
 }
 

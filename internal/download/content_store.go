@@ -101,7 +101,7 @@ func (c *storedContent) check(time.Time) bool {
 }
 
 // publish keeps metadata from the host, unless the host wants it too.
-func (c *storedContent) publish(forHost bool, revision string) (done Done, metadata []byte, err error) {
+func (c *storedContent) publish(forHost bool) (done Done, metadata []byte, err error) {
 	part, size := c.verified.Part, c.verified.Size
 	metadata = c.metadata
 	if c.file.isMetadata() && metadata == nil {
@@ -116,7 +116,7 @@ func (c *storedContent) publish(forHost bool, revision string) (done Done, metad
 		return c.done("", size), metadata, nil
 	}
 	published := c.file.public()
-	published.Revision = revision
+	published.Revision = c.file.set.revision(c.file)
 	path, err := c.Publish(part, size, published)
 	if errors.Is(err, ErrPending) {
 		c.metadata = metadata

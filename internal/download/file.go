@@ -137,7 +137,7 @@ func (s *Set) start(now time.Time, f *file, period int64) {
 	}
 	s.equip(f)
 	s.activate(now, f, onStart, period)
-	s.config.Notify(now, Started{f.public()})
+	s.config.Listener.FileStarted(now, f.public())
 	s.learnLayout(now, f)
 }
 
@@ -281,6 +281,6 @@ func (s *Set) finish(now time.Time, f *file, t transition, done Done) {
 	s.move(now, f, t)
 	done.File = f.public()
 	done.AirBytes, done.RepairBytes = f.airBytes, f.repairBytes
-	s.config.Notify(now, done)
+	s.config.Listener.FileDone(now, done)
 	s.retire(now, f)
 }

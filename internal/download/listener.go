@@ -7,9 +7,24 @@ import (
 	"github.com/go-mbms/mbms/repair"
 )
 
-// Notice is something that has happened to a file: a value of one of the types in
-// this file. The events of package mbms that they become explain their fields.
-type Notice any
+// Listener hears what happens to the files of a [Set]. The events of package mbms with
+// the same names explain its methods.
+type Listener interface {
+	FileStarted(now time.Time, file File)
+	FileDone(now time.Time, done Done)
+	RepairScheduled(now time.Time, file File, due time.Time)
+	CacheControlChanged(now time.Time, file File)
+	Warning(now time.Time, err error)
+
+	// These three are only for a host that holds the bytes.
+	RepairData(now time.Time, file File, data repair.Data)
+	Discard(now time.Time, file File)
+	VerdictNeeded(now time.Time, file File, held repair.Result)
+
+	// Metadata gives a fragment that has come in band (9.2). It follows FileDone, and may
+	// call the Set again.
+	Metadata(now time.Time, file File, document []byte)
+}
 
 // File is one version of a file.
 type File struct {
@@ -30,9 +45,6 @@ const (
 	Cancelled  Status = "cancelled"
 )
 
-// Started says that a wanted file has been announced.
-type Started struct{ File File }
-
 // Done gives the outcome of a file.
 type Done struct {
 	File   File
@@ -44,37 +56,3 @@ type Done struct {
 	DigestChecked, Decoded bool
 	AirBytes, RepairBytes  int64
 }
-
-// RepairScheduled says when a file's back-off will run out.
-type RepairScheduled struct {
-	File File
-	Due  time.Time
-}
-
-// RepairData hands the host bytes to keep.
-type RepairData struct {
-	File File
-	Data repair.Data
-}
-
-// Discard tells the host to drop what it holds of a file.
-type Discard struct{ File File }
-
-// VerdictNeeded asks the host for [Set.Verdict].
-type VerdictNeeded struct {
-	File File
-	Held repair.Result
-}
-
-// Metadata is a metadata fragment that has come in band (9.2). It follows the file's
-// Done, and the Set may be called again while it is applied.
-type Metadata struct {
-	File     File
-	Document []byte
-}
-
-// DirectiveChanged says that a file which the host has is to be cached otherwise.
-type DirectiveChanged struct{ File File }
-
-// Warning names something that was refused or discarded.
-type Warning struct{ Err error }

@@ -80,7 +80,7 @@ func (s *Set) scheduleRepair(ended time.Time, f *file) {
 		return
 	}
 	s.awaitRepair(ended, f)
-	s.config.Notify(ended, RepairScheduled{f.public(), due})
+	s.config.Listener.RepairScheduled(ended, f.public(), due)
 }
 
 func (s *Set) awaitRepair(now time.Time, f *file) {
@@ -151,7 +151,7 @@ func (s *Set) serverReached(now time.Time, target *repair.File, due time.Time) {
 	f := fileUnderRepair(target)
 	s.activate(now, f, onResume, s.periodOf(now, f, 0))
 	s.awaitRepair(now, f)
-	s.config.Notify(now, RepairScheduled{f.public(), due})
+	s.config.Listener.RepairScheduled(now, f.public(), due)
 }
 
 // shortfall says why a file needed repair.

@@ -118,7 +118,7 @@ func (d *device) newSession() *rig {
 	r.ledger = ledger{tallied: make(map[int64]bool), active: make(map[int64]bool)}
 	r.Set = New(Config{
 		Channel: &r.channel, Ledger: &r.ledger, Window: &r.schedule, Broadcast: noBroadcast{},
-		Peers: d.peers, Storage: d.storage, NewID: newID, Notify: r.notify,
+		Peers: d.peers, Storage: d.storage, NewID: newID, Listener: host{r},
 		Limits: Limits{MaxFileSize: 100, MaxFiles: 10, KeepFailed: keepFailed},
 		Want:   func(file fdt.File) bool { return !strings.HasPrefix(file.URI, uriOf("unwanted")) },
 	})
@@ -143,35 +143,44 @@ func (r *rig) offerRepair(offered bool) {
 	r.RetryUnoffered(r.now)
 }
 
-// notify is the host. It logs only the notices that are the same for both kinds of content.
-func (r *rig) notify(_ time.Time, notice Notice) {
-	note := func(file File, what any) { r.log = append(r.log, fmt.Sprint(path.Base(file.URI), " ", what)) }
-	switch n := notice.(type) {
-	case Started:
-		if _, known := r.held[n.File.ID]; !known {
-			note(n.File, "started")
-			r.held[n.File.ID] = nil
-		}
-		r.fileOn[n.File.TOI] = n.File.ID
-	case RepairScheduled:
-		note(n.File, "awaits repair")
-	case RepairData:
-		r.write(n.File.ID, int(n.Data.Offset), n.Data.Bytes)
-	case Discard:
-		r.held[n.File.ID] = nil
-	case VerdictNeeded:
-		r.verdicts = append(r.verdicts, func() { r.judge(n.File) })
-	case Done:
-		note(n.File, n.Status)
-		r.cause = cmp.Or(n.Err, r.cause)
-		if r.store == nil && (n.Status == Received || n.Status == Repaired) {
-			r.published[n.File.URI], r.held[n.File.ID] = string(r.held[n.File.ID]), nil
-		}
-	case Metadata:
-		note(n.File, "is metadata "+string(n.Document))
-	case Warning:
-		r.log, r.cause = append(r.log, "warning"), n.Err
+// host is the rig's Listener. It logs only what is the same for both kinds of content.
+type host struct{ *rig }
+
+func (h host) note(file File, what any) {
+	h.log = append(h.log, fmt.Sprint(path.Base(file.URI), " ", what))
+}
+
+func (h host) FileStarted(_ time.Time, file File) {
+	if _, known := h.held[file.ID]; !known {
+		h.note(file, "started")
+		h.held[file.ID] = nil
 	}
+	h.fileOn[file.TOI] = file.ID
+}
+
+func (h host) FileDone(_ time.Time, done Done) {
+	h.note(done.File, done.Status)
+	h.cause = cmp.Or(done.Err, h.cause)
+	if h.store == nil && (done.Status == Received || done.Status == Repaired) {
+		h.published[done.File.URI], h.held[done.File.ID] = string(h.held[done.File.ID]), nil
+	}
+}
+
+func (h host) RepairScheduled(_ time.Time, file File, _ time.Time) { h.note(file, "awaits repair") }
+func (h host) CacheControlChanged(time.Time, File)                 {}
+func (h host) Warning(_ time.Time, err error)                      { h.log, h.cause = append(h.log, "warning"), err }
+func (h host) Discard(_ time.Time, file File)                      { h.held[file.ID] = nil }
+
+func (h host) RepairData(_ time.Time, file File, data repair.Data) {
+	h.write(file.ID, int(data.Offset), data.Bytes)
+}
+
+func (h host) VerdictNeeded(_ time.Time, file File, _ repair.Result) {
+	h.verdicts = append(h.verdicts, func() { h.judge(file) })
+}
+
+func (h host) Metadata(_ time.Time, file File, document []byte) {
+	h.note(file, "is metadata "+string(document))
 }
 
 func (d *device) write(file int64, offset int, p []byte) {
@@ -244,7 +253,7 @@ func (d *device) wait(span time.Duration) {
 func (d *device) settle() {
 	for busy := true; busy; {
 		if !d.slow {
-			d.storage.Work(d.now, new(int64(1<<30)))
+			d.storage.Work(d.now, 1<<30)
 			for ; len(d.verdicts) > 0; d.verdicts = d.verdicts[1:] {
 				d.verdicts[0]()
 			}

@@ -212,6 +212,6 @@ func (s *Set) Recall(now time.Time, published File, revision catalog.Revision) {
 	s.config.Ledger.Assign(f.id, s.config.Ledger.PeriodFor(now, 0), false)
 	s.config.Ledger.SkipTally(f.id)
 	s.setStage(f, checkingAir)
-	s.config.Notify(now, Started{f.public()})
+	s.config.Listener.FileStarted(now, f.public())
 	s.accept(now, f, *done)
 }

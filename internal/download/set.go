@@ -2,7 +2,7 @@
 // outcome: its stage, its symbols, its repair and its verification. It leaves the
 // order of versions to package catalog, and what is reported to a [Ledger].
 //
-// Every file that starts gets a [Done] notice. Only after [Failed] can another follow.
+// Every file that starts gets an outcome, a [Done]. Only after [Failed] can another follow.
 // A file's bytes are published only once they have been verified.
 //
 // An object is what a TOI stands for on the air, and a file is one download of it. The
@@ -107,9 +107,9 @@ type Config struct {
 	ServiceAdded time.Time
 
 	// Want is the host's general wish, for the files that it has not chosen or cancelled.
-	Want   func(fdt.File) bool
-	NewID  func() int64
-	Notify func(now time.Time, notice Notice)
+	Want     func(fdt.File) bool
+	NewID    func() int64
+	Listener Listener
 }
 
 // Set is the files of one session. Call [Set.UseRepair] before anything else.
@@ -207,4 +207,4 @@ func (s *Set) latestAt(uri string) *file {
 // has reports whether a file has not been forgotten.
 func (s *Set) has(f *file) bool { return s.files[f.id] == f }
 
-func (s *Set) warn(now time.Time, err error) { s.config.Notify(now, Warning{err}) }
+func (s *Set) warn(now time.Time, err error) { s.config.Listener.Warning(now, err) }

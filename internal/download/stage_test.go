@@ -3,7 +3,6 @@ package download
 import (
 	"slices"
 	"testing"
-	"time"
 
 	"github.com/go-mbms/mbms/fdt"
 )
@@ -42,14 +41,15 @@ func TestEveryTransitionFromEveryStage(t *testing.T) {
 		{"abandon", onAbandon, "xxxxxxxxx", abandoned},
 	} {
 		for i, from := range stagesInOrder {
-			warned, books := false, ledger{active: make(map[int64]bool)}
+			r, books := &rig{device: new(device)}, ledger{active: make(map[int64]bool)}
 			s := New(Config{
 				Ledger: &books, Peers: NewPeers(1), NewID: func() int64 { return 1 },
-				Notify: func(time.Time, Notice) { warned = true },
+				Listener: host{r},
 			})
 			f := s.newFile(epoch, new(fdt.Object))
 			s.setStage(f, from)
 			s.move(epoch, f, c.transition)
+			warned := len(r.log) > 0
 			if legal := c.from[i] == 'x'; warned == legal || f.stage != c.to {
 				t.Errorf("%s from stage %d leads to %d, with a warning %t", c.name, from, f.stage, warned)
 			}

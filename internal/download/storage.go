@@ -28,7 +28,7 @@ type content interface {
 	// check starts to verify a complete file, and reports whether that is done already.
 	check(now time.Time) (verified bool)
 	// publish gives up a verified file. If that is metadata, it also returns its bytes.
-	publish(forHost bool, revision string) (done Done, metadata []byte, err error)
+	publish(forHost bool) (done Done, metadata []byte, err error)
 
 	// saved is the part of the content that goes into a snapshot.
 	saved() *assembly.Saved
@@ -79,14 +79,15 @@ func (st *Storage) StoreReady() {
 }
 
 // Work gives the files their turns until a budget of bytes is spent, so that a large
-// file holds up no small one.
-func (st *Storage) Work(now time.Time, budget *int64) {
-	for len(st.queue) > 0 && *budget > 0 {
+// file holds up no small one. It returns what is left of the budget.
+func (st *Storage) Work(now time.Time, budget int64) (left int64) {
+	for len(st.queue) > 0 && budget > 0 {
 		f := st.dequeue()
-		if f.stage.in(unfinished) && f.set.workOn(now, f, budget) {
+		if f.stage.in(unfinished) && f.set.workOn(now, f, &budget) {
 			st.enqueue(f)
 		}
 	}
+	return budget
 }
 
 func (st *Storage) dequeue() *file {

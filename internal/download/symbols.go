@@ -54,15 +54,29 @@ func (s *Set) Receive(now time.Time, object *fdt.Object, sbn, esi int, payload [
 	}
 	// What comes for a file that has been counted as lost is the repair (9.3.7.3).
 	isRepair := s.config.Broadcast.OnOwnChannel() && s.config.Ledger.Tallied(f.id)
+	if payload == nil {
+		return s.addSymbolID(now, f, sbn, esi, isRepair)
+	}
 	return s.addSymbols(now, f, sbn, esi, payload, isRepair)
+}
+
+func (s *Set) addSymbolID(now time.Time, f *file, sbn, esi int, isRepair bool) error {
+	symbols := f.repair.Symbols
+	if symbols.Add(sbn, esi) {
+		s.countSymbol(now, f, sbn, esi, isRepair)
+	} else if !symbols.Layout().Valid(sbn, esi) {
+		return assembly.ErrNoSuchSymbol
+	}
+	// The host hashes for itself, so only these two can leave anything to do.
+	if _, decodable := symbols.Decodable(); decodable || symbols.Complete() {
+		s.progressed(now, f)
+	}
+	return nil
 }
 
 func (s *Set) addSymbols(now time.Time, f *file, sbn, esi int, payload []byte, isRepair bool) (err error) {
 	symbols := f.repair.Symbols
 	layout := symbols.Layout()
-	if payload == nil && !s.record(now, f, sbn, esi, isRepair) && !layout.Valid(sbn, esi) {
-		return assembly.ErrNoSuchSymbol
-	}
 	for ; len(payload) > 0; esi++ {
 		var symbol []byte
 		symbol, payload, err = assembly.NextSymbol(layout, sbn, esi, payload)
@@ -73,30 +87,27 @@ func (s *Set) addSymbols(now time.Time, f *file, sbn, esi int, payload []byte, i
 			s.storeFailed(now, f, err)
 			return nil
 		}
-		s.record(now, f, sbn, esi, isRepair)
+		symbols.Add(sbn, esi)
+		s.countSymbol(now, f, sbn, esi, isRepair)
 	}
 	s.progressed(now, f)
 	return err
 }
 
-// record reports whether a symbol was new.
-func (s *Set) record(now time.Time, f *file, sbn, esi int, isRepair bool) bool {
-	if !f.repair.Symbols.Add(sbn, esi) {
-		return false
-	}
+// countSymbol is for a symbol that is new.
+func (s *Set) countSymbol(now time.Time, f *file, sbn, esi int, isRepair bool) {
 	f.hasBytes = true
 	layout := f.repair.Symbols.Layout()
 	size := int64(layout.SymbolLength(sbn, esi))
 	if isRepair {
 		s.countBroadcastRepair(now, f, size)
-		return true
+		return
 	}
 	f.airBytes += size
 	s.stats.SymbolsReceived++
 	if esi < layout.BlockLength(sbn) {
 		f.sourceSymbols++
 	}
-	return true
 }
 
 // progressed acts on what the air has added to a file.

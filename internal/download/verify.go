@@ -23,7 +23,7 @@ func (s *Set) check(now time.Time, f *file, held repair.Result) {
 	}
 }
 
-// Verdict takes the host's answer to [VerdictNeeded]. A nil cause says that the file is good.
+// Verdict takes the host's answer to [Listener.VerdictNeeded]. A nil cause says that the file is good.
 func (s *Set) Verdict(now time.Time, id int64, cause error) error {
 	f, err := s.find(id)
 	switch {
@@ -59,7 +59,7 @@ func (s *Set) deliver(now time.Time, f *file) {
 		s.abandon(now, f, Superseded)
 		return
 	}
-	done, metadata, err := f.content.publish(s.forHost(f), s.revision(f))
+	done, metadata, err := f.content.publish(s.forHost(f))
 	if err == ErrPending {
 		s.config.Storage.awaitStore(f)
 		return
@@ -70,7 +70,7 @@ func (s *Set) deliver(now time.Time, f *file) {
 	}
 	s.accept(now, f, done)
 	if metadata != nil {
-		s.config.Notify(now, Metadata{f.public(), metadata})
+		s.config.Listener.Metadata(now, f.public(), metadata)
 	}
 }
 

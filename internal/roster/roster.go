@@ -6,7 +6,6 @@ package roster
 import (
 	"cmp"
 	"container/list"
-	"maps"
 	"slices"
 	"time"
 
@@ -41,24 +40,24 @@ type member[S comparable] struct {
 	key     int64
 	id      string
 	place   int64
-	element *list.Element
+	element *list.Element // nil once it is removed
 	times   [kinds]time.Time
+	// undated and unpolled say that it is in the lists of those names.
+	undated, unpolled bool
 }
 
-// touched is a set of members, or all of them.
+// touched is some members, or all of them. The list may have members that are removed.
 type touched[S comparable] struct {
 	all  bool
-	some map[*member[S]]struct{}
+	some []*member[S]
 }
 
-func (t *touched[S]) add(m *member[S]) {
-	if t.all {
-		return
+// add takes the member's flag for this list.
+func (t *touched[S]) add(m *member[S], listed *bool) {
+	if !*listed {
+		*listed = true
+		t.some = append(t.some, m)
 	}
-	if t.some == nil {
-		t.some = make(map[*member[S]]struct{})
-	}
-	t.some[m] = struct{}{}
 }
 
 // Add puts a service last, and touches it. One that is listed already keeps its place.
@@ -106,8 +105,7 @@ func (r *Roster[S]) remove(m *member[S]) {
 	r.order.Remove(m.element)
 	delete(r.members, m.service)
 	delete(r.byKey, m.key)
-	delete(r.undated.some, m)
-	delete(r.unpolled.some, m)
+	m.element = nil
 }
 
 // All yields the services, oldest first.
@@ -129,30 +127,32 @@ func (r *Roster[S]) WithID(id string) []S { return r.byID[id] }
 // Touch says that a service may have changed, or may before the next poll.
 func (r *Roster[S]) Touch(service S) {
 	if m := r.members[service]; m != nil {
-		r.undated.add(m)
-		r.unpolled.add(m)
+		r.undated.add(m, &m.undated)
+		r.unpolled.add(m, &m.unpolled)
 	}
 }
 
 // TouchAll says so of every service.
 func (r *Roster[S]) TouchAll() { r.undated.all, r.unpolled.all = true, true }
 
-// take empties a set, and calls visit for each of its members, oldest first. That may
-// remove the member.
+// take empties a list, and calls visit for each of its members, oldest first. That must
+// clear the member's flag. It may remove the member, and touch others for the next time.
 func (r *Roster[S]) take(t *touched[S], visit func(*member[S])) {
-	taken := *t
-	*t = touched[S]{}
-	if taken.all {
-		for e := r.order.Front(); e != nil; {
-			m := e.Value.(*member[S])
-			e = e.Next()
-			visit(m)
+	if t.all {
+		t.all = false
+		t.some = t.some[:0]
+		for e := r.order.Front(); e != nil; e = e.Next() {
+			t.some = append(t.some, e.Value.(*member[S]))
 		}
-	} else if len(taken.some) > 0 {
-		for _, m := range slices.SortedFunc(maps.Keys(taken.some), byPlace) {
+	}
+	taken := len(t.some)
+	slices.SortFunc(t.some, byPlace)
+	for i := range taken {
+		if m := t.some[i]; m.element != nil {
 			visit(m)
 		}
 	}
+	t.some = slices.Delete(t.some, 0, taken)
 }
 
 func (r *Roster[S]) setTime(m *member[S], kind int, at time.Time) {
@@ -166,6 +166,7 @@ func (r *Roster[S]) setTime(m *member[S], kind int, at time.Time) {
 // It calls derive only for those that were touched or polled.
 func (r *Roster[S]) Deadline(housekeeping bool, derive func(service S, housekeeping bool) time.Time) time.Time {
 	r.take(&r.undated, func(m *member[S]) {
+		m.undated = false
 		r.setTime(m, anyDeadline, derive(m.service, true))
 		r.setTime(m, wakingDeadline, derive(m.service, false))
 	})
@@ -181,10 +182,10 @@ func (r *Roster[S]) Poll(now time.Time, poll func(service S) (next time.Time, fi
 	if deadline.Due(r.queues[nextPoll].Next(), now) {
 		r.TouchAll()
 	}
-	r.undated.all = r.undated.all || r.unpolled.all
 	r.take(&r.unpolled, func(m *member[S]) {
+		m.unpolled = false
 		next, finished := poll(m.service)
-		r.undated.add(m)
+		r.undated.add(m, &m.undated)
 		r.setTime(m, nextPoll, next)
 		if finished {
 			r.remove(m)

@@ -28,16 +28,17 @@ func Parse(text string) (*url.URL, error) {
 
 func escape(text, kept string) string {
 	const hex = "0123456789ABCDEF"
-	var out strings.Builder
-	out.Grow(len(text))
-	for _, c := range []byte(text) {
-		if 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9' || strings.IndexByte(kept, c) >= 0 {
-			out.WriteByte(c)
-		} else {
-			out.Write([]byte{'%', hex[c>>4], hex[c&15]})
+	var out []byte
+	done := 0 // out stands for text[:done]
+	for i := range len(text) {
+		c := text[i]
+		isAlphanumeric := 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9'
+		if !isAlphanumeric && strings.IndexByte(kept, c) < 0 {
+			out = append(append(out, text[done:i]...), '%', hex[c>>4], hex[c&15])
+			done = i + 1
 		}
 	}
-	return out.String()
+	return string(out) + text[done:]
 }
 
 // Join appends a query to a URI, which may have one of its own.
