@@ -153,8 +153,10 @@ func (c *Client) recallPublished() {
 		if !isNews || announce.IsMetadata(file.ContentType) {
 			continue
 		}
-		if sender := service.senders.ByID(revision.Sender); sender != nil {
-			sender.Recall(revision.Order)
+		c.clock.Reached(revision.Since)
+		c.clock.Reached(revision.At)
+		if sender := service.senders.ByID(revision.Stamp.Sender); sender != nil {
+			sender.Recall(revision.Stamp.Order)
 		}
 		service.fetcher(now, func(announce.Channel) bool { return true }).downloads.Recall(now, download.File(file), revision)
 	}

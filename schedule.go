@@ -41,7 +41,7 @@ func (s *Service) fetchMissed(now time.Time, ends []timetable.End) {
 		if end.File != nil {
 			s.fileEnded(now, end)
 		} else {
-			s.occurrenceEnded(now, end.Occurrence)
+			s.occurrenceEnded(now, end)
 		}
 	}
 }
@@ -71,10 +71,10 @@ func (s *Service) fetchIfPassed(now time.Time, end timetable.End) {
 
 // occurrenceEnded fetches an occurrence's FDT, unless the device has heard of every
 // file (9.3.9.3).
-func (s *Service) occurrenceEnded(now time.Time, o *announce.Occurrence) {
-	if o.FDTInstanceURI != "" && !o.Cancelled && !s.heardAllOf(o) {
+func (s *Service) occurrenceEnded(now time.Time, end timetable.End) {
+	if o := end.Occurrence; o.FDTInstanceURI != "" && !o.Cancelled && !s.heardAllOf(o) {
 		session := s.fetcher(now, o.Covers)
-		session.warn(now, session.fetches.Start(now, o, timetable.Key(o)))
+		session.warn(now, session.fetches.Start(now, o, timetable.Key(o), end.PassedBy))
 	}
 }
 

@@ -13,10 +13,9 @@ import (
 type timers struct{ *Client }
 
 func (c timers) Moved(move clock.Move) {
-	if move.Belated {
-		c.link.Shift(move.To.Sub(move.From))
-	}
-	if move.WasOff {
+	if off := move.To.Sub(move.From); !move.Booted.IsZero() && off > 0 {
+		c.offBefore(move.From, move.Booted, off)
+	} else if move.WasOff {
 		c.reporter.Off(move.From, move.To)
 	}
 	if !move.WasOff && !deadline.Due(c.Deadline(true), move.To) {
@@ -28,22 +27,54 @@ func (c timers) Moved(move clock.Move) {
 	c.services.TouchAll()
 }
 
-// Set moves every time that was read from the clock, and then follows the announced ones.
-func (c timers) Set(now time.Time, step time.Duration) {
+// offBefore moves the times that were read since a boot, by as long as the device was off.
+// The channels' own times stay, since their packets then only seem older.
+func (c timers) offBefore(now, booted time.Time, off time.Duration) {
+	c.applyFlags()
+	c.link.Shift(off)
+	c.reporter.OffBefore(now, booted, off)
+	for peers := range c.peers() {
+		peers.Catalog.OffBefore(booted, off)
+	}
+	for service := range c.services.All {
+		service.consumption.ShiftSince(booted, off)
+		service.registration.ShiftSince(booted, off)
+	}
+	for session := range c.sessions {
+		session.downloads.OffBefore(booted, off)
+		session.ledger.ShiftSince(booted, off)
+		session.repair.ShiftSince(booted, off)
+	}
+}
+
+// applyFlags acts on every close flag that waits, as of its time on the old clock.
+func (c timers) applyFlags() {
 	c.services.TouchAll()
 	for session := range c.sessions {
 		session.applyFlags(deadline.EndOfTime)
 	}
+}
+
+// peers has each catalog once, although services may share one.
+func (c timers) peers() map[*download.Peers]bool {
+	all := make(map[*download.Peers]bool)
+	for service := range c.services.All {
+		all[service.peers] = true
+	}
+	return all
+}
+
+// Set moves every time that was read from the clock, and then follows the announced ones.
+func (c timers) Set(now time.Time, step time.Duration) {
+	c.applyFlags()
 	c.link.Shift(step)
 	c.reporter.Shift(step)
-	shifted := make(map[*download.Peers]bool)
+	for peers := range c.peers() {
+		peers.Catalog.Shift(step)
+	}
 	for service := range c.services.All {
 		service.consumption.Shift(step)
-		service.registration.Shift(step)
-		if !shifted[service.peers] {
-			shifted[service.peers] = true
-			service.peers.Catalog.Shift(step)
-		}
+		service.registration.ShiftSince(time.Time{}, step)
 		for _, session := range service.sessions {
 			session.shift(step)
 		}
@@ -51,7 +82,6 @@ func (c timers) Set(now time.Time, step time.Duration) {
 	for service := range c.services.All {
 		service.fetchMissed(now, service.timetable.ClockSet(now, step))
 		for _, session := range service.sessions {
-			session.fetches.PassedOver(now, step)
 			if step < 0 {
 				session.locate(now)
 			}
@@ -64,7 +94,7 @@ func (s *Session) shift(step time.Duration) {
 	s.offer.Shift(step)
 	s.downloads.Shift(step)
 	s.fetches.Shift(step)
-	s.ledger.Shift(step)
+	s.ledger.ShiftSince(time.Time{}, step)
 	s.repair.Shift(step)
 }
 

@@ -85,6 +85,15 @@ func (t *Timer) Shift(step time.Duration) {
 	}
 }
 
+// ShiftSince is [Timer.Shift] for a timer that was started at or after a time, and does
+// nothing to any other. It is for a device that booted with an unset clock, and learns only
+// later how long it was off: an older timer has had that time, and a newer one has not.
+func (t *Timer) ShiftSince(since time.Time, step time.Duration) {
+	if !t.state.Started.Before(since) {
+		t.Shift(step)
+	}
+}
+
 // Stop stops the timer.
 func (t *Timer) Stop() { t.state = timerState{} }
 

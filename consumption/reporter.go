@@ -10,6 +10,7 @@ import (
 
 	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/backoff"
+	"github.com/go-mbms/mbms/internal/deadline"
 	"github.com/go-mbms/mbms/internal/post"
 )
 
@@ -159,14 +160,20 @@ func (r *Reporter) Locate(now time.Time, location Location) error {
 // the time that it had left, and the reports that wait give the times of their events
 // by the new clock. The link has a Shift of its own.
 func (r *Reporter) Shift(step time.Duration) {
+	post.Shift(step, &r.state.Latest)
+	r.ShiftSince(time.Time{}, step)
+}
+
+// ShiftSince is like [Reporter.Shift], for what began at or after a time. See
+// [backoff.Timer.ShiftSince].
+func (r *Reporter) ShiftSince(since time.Time, step time.Duration) {
 	s := &r.state
-	s.Interval.Shift(step)
-	s.Backlog.OwnTurn.Shift(step)
-	post.Shift(step, &s.Latest, &s.Backlog.LastTurn, &s.Backlog.PausedUntil)
+	s.Backlog.OwnTurn.ShiftSince(since, step)
+	deadline.ShiftSince(since, step, &s.Interval.Started, &s.Backlog.LastTurn, &s.Backlog.PausedUntil)
 	for i := range s.Queue {
 		queued := &s.Queue[i]
-		queued.Timer.Shift(step)
-		post.Shift(step, &queued.Time, &queued.LastTry)
+		queued.Timer.ShiftSince(since, step)
+		deadline.ShiftSince(since, step, &queued.Time, &queued.LastTry)
 	}
 }
 

@@ -95,6 +95,9 @@ type Hooks struct {
 	// FDT hands over the result of [Procedure.FetchFDT]. Files added during the
 	// call are requested at once (9.3.9.3).
 	FDT func(now time.Time, url string, document []byte, err error)
+	// Sets, unless it is nil, is asked for a file's sets in place of [File.Sets], just before
+	// one would be requested. Other members may have come during the back-off.
+	Sets func(file *File) map[Set]int
 	// Member announces a file in the answer to [Procedure.FetchSet]. The owner
 	// keeps it and returns true, or has it skipped.
 	Member func(now time.Time, file *File) bool

@@ -130,6 +130,18 @@ func TestAWebPageIsNotTakenForAVideoOfUnknownLength(t *testing.T) {
 	d.repaired(f)
 }
 
+func TestAWebPageIsNotTakenForAVideoOfTheSameLength(t *testing.T) {
+	video := func(f *mbmstest.File) { f.ContentType = "video/mp4" }
+	for _, sent := range []mbmstest.File{clip("f", video, at(webX)), clip("f", video, noMD5, at(webX))} {
+		d := newDevice(t, a)
+		d.bmsc.Script(webX, mbmstest.Respond(200, "text/html", fmt.Appendf(nil, "%-9921s", "<html>Sign in</html>")))
+		f := d.miss(everything, sent)
+		d.repaired(f)
+		d.expect("x/f 200", "a f 200")
+		equal(t, "discards", f.discards, 0)
+	}
+}
+
 func TestADamagedGzipCopyReplacesNothing(t *testing.T) {
 	for _, sent := range []mbmstest.File{clip("f", large, gzipped), clip("f", large, gzipped, noMD5)} {
 		d := newDevice(t, a, b)

@@ -49,7 +49,7 @@ func (p *Procedure) step(now time.Time, file *File) {
 		if !p.awaitRetryAfter(now, file, p.config.Link.Overloaded(now, file.fdtOrSet.FDT)) {
 			p.fetch(now, file, forFDT, file.fdtOrSet.FDT)
 		}
-	case file.isMissedSet() && !allMissed(file.fdtOrSet.members):
+	case file.isMissedSet() && !p.isStillMissed(file.fdtOrSet):
 		p.endSet(now, file, nil)
 	case file.complete():
 		p.complete(now, file, Result{Size: file.Symbols.Layout().Size()})

@@ -228,28 +228,27 @@ func (p *Procedure) Pending() bool { return p.pending > 0 || p.running }
 // Shift says that the device's clock was set forward by step, or back if step is
 // negative. Every timer keeps the time that it had left. Shift the Link too.
 func (p *Procedure) Shift(step time.Duration) {
-	p.polled = shifted(p.polled, step)
-	p.lastEnd.At = shifted(p.lastEnd.At, step)
-	p.broadcast.Announced = shifted(p.broadcast.Announced, step)
-	for _, b := range p.sortedBatches() {
-		p.shiftBatch(b, step)
-	}
-	for _, file := range p.touchAll(slices.Concat(p.files(), sortedByID(p.verifying), sortedByID(p.watching))) {
-		file.ended = shifted(file.ended, step)
-		file.timer.Shift(step)
-	}
-	for key, status := range p.servers.Statuses {
-		status.From, status.Until = shifted(status.From, step), shifted(status.Until, step)
-		p.servers.Statuses[key] = status
-	}
+	deadline.ShiftSince(time.Time{}, step, &p.polled)
+	p.ShiftSince(time.Time{}, step)
 }
 
-// shifted leaves the zero time, which stands for none, as it is.
-func shifted(t time.Time, step time.Duration) time.Time {
-	if t.IsZero() {
-		return t
+// ShiftSince is like [Procedure.Shift], for what began at or after a time. See
+// [backoff.Timer.ShiftSince].
+func (p *Procedure) ShiftSince(since time.Time, step time.Duration) {
+	deadline.ShiftSince(since, step, &p.lastEnd.At, &p.broadcast.Announced)
+	for _, b := range p.sortedBatches() {
+		deadline.ShiftSince(since, step, &b.ended)
+		b.timer.ShiftSince(since, step)
+		p.due.Set(b, b.timer.Deadline())
 	}
-	return t.Add(step)
+	for _, file := range p.touchAll(slices.Concat(p.files(), sortedByID(p.verifying), sortedByID(p.watching))) {
+		deadline.ShiftSince(since, step, &file.ended)
+		file.timer.ShiftSince(since, step)
+	}
+	for key, status := range p.servers.Statuses {
+		deadline.ShiftSince(since, step, &status.From, &status.Until)
+		p.servers.Statuses[key] = status
+	}
 }
 
 // Poll sends the request that is due, if any, and returns when to poll again.

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"mime"
+	"net/http"
 	"strings"
 
 	"github.com/go-mbms/mbms/unicast"
@@ -58,11 +59,11 @@ func (d decoder) whole(body io.Reader, c wholeCopy) error {
 	if check.size > 0 && c.length == 0 {
 		return nil // an empty answer, and not another file
 	}
-	if err := check.ofHeader(); err != nil {
+	if err := check.ofStart(head); err != nil {
 		return err
 	}
 	start := check.start()
-	if ended && !(c.identified && start.credible) {
+	if ended && (!c.identified || !start.credible || isHTML(c.contentType)) {
 		if _, err := check.read(bytes.NewReader(head)); err != nil {
 			return err
 		}
@@ -134,8 +135,9 @@ type confirmation struct {
 	maxFileSize int64
 }
 
-// ofHeader refuses a copy that is not the file, or that nothing could confirm.
-func (c *confirmation) ofHeader() error {
+// ofStart refuses a copy whose header and first bytes show that it is not the file, or
+// that nothing could confirm it.
+func (c *confirmation) ofStart(head []byte) error {
 	if c.size >= 0 && c.length >= 0 && c.length != c.size {
 		return wrongLength(c.length, c.size)
 	}
@@ -145,7 +147,8 @@ func (c *confirmation) ofHeader() error {
 	case hasDigest || c.named || c.sameTag:
 	case c.size < 0 && !c.identified:
 		return c.unconfirmed(fmt.Errorf("%w: no length or digest is known that could confirm the body", ErrMismatch))
-	case c.size >= 0 && c.identified:
+	case c.size >= 0 && c.identified && !isHTML(http.DetectContentType(head)):
+		// Some servers label every file as a page.
 	case own != "" && !isHTML(own) && isHTML(c.contentType):
 		// A page may have the file's length by chance.
 		return fmt.Errorf("%w: a web page came in place of %.100q", ErrMismatch, own)

@@ -18,6 +18,7 @@ func (p *Procedure) missedSets(files []*File) (requests []*File) {
 		// Byte-range servers come first (9.3.5.2), and know nothing of sets.
 		if file.isFile() && file.holdsNothing() && !file.Suspect && file.Attempt.Server == "" &&
 			len(file.Description.Alternates[0])+len(file.Description.Alternates[1]) == 0 {
+			p.refreshSets(file)
 			for set := range file.Sets {
 				members[set] = append(members[set], file)
 			}
@@ -40,7 +41,19 @@ func (p *Procedure) missedSets(files []*File) (requests []*File) {
 	return requests
 }
 
-// allMissed reports whether a set's files are all still wanted, and still hold nothing.
-func allMissed(members []*File) bool {
-	return !slices.ContainsFunc(members, func(f *File) bool { return f.phase != queued || !f.holdsNothing() })
+// isStillMissed reports whether a set has the same files as when it was queued, and whether
+// they are all still wanted, and still hold nothing.
+func (p *Procedure) isStillMissed(set *fdtOrSet) bool {
+	if slices.ContainsFunc(set.members, func(f *File) bool { return f.phase != queued || !f.holdsNothing() }) {
+		return false
+	}
+	first := set.members[0]
+	p.refreshSets(first)
+	return first.Sets[*set.Set] == len(set.members)
+}
+
+func (p *Procedure) refreshSets(file *File) {
+	if p.hooks.Sets != nil {
+		file.Sets = p.hooks.Sets(file)
+	}
 }

@@ -3,6 +3,7 @@ package report
 import (
 	"time"
 
+	"github.com/go-mbms/mbms/internal/deadline"
 	"github.com/go-mbms/mbms/internal/post"
 	"github.com/go-mbms/mbms/report/qoe"
 )
@@ -14,23 +15,51 @@ import (
 // stays. The link has a Shift of its own.
 func (r *Reporter) Shift(step time.Duration) {
 	post.Shift(step, &r.state.Latest, &r.state.OffUntil)
-	r.state.Spacing.Shift(step)
 	for i := range r.state.Players {
 		r.state.Players[i].shift(step)
 	}
 	for s := range r.state.Sessions.all {
-		post.Shift(step, &s.Latest)
-		for p := range s.procedures {
-			p.Interval.Shift(step)
-			post.Shift(step, &p.PausedUntil)
-			p.Measurement.shift(step)
-			shiftMetrics(step, p.Replaced)
+		s.shift(step)
+	}
+	r.shiftQueue(time.Time{}, step)
+}
+
+// OffBefore is [Reporter.Off] for a device that booted with an unset clock, and has counted
+// on from a time since. It learns now, by that count, that it had been off for a span. What
+// began since then moves as by [Reporter.Shift], and only what is older has had that span.
+func (r *Reporter) OffBefore(now, since time.Time, span time.Duration) {
+	r.noteEvent(now)
+	r.state.OffUntil = now.Add(span)
+	for s := range r.state.Sessions.all {
+		if !s.Opened.Before(since) {
+			s.shift(span)
+		} else {
+			s.goOff(now)
 		}
 	}
+	r.shiftQueue(since, span)
+}
+
+func (s *session) shift(step time.Duration) {
+	post.Shift(step, &s.Opened, &s.Latest)
+	for p := range s.procedures {
+		p.Interval.Shift(step)
+		post.Shift(step, &p.PausedUntil)
+		p.Measurement.shift(step)
+		shiftMetrics(step, p.Replaced)
+	}
+}
+
+// shiftQueue moves the timers that started at or after a time, and the reports of the
+// sessions that did. The sessions have been moved.
+func (r *Reporter) shiftQueue(since time.Time, step time.Duration) {
+	r.state.Spacing.ShiftSince(since, step)
 	for q := range r.state.Queue.all {
-		q.Timer.Shift(step)
-		post.Shift(step, &q.Made)
-		shiftMetrics(step, q.Metrics)
+		q.Timer.ShiftSince(since, step)
+		deadline.ShiftSince(since, step, &q.Made)
+		if !q.of.session.Opened.Before(since) {
+			shiftMetrics(step, q.Metrics)
+		}
 	}
 	r.rebuildIndex()
 	r.nextIsValid = false

@@ -21,6 +21,8 @@ type session struct {
 	APN        string    `json:"apn,omitempty"`
 	End        time.Time `json:"end,omitzero"`
 
+	// Opened is zero for a session that the first release saved.
+	Opened time.Time `json:"opened,omitzero"`
 	// Latest is the time that the meters are given. A backdated event does not
 	// turn it back, and it stands still once the session is complete.
 	Latest time.Time   `json:"latest"`

@@ -104,10 +104,14 @@ func (r *Reporter) Off(from, until time.Time) {
 	r.noteEvent(from)
 	r.state.OffUntil = until
 	for s := range r.state.Sessions.all {
-		if !s.Completed && s.hasPlayer() {
-			s.advance(from)
-			s.observeOff()
-		}
+		s.goOff(from)
+	}
+}
+
+func (s *session) goOff(from time.Time) {
+	if !s.Completed && s.hasPlayer() {
+		s.advance(from)
+		s.observeOff()
 	}
 }
 

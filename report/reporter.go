@@ -53,7 +53,7 @@ func (r *Reporter) Open(now time.Time, params Params) *Session { return r.OpenAf
 // restored.
 func (r *Reporter) OpenAfter(now time.Time, params Params, previous int64) *Session {
 	r.state.LastID++
-	s := &session{ID: r.state.LastID, Service: params.Service, Latest: now}
+	s := &session{ID: r.state.LastID, Service: params.Service, Opened: now, Latest: now}
 	s.attach(r)
 	r.state.Sessions.add(s)
 	r.indexSession(s)

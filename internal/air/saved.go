@@ -29,7 +29,9 @@ func (c *Channel) RestoreObject(object *fdt.Object, order int64, flagged time.Ti
 		c.sender.Recall(order)
 	}
 	c.orders[object] = order
-	if other := c.table.ByTOI(object.File.TOI); other == nil || c.orders[other] <= order {
+	// An object that has lost its TOI to another has lapsed.
+	other := c.table.ByTOI(object.File.TOI)
+	if other == nil || (other.Lapsed && !object.Lapsed) || (other.Lapsed == object.Lapsed && c.orders[other] <= order) {
 		c.table.Insert(object)
 	}
 	if !flagged.IsZero() {

@@ -16,6 +16,7 @@ import (
 
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/fdt"
+	"github.com/go-mbms/mbms/internal/deadline"
 	"github.com/go-mbms/mbms/internal/journal"
 	"github.com/go-mbms/mbms/internal/serial"
 )
@@ -202,6 +203,14 @@ func (c *Catalog) DeliveredBy(uri string) int64 {
 	return 0
 }
 
+// StampBefore returns the newest stamp of a URI, if a download has come after it, or else zero.
+func (c *Catalog) StampBefore(uri string, download int64) Stamp {
+	if r := c.records[uri]; r != nil && len(r.Stamps) > 0 && r.Announced < download {
+		return r.Stamps[len(r.Stamps)-1]
+	}
+	return Stamp{}
+}
+
 // Knows reports whether a file that was sent in a window need not be fetched: the newest
 // version that the device has, or is getting, is that one or a later one. held has the
 // versions that the sessions know of.
@@ -236,6 +245,18 @@ func (c *Catalog) Shift(step time.Duration) {
 	for _, r := range c.records {
 		if !r.Missing {
 			r.Since, r.At = r.Since.Add(step), r.At.Add(step)
+		}
+	}
+}
+
+// OffBefore says that the device was off for a span before it booted, and that its times
+// since have been behind by as much. That concerns the versions that it has heard, and not
+// those that a schedule has dated.
+func (c *Catalog) OffBefore(booted time.Time, off time.Duration) {
+	c.changes.TouchAll()
+	for _, r := range c.records {
+		if r.HasLast {
+			deadline.ShiftSince(booted, off, &r.Since, &r.At)
 		}
 	}
 }

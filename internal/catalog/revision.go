@@ -10,23 +10,26 @@ import (
 type Revision struct {
 	// Service is the key of the service that received the file. Added is when that was
 	// added, since an earlier Client on the same store has used the same keys.
-	Service       int64
-	Added         time.Time
-	Sender, Order int64
-	// Since and At are as in [Version].
+	Service int64
+	Added   time.Time
+	// Stamp is the file's own or, if no packet brought it, that of the version before it.
+	Stamp Stamp
+	// These are as in [Version].
 	Since, At time.Time
+	OnDemand  bool
 }
 
-const revisionFormat = "%d.%d.%d.%d.%d.%d"
+const revisionFormat = "%d.%d.%d.%d.%d.%d.%d.%t"
 
 func (r Revision) String() string {
-	return fmt.Sprintf(revisionFormat, r.Service, r.Sender, r.Order, r.Added.UnixMicro(), r.Since.UnixMicro(), r.At.UnixMicro())
+	return fmt.Sprintf(revisionFormat, r.Service, r.Stamp.Sender, r.Stamp.Order, r.Stamp.TOI,
+		r.Added.UnixMicro(), r.Since.UnixMicro(), r.At.UnixMicro(), r.OnDemand)
 }
 
 // ParseRevision undoes [Revision.String], to the microsecond.
 func ParseRevision(text string) (r Revision, ok bool) {
 	var added, since, at int64
-	_, err := fmt.Sscanf(text, revisionFormat, &r.Service, &r.Sender, &r.Order, &added, &since, &at)
+	_, err := fmt.Sscanf(text, revisionFormat, &r.Service, &r.Stamp.Sender, &r.Stamp.Order, &r.Stamp.TOI, &added, &since, &at, &r.OnDemand)
 	r.Added = time.UnixMicro(added).UTC()
 	r.Since, r.At = time.UnixMicro(since).UTC(), time.UnixMicro(at).UTC()
 	return r, err == nil

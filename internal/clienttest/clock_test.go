@@ -4,12 +4,15 @@ import (
 	"fmt"
 	"maps"
 	"regexp"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/backoff"
+	"github.com/go-mbms/mbms/consumption"
 	"github.com/go-mbms/mbms/mbmstest"
 )
 
@@ -175,4 +178,116 @@ func TestALateHostDrawsOnceAndThenSendsHoweverLateItIs(t *testing.T) {
 	}
 	r.restart(day)
 	r.wantRepairAt(r.Now)
+}
+
+// bootUnset restarts the device after a time off, with an unset clock. It returns the
+// function that sets the clock, which the host may see or not.
+func (r *rig) bootUnset(off time.Duration) (setClock func(seen bool)) {
+	r.restart(off)
+	behind := r.Now.Sub(bootTime)
+	r.Now = bootTime
+	return func(seen bool) {
+		r.Now = r.Now.Add(behind)
+		if seen {
+			r.Client.ClockSet(r.Now, behind)
+		}
+		r.Run(0)
+	}
+}
+
+func TestWhatBeginsOnAnUnsetClockIsNotChargedTheTimeOff(t *testing.T) {
+	const offset, off = 10 * time.Minute, 7 * time.Minute
+	description := &adpd.Description{
+		FileRepair:        &adpd.FileRepair{OffsetTime: offset, ServiceURIs: []string{repairURL}},
+		ReceptionReport:   &adpd.ReceptionReport{Type: adpd.StaRAll, OffsetTime: offset, ServiceURIs: []string{reportURL}},
+		ConsumptionReport: &adpd.ConsumptionReport{OffsetTime: offset, ServiceURIs: []string{"http://audience.example/"}},
+	}
+	for name, begin := range map[string]func(r *rig){
+		"repair":      func(r *rig) { r.Broadcast(r.session, loseESIs(1), closing(undigested("a", 1))) },
+		"a report":    func(r *rig) { r.session.Leave(r.Now) },
+		"consumption": func(r *rig) { r.session.Service().Consume(r.Now, consumption.Broadcast) },
+	} {
+		for _, seen := range []bool{false, true} {
+			r := newRig(t, mbms.Config{}, description)
+			r.Run(time.Minute)
+			began := r.Now.Add(off)
+			setClock := r.bootUnset(off)
+			begin(r)
+			r.Run(time.Minute)
+			setClock(seen)
+			r.Run(offset)
+			if requests := r.BMSC.Requests(); len(requests) != 1 || requests[0].Time.Sub(began).Round(time.Millisecond) != offset {
+				t.Errorf("%s, seen %t: want one request, %v after %v; got %v", name, seen, offset, began, timeline(r.Events))
+			}
+		}
+	}
+}
+
+func TestATimerFromBeforeTheBootHasHadTheTimeOff(t *testing.T) {
+	r := waiting(t, 30*time.Minute)
+	due := r.Now.Add(30*time.Minute + 10*time.Second)
+	setClock := r.bootUnset(7 * time.Minute)
+	r.Run(time.Minute)
+	setClock(true)
+	r.wantRepairAt(due)
+}
+
+func TestASessionThatBeginsOnAnUnsetClockIsReportedWithItsTrueTimes(t *testing.T) {
+	r := newRig(t, mbms.Config{}, nil)
+	r.Run(time.Minute)
+	began := r.Now.Add(time.Hour)
+	setClock := r.bootUnset(time.Hour)
+	r.session = r.Join(statistics(0))
+	r.Run(time.Minute)
+	setClock(true)
+	r.Run(time.Minute)
+	r.leaveAndFinish()
+	const ntpEpoch = 2_208_988_800
+	want := fmt.Sprintf(`sessionStartTime="%d" sessionStopTime="%d"`, began.Unix()+ntpEpoch, began.Unix()+ntpEpoch+120)
+	if body := string(r.BMSC.Reports()[0].Body); !strings.Contains(body, want) {
+		t.Errorf("want %s in %s", want, body)
+	}
+}
+
+func TestAVersionHeardOnAnUnsetClockIsNewerThanTheOccurrenceMissedWhileOff(t *testing.T) {
+	r := newRig(t, mbms.Config{}, nil)
+	occurrences := hourly(r.Device, r.session.Service())
+	sendIn(t, r.Device, occurrences[0], edition(1))
+	newer := sendIn(t, r.Device, occurrences[1], edition(2))
+	r.Run(0)
+	setClock := r.bootUnset(occurrences[1].Start.Sub(r.Now))
+	r.Receive(r.session, newer.Packets())
+	setClock(true)
+	r.Run(time.Minute)
+	r.wantFile(edition(2), mbms.Received)
+}
+
+func TestAfterACrashAnUnsetClockCountsOnFromTheLastPublication(t *testing.T) {
+	r := newRig(t, mbms.Config{}, nil)
+	r.Run(0)
+	snapshot := r.save()
+	r.Run(time.Hour)
+	r.Broadcast(r.session, nil, edition(1))
+	published := r.Now
+	r.crashTo(snapshot)
+	r.Now = bootTime
+	r.session.Leave(r.Now)
+	r.Run(0)
+	if ended := eventsOf[mbms.SessionEnded](r.Events)[0].Time; ended.Sub(published).Abs() > time.Millisecond {
+		t.Errorf("the first call is dated %v, want %v", ended, published)
+	}
+}
+
+func TestAStepPastAnOccurrenceAndBackHidesNoVersionOfIt(t *testing.T) {
+	r := newRig(t, mbms.Config{}, nil)
+	occurrences := hourly(r.Device, r.session.Service())
+	r.RunUntil(occurrences[0].Start.Add(time.Minute))
+	r.Receive(r.session, sendIn(t, r.Device, occurrences[0], edition(1)).Packets())
+	sendIn(t, r.Device, occurrences[0], edition(2))
+	for _, ahead := range []time.Duration{30 * time.Second, 90 * time.Minute} {
+		r.Client.ClockSet(r.Now.Add(ahead), ahead)
+		r.Client.ClockSet(r.Now, -ahead)
+	}
+	r.Run(time.Minute)
+	r.wantFile(edition(2), mbms.Repaired)
 }

@@ -93,16 +93,22 @@ func TestAfterACrashAPublishedFileIsAsNewAsItsBroadcast(t *testing.T) {
 }
 
 func TestAFetchDuringAnOccurrenceDoesNotHideALaterVersion(t *testing.T) {
-	r := newRig(t, mbms.Config{}, nil)
-	occurrences := hourly(r.Device, r.session.Service())
-	r.send(edition(1))
-	r.Run(time.Minute)
-	r.session.Service().Fetch(r.Now, edition(1).URI)
-	r.Run(time.Minute)
-	r.wantFile(edition(1), mbms.Repaired)
-	sendIn(t, r.Device, occurrences[0], edition(2))
-	r.Finish()
-	r.wantFile(edition(2), mbms.Repaired)
+	for _, crashes := range []bool{false, true} {
+		r := newRig(t, mbms.Config{}, nil)
+		occurrences := hourly(r.Device, r.session.Service())
+		r.send(edition(1))
+		r.RunUntil(occurrences[0].Start.Add(time.Second))
+		snapshot := r.save()
+		r.session.Service().Fetch(r.Now, edition(1).URI)
+		r.Run(time.Minute)
+		r.wantFile(edition(1), mbms.Repaired)
+		if crashes {
+			r.crashTo(snapshot)
+		}
+		sendIn(t, r.Device, occurrences[0], edition(2))
+		r.Finish()
+		r.wantFile(edition(2), mbms.Repaired)
+	}
 }
 
 func TestALateVerdictDoesNotMakeAFileNewer(t *testing.T) {
@@ -283,4 +289,41 @@ func TestAStepForwardThatIsUndoneMovesNoOccurrence(t *testing.T) {
 	r.Client.SetUnicast(r.Now, true)
 	r.Run(time.Minute)
 	r.wantFile(edition(2), mbms.Repaired)
+}
+
+func TestAfterACrashAnOldInstanceDoesNotReplaceWhatTheScheduleFetched(t *testing.T) {
+	r := newRig(t, mbms.Config{}, procedures())
+	snapshot := r.save()
+	old := r.send(edition(1))
+	r.hear(old.Packets())
+
+	service, window := r.session.Service(), announce.Window{Start: r.Now, End: r.Now.Add(time.Minute)}
+	listed := r.send(edition(2)).Objects[0].File
+	description := service.Description()
+	description.Schedule = &announce.Schedule{Files: []announce.ScheduledFile{{URI: listed.URI, MD5: listed.MD5, Windows: []announce.Window{window}}}}
+	if err := service.Update(r.Now, description); err != nil {
+		t.Fatal(err)
+	}
+	r.Run(2 * time.Minute)
+	r.wantFile(edition(2), mbms.Repaired)
+
+	r.crashTo(snapshot)
+	r.hear(old.Packets())
+	r.Finish()
+	r.wantBytes(edition(2))
+}
+
+func TestAfterARestartATOIStandsForTheObjectThatHadItLast(t *testing.T) {
+	d := mbmstest.NewDevice(mbms.Config{HostVerifies: true})
+	r := &rig{Device: d, t: t, session: d.Join(procedures())}
+	r.send(undigested("unheard", 1))
+	r.Receive(r.session, r.send(onTOI(1, edition(1))).Packets()) // It awaits its verdict.
+	r.rejoin()
+	r.restartSender()
+	r.Receive(r.session, loseESIs(1).Apply(r.send(onTOI(1, edition(2))).Packets()))
+	r.restart(0)
+	r.Run(2 * time.Hour)
+	if len(r.requests(mbmstest.ForSymbols)) != 1 {
+		t.Errorf("the later file is not repaired:\n%s", timeline(r.Events))
+	}
 }

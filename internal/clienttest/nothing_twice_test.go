@@ -2,6 +2,7 @@ package clienttest
 
 import (
 	"bytes"
+	"errors"
 	"slices"
 	"testing"
 	"time"
@@ -121,5 +122,58 @@ func TestAGroupIsAskedForOnlyIfTheDeviceHasNoneOfIt(t *testing.T) {
 		if got := len(r.BMSC.Requests()); got != requests {
 			t.Errorf("having had a member is %t, and there are %d requests, want %d", hadOne, got, requests)
 		}
+	}
+}
+
+func TestAGroupIsNotAskedForIfAMemberComesDuringTheBackOff(t *testing.T) {
+	member := func(name string) mbmstest.File {
+		file := withDigest(undigested(name, 1))
+		file.Groups = []string{"g"}
+		return file
+	}
+	device := mbmstest.NewDevice(mbms.Config{})
+	device.Sender.ServiceID = "news"
+	r := &rig{Device: device, t: t, session: device.Join(&adpd.Description{FileRepair: procedures().FileRepair})}
+	r.Broadcast(r.session, loseESIs(0, 1, 2, 3, 4), member("b"))
+	r.Broadcast(r.session, loseESIs(0, 1, 2, 3, 4), member("c"))
+	r.rejoin()
+	r.Broadcast(r.session, nil, member("late"))
+	r.Finish()
+	requests := r.BMSC.Requests()
+	if len(requests) != 2 || len(requests[0].Set) > 0 {
+		t.Errorf("want a request for each of two files, got %d, the first for %s", len(requests), requests[0].URL)
+	}
+}
+
+func TestABadRepeatOfAFileThatHasSinceBeenDeliveredIsNotFetched(t *testing.T) {
+	d := mbmstest.NewDevice(mbms.Config{HostVerifies: true})
+	session := d.Join(&adpd.Description{FileRepair: procedures().FileRepair})
+	d.Broadcast(session, nil, closing(edition(1)))
+	d.Broadcast(session, nil, closing(edition(1)))
+	asked := eventsOf[mbms.VerdictNeeded](d.Events)
+	session.Verdict(d.Now, asked[0].File.ID, nil)
+	session.Verdict(d.Now, asked[1].File.ID, errors.New("the digest is wrong"))
+	d.Finish()
+	if status := d.Outcome(edition(1).URI).Status; status != mbms.Superseded || len(d.BMSC.Requests()) > 0 {
+		t.Errorf("the repeat is %s:\n%s", status, timeline(d.Events))
+	}
+}
+
+func TestAReportWaitsForTheVerdictOnAFileThatACarouselHasCompleted(t *testing.T) {
+	d := mbmstest.NewDevice(mbms.Config{HostVerifies: true})
+	r := &rig{Device: d, t: t, session: d.Join(statistics(0))}
+	first := r.sendFor(time.Minute, edition(1))
+	r.Receive(r.session, loseESIs(1).Apply(first.Packets()))
+	r.Run(time.Minute + time.Second)
+	again := r.Sender.Describe(r.Now.Add(time.Minute), first.Objects...)
+	r.Receive(r.session, again.FDTPackets())
+	r.Run(time.Second)
+	r.Receive(r.session, again.Packets())
+	r.session.Leave(r.Now)
+	r.Run(time.Hour)
+	r.session.Verdict(r.Now, eventsOf[mbms.VerdictNeeded](r.Events)[0].File.ID, nil)
+	r.Finish()
+	if reports := r.BMSC.Reports(); len(reports) != 1 || bytes.Contains(reports[0].Body, []byte(`receptionSuccess="false"`)) {
+		t.Errorf("want one report, of a success; got %d:\n%s", len(reports), timeline(r.Events))
 	}
 }

@@ -53,9 +53,10 @@ type Move struct {
 	From, To time.Time
 	// WasOff says that the device was off in between.
 	WasOff bool
-	// Belated says that the time off lay before From, and went unnoticed while the clock
-	// was unset. A wait that has begun since has not had that time.
-	Belated bool
+	// Booted is zero unless the time off went unnoticed, because the device booted with an
+	// unset clock. The time off then lay just before Booted, and what has begun since has
+	// not had it.
+	Booted time.Time
 }
 
 // Clock is the time of one Client. The zero value has had no call yet.
@@ -82,6 +83,8 @@ type Clock struct {
 
 	// restarted holds from Restore until the first call after it.
 	restarted bool
+	// reached is zero, or a time that the device is known to have reached before that restart.
+	reached time.Time
 	// redrawn says that a late host has had new back-offs drawn, and nothing has been sent since.
 	redrawn bool
 }
@@ -113,7 +116,7 @@ func (c *Clock) Coast(now time.Time) bool {
 // the way.
 func (c *Clock) Advance(host time.Time, timers Timers) {
 	now, wasOff := host.UTC(), c.restarted
-	belated := false
+	var booted time.Time
 	grace := lateCall
 	if wasOff {
 		grace = lateRestart
@@ -122,11 +125,11 @@ func (c *Clock) Advance(host time.Time, timers Timers) {
 		now = c.believe(now)
 		c.Changed()
 	} else if c.standIn.inUse() {
-		if c.standIn.Rebooted {
+		booted = c.standIn.Booted
+		if !booted.IsZero() {
 			// Only now does the time for which the device was off go by. A whole cell may
 			// get the time at once, so no request that fell due in it keeps its draw.
-			wasOff, belated = true, true
-			grace = 0
+			wasOff, grace = true, 0
 		}
 		c.standIn = standIn{}
 		c.Changed()
@@ -139,7 +142,7 @@ func (c *Clock) Advance(host time.Time, timers Timers) {
 
 	redraw := c.needsRedraw(now, grace)
 	if c.dueStale || now.Before(c.now) || deadline.Due(c.due, now) {
-		timers.Moved(Move{From: c.now, To: now, Belated: belated, WasOff: wasOff && (timeIsUnknown || now.Sub(c.now) > lateRestart)})
+		timers.Moved(Move{From: c.now, To: now, Booted: booted, WasOff: wasOff && (timeIsUnknown || now.Sub(c.now) > lateRestart)})
 		c.expireUntil(now, timers)
 	}
 	if redraw {
@@ -230,6 +233,13 @@ func (c *Clock) findCalm() {
 		c.calmFrom = c.now.Unix()
 		// A longer move may be a step, which only Advance can tell.
 		c.calmUntil = deadline.Earliest(deadline.Earliest(c.due, c.next), c.now.Add(c.shortestStep())).Unix()
+	}
+}
+
+// Reached tells a restored clock of a time that the device saw after the save.
+func (c *Clock) Reached(at time.Time) {
+	if at.After(c.reached) {
+		c.reached = at
 	}
 }
 

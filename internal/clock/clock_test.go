@@ -53,7 +53,7 @@ func (r *rig) Set(_ time.Time, step time.Duration) {
 
 func (r *rig) Moved(move Move) {
 	if move.WasOff {
-		r.note("off for %v", move.To.Sub(move.From))
+		r.note("off for %v", move.To.Sub(move.From).Round(time.Millisecond))
 	}
 }
 

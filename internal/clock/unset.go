@@ -25,8 +25,9 @@ type standIn struct {
 	// Host is a reading of the unset clock, and Believed the time that it stands for.
 	Host     time.Time `json:"host"`
 	Believed time.Time `json:"believed"`
-	// Rebooted says that the clock became unset while the device was off.
-	Rebooted bool `json:"rebooted,omitzero"`
+	// Booted is the time that stood for the first call after a restart, if there was one. It
+	// is just after the last good time, so that every time is on one side of the restart.
+	Booted time.Time `json:"booted,omitzero"`
 }
 
 func (s *standIn) inUse() bool { return !s.Believed.IsZero() }
@@ -40,11 +41,20 @@ func (c *Clock) looksUnset(host time.Time) bool {
 func (c *Clock) believe(host time.Time) time.Time {
 	s := &c.standIn
 	now := s.Believed.Add(host.Sub(s.Host))
-	if passed := now.Sub(c.now); !s.inUse() || passed < -Jitter || passed > year {
-		s.Host, s.Believed = host, c.now
-		now = c.now
+	lastGood := c.now
+	if c.restarted && c.reached.After(lastGood) {
+		lastGood = c.reached
 	}
-	s.Rebooted = s.Rebooted || c.restarted
+	if passed := now.Sub(c.now); !s.inUse() || passed < -Jitter || passed > year {
+		s.Host, s.Believed = host, lastGood
+		now = lastGood
+	}
+	if c.restarted && s.Booted.IsZero() {
+		s.Booted = lastGood.Add(time.Nanosecond)
+	}
+	if now.Before(s.Booted) {
+		return s.Booted
+	}
 	return now
 }
 

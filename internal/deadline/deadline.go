@@ -23,6 +23,16 @@ func Due(deadline, now time.Time) bool {
 	return !deadline.IsZero() && !now.Before(deadline)
 }
 
+// ShiftSince moves by a step those of some times that are not before since. The zero time
+// stands for none, and stays.
+func ShiftSince(since time.Time, step time.Duration, times ...*time.Time) {
+	for _, t := range times {
+		if !t.IsZero() && !t.Before(since) {
+			*t = t.Add(step)
+		}
+	}
+}
+
 // fewKeys is how many keys are found sooner by a search than by a map. Most queues never
 // hold more.
 const fewKeys = 8

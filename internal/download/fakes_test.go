@@ -45,16 +45,16 @@ type ledger struct {
 	log    []string
 }
 
-func (l *ledger) Running(time.Time) int64          { return 1 }
-func (l *ledger) PeriodFor(time.Time, int64) int64 { return 1 }
-func (l *ledger) PeriodOf(int64) int64             { return 1 }
-func (l *ledger) OccurrenceOf(int64) int64         { return 0 }
-func (l *ledger) Assign(int64, int64, bool)        {}
-func (l *ledger) AwaitRepair(time.Time, int64)     {}
-func (l *ledger) Track(file int64, active, _ bool) { l.active[file] = active }
-func (l *ledger) Remove(file int64)                { delete(l.active, file) }
-func (l *ledger) Tallied(file int64) bool          { return l.tallied[file] }
-func (l *ledger) SkipTally(file int64)             { l.tallied[file] = true }
+func (l *ledger) Running(time.Time) int64             { return 1 }
+func (l *ledger) PeriodFor(time.Time, int64) int64    { return 1 }
+func (l *ledger) PeriodOf(int64) int64                { return 1 }
+func (l *ledger) OccurrenceOf(int64) int64            { return 0 }
+func (l *ledger) Assign(int64, int64, bool)           {}
+func (l *ledger) AwaitRepair(time.Time, int64)        {}
+func (l *ledger) Track(file int64, active, _, _ bool) { l.active[file] = active }
+func (l *ledger) Remove(file int64)                   { delete(l.active, file) }
+func (l *ledger) Tallied(file int64) bool             { return l.tallied[file] }
+func (l *ledger) SkipTally(file int64)                { l.tallied[file] = true }
 
 func (l *ledger) Tally(_ time.Time, file int64, reception report.File) {
 	l.tallied[file] = true

@@ -20,6 +20,7 @@ func (s *Set) Hooks() repair.Hooks {
 		},
 		Retry:  s.serverReached,
 		Member: s.memberFetched,
+		Sets:   func(target *repair.File) map[repair.Set]int { return s.missedSets(fileUnderRepair(target)) },
 	}
 }
 
@@ -73,7 +74,6 @@ func (s *Set) retry(now time.Time, f *file) {
 
 // scheduleRepair starts a file's back-off (9.3.4).
 func (s *Set) scheduleRepair(ended time.Time, f *file) {
-	f.repair.Sets = s.missedSets(f)
 	due, err := s.repair.Add(ended, f.repair)
 	if err != nil {
 		s.repairFailed(ended, f, err)

@@ -126,6 +126,17 @@ func (s *Set) Shift(step time.Duration) {
 	s.keepLonger(step)
 }
 
+// OffBefore is as in package catalog.
+func (s *Set) OffBefore(booted time.Time, off time.Duration) {
+	for _, f := range s.oldestFirst() {
+		if !f.isUnheard() {
+			deadline.ShiftSince(booted, off, &f.since, &f.current)
+		}
+	}
+	deadline.ShiftSince(booted, off, &s.retention.pausedAt)
+	s.keepLonger(off)
+}
+
 func (s *Set) keepLonger(by time.Duration) {
 	for _, f := range s.oldestFirst() {
 		if !f.keepUntil.IsZero() {

@@ -147,9 +147,6 @@ func (s *Set) Recover(now time.Time) {
 }
 
 func (s *Set) recover(now time.Time, f *file) {
-	if f.stage == repairing {
-		f.repair.Sets = s.missedSets(f)
-	}
 	published, lost := f.content.recover()
 	switch {
 	case published != nil:
@@ -193,15 +190,18 @@ func (s *Set) FillCatalog(now time.Time) {
 // Recall takes up a file that was both announced and published after the snapshot was
 // taken, so that no older version is repaired over it. It gets its outcome again.
 func (s *Set) Recall(now time.Time, published File, revision catalog.Revision) {
-	uri := published.URI
-	stamp := catalog.Stamp{Sender: revision.Sender, Order: revision.Order, TOI: published.TOI}
+	uri, stamp := published.URI, revision.Stamp
+	announced := published.ID
+	if published.TOI == 0 {
+		announced-- // The stamp is that of an earlier download.
+	}
 	for older := range s.config.Peers.filesAt(uri) {
 		older.set.supersede(now, older)
 	}
 	if stamp.Order != 0 && s.catalog().Judge(uri, stamp) != catalog.Outdated {
-		s.catalog().Announce(now, uri, stamp, published.ID)
+		s.catalog().Announce(now, uri, stamp, announced)
 	}
-	f := &file{id: published.ID, set: s, since: revision.Since, current: revision.At, asked: true}
+	f := &file{id: published.ID, set: s, since: revision.Since, current: revision.At, asked: true, fetched: revision.OnDemand}
 	f.useObject(&fdt.Object{File: published.File, Lapsed: true, State: fdt.Closed})
 	done, _ := s.config.Storage.newContent(f).recover()
 	if done == nil { // The host has removed it since.

@@ -54,7 +54,7 @@ type Ledger interface {
 	OccurrenceOf(file int64) int64
 
 	Assign(file, period int64, sentAgain bool)
-	Track(file int64, active, onAir bool)
+	Track(file int64, active, onAir, verifying bool)
 	Remove(file int64)
 
 	Tallied(file int64) bool

@@ -94,7 +94,7 @@ func (s *Set) setStage(f *file, next stage) {
 	if !next.in(active | retriable) {
 		s.config.Ledger.Remove(f.id)
 	} else {
-		s.config.Ledger.Track(f.id, next.in(active), next == collecting)
+		s.config.Ledger.Track(f.id, next.in(active), next == collecting, next == checkingAir)
 	}
 }
 

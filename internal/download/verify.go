@@ -96,6 +96,9 @@ func (s *Set) reject(now time.Time, f *file, cause error) {
 		return
 	}
 	s.warn(now, fmt.Errorf("%q is discarded: %w", f.object.File.URI, cause))
+	if s.endIfDelivered(now, f) {
+		return
+	}
 	s.repair.Reject(now, f.repair, cause)
 	switch {
 	case f.may(onRepairRejected):

@@ -232,9 +232,11 @@ func (s *Set) noteDelivered(now time.Time, f *file) {
 
 // revision is what the store keeps of a file's place among the versions.
 func (s *Set) revision(f *file) string {
-	channel := s.config.Channel
+	stamp := s.stampOf(f)
+	if f.isUnheard() {
+		stamp = s.catalog().StampBefore(f.object.File.URI, f.id)
+	}
 	return catalog.Revision{
-		Service: s.config.Service, Sender: channel.SenderID(), Order: channel.Order(f.object),
-		Added: s.config.ServiceAdded, Since: f.since, At: f.current,
+		Service: s.config.Service, Added: s.config.ServiceAdded, Stamp: stamp, Since: f.since, At: f.current, OnDemand: f.fetched,
 	}.String()
 }

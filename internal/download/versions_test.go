@@ -132,7 +132,7 @@ func TestANewerVersionThatWasPublishedAfterTheLastSaveEndsTheOlder(t *testing.T)
 		r.loseMiddle()
 		newer := File{ID: r.config.NewID(), File: entry(2, "a", v2)}
 		r.store.files[newer.ID], r.published[newer.URI] = newer, v2
-		r.Recall(r.now, newer, catalog.Revision{Sender: r.channel.sender, Order: 2})
+		r.Recall(r.now, newer, catalog.Revision{Stamp: catalog.Stamp{Sender: r.channel.sender, Order: 2, TOI: newer.TOI}})
 		r.expect("a superseded, a started, a received")
 		r.describe(1, entry(1, "a", v1))
 		r.wait(backOff)

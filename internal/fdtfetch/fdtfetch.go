@@ -49,8 +49,7 @@ type Fetch struct {
 	Window announce.Window `json:"window"`
 	// Stepped is how far the clock has been set since the occurrence ended.
 	Stepped time.Duration `json:"stepped,omitzero"`
-	// Ahead is the step forward that passed over the occurrence's end, less what has been
-	// undone of it. Undoing that step does not move the occurrence, which it never moved.
+	// Ahead is the step forward that passed over the occurrence's end, if one did.
 	Ahead   time.Duration `json:"ahead,omitzero"`
 	Retries int           `json:"retries,omitzero"`
 	// Again says that repair has no request for it, and is to be given one once more.
@@ -69,13 +68,14 @@ type Fetches struct {
 	pending []Fetch
 }
 
-// Start fetches the FDT of an occurrence, which has a key, after the back-off.
-func (f *Fetches) Start(now time.Time, o *announce.Occurrence, key int64) error {
+// Start fetches the FDT of an occurrence, which has a key, after the back-off. If a step
+// of the clock has passed over its end, ahead is that step.
+func (f *Fetches) Start(now time.Time, o *announce.Occurrence, key int64, ahead time.Duration) error {
 	if err := f.Repair.FetchFDT(now, o.FDTInstanceURI); err != nil {
 		return fmt.Errorf("the FDT at %s is not fetched: %w", o.FDTInstanceURI, err)
 	}
 	period := f.Periods.PeriodFor(now, key)
-	f.pending = append(f.pending, Fetch{URL: o.FDTInstanceURI, Window: announce.Window{Start: o.Start, End: o.Stop}, Period: period})
+	f.pending = append(f.pending, Fetch{URL: o.FDTInstanceURI, Window: announce.Window{Start: o.Start, End: o.Stop}, Ahead: ahead, Period: period})
 	f.Periods.Hold(period)
 	f.Periods.AwaitRepair(now, period)
 	return nil
@@ -84,26 +84,17 @@ func (f *Fetches) Start(now time.Time, o *announce.Occurrence, key int64) error 
 // Shift keeps the occurrences as long past as they were, when the clock is set by a step.
 func (f *Fetches) Shift(step time.Duration) {
 	for i := range f.pending {
-		fetch := &f.pending[i]
-		undone := min(fetch.Ahead, max(-step, 0))
-		fetch.Ahead -= undone
-		fetch.Stepped += step + undone
-	}
-}
-
-// PassedOver notes the fetches that a step forward, to a time, has just started.
-func (f *Fetches) PassedOver(now time.Time, step time.Duration) {
-	for i := range f.pending {
-		if fetch := &f.pending[i]; step > 0 && fetch.Stepped == 0 && fetch.Window.End.After(now.Add(-step)) {
-			fetch.Ahead = step
-		}
+		f.pending[i].Stepped += step
 	}
 }
 
 // Sent returns the occurrence's window by the clock as it now is. The times at which
 // versions were heard move with each step, and are compared with this.
 func (f Fetch) Sent() announce.Window {
-	return announce.Window{Start: f.Window.Start.Add(f.Stepped), End: f.Window.End.Add(f.Stepped)}
+	// Undoing the step that passed over the occurrence does not move it, since that step never did.
+	undone := min(f.Ahead, max(-f.Stepped, 0))
+	moved := f.Stepped + undone
+	return announce.Window{Start: f.Window.Start.Add(moved), End: f.Window.End.Add(moved)}
 }
 
 // DropCancelled ends the fetches for occurrences that are called off (11.2A.1.2).

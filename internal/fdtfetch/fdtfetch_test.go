@@ -61,7 +61,7 @@ func occurrence(key int64) *announce.Occurrence {
 	return &announce.Occurrence{Start: stop.Add(-time.Minute), Stop: stop, FDTInstanceURI: url}
 }
 
-func (r *rig) start(key int64) error { return r.Start(epoch, occurrence(key), key) }
+func (r *rig) start(key int64) error { return r.Start(epoch, occurrence(key), key, 0) }
 
 // answerAll gives every request the same answer, retries included. It returns when their
 // back-offs began, and the fetches that brought an instance.
@@ -152,5 +152,29 @@ func TestFetchesOfTheSameURLEachGetTheirTries(t *testing.T) {
 	r.start(2)
 	if asked, _ := r.answerAll("", io.ErrUnexpectedEOF); len(asked) != 8 || r.held[1] != 0 || r.held[2] != 0 {
 		t.Errorf("asked at %v, and holds %v", asked, r.held)
+	}
+}
+
+func TestAWindowMovesWithEveryStepButTheUndoingOfTheOneThatPassedIt(t *testing.T) {
+	const h = time.Hour
+	for _, c := range []struct {
+		ahead, want time.Duration
+		steps       []time.Duration
+	}{
+		{0, -h, []time.Duration{-h}},
+		{0, 0, []time.Duration{-h, h, -h, h}},
+		{h, 0, []time.Duration{-h}},
+		{h, 0, []time.Duration{-h, h}},
+		{h, -2 * h, []time.Duration{-3 * h}},
+		{h, h, []time.Duration{h}},
+	} {
+		r := newRig()
+		r.Start(epoch, occurrence(1), 1, c.ahead)
+		for _, step := range c.steps {
+			r.Shift(step)
+		}
+		if moved := r.Save()[0].Sent().End.Sub(occurrence(1).Stop); moved != c.want {
+			t.Errorf("passed by %v, and after %v, it has moved by %v", c.ahead, c.steps, moved)
+		}
 	}
 }

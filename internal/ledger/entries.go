@@ -14,6 +14,8 @@ type entry struct {
 	tallied bool
 	// active says that the file awaits an outcome, and onAir that it is being collected.
 	active, onAir bool
+	// verifying says that the air has completed it, so that its tally may yet be corrected.
+	verifying bool
 }
 
 // change is the only way to alter an entry, so that its period's counts stay true.
@@ -28,9 +30,10 @@ func (e *entry) count(n int) {
 		return
 	}
 	e.period.active += n
-	if !e.tallied {
+	if !e.tallied || e.verifying {
 		e.period.untallied += n
-	} else if !e.onAir {
+	}
+	if e.tallied && !e.onAir {
 		e.period.repairs += n
 	}
 }
@@ -49,16 +52,17 @@ func (l *Ledger) Assign(file, period int64, sentAgain bool) {
 	})
 }
 
-// Track says whether a file awaits an outcome, and whether it is being collected.
-func (l *Ledger) Track(file int64, active, onAir bool) {
+// Track says whether a file awaits an outcome, whether it is being collected, and whether
+// the air has completed it.
+func (l *Ledger) Track(file int64, active, onAir, verifying bool) {
 	if e := l.entries[file]; e != nil {
-		e.change(func() { e.active, e.onAir = active, onAir })
+		e.change(func() { e.active, e.onAir, e.verifying = active, onAir, verifying })
 	}
 }
 
 // Remove forgets a file that no report will hear of again.
 func (l *Ledger) Remove(file int64) {
-	l.Track(file, false, false)
+	l.Track(file, false, false, false)
 	delete(l.entries, file)
 }
 

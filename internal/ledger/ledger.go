@@ -12,6 +12,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/go-mbms/mbms/internal/deadline"
 	"github.com/go-mbms/mbms/report"
 )
 
@@ -103,7 +104,7 @@ type period struct {
 	overflowed bool
 
 	// active counts the files that await an outcome, and untallied those among them
-	// that are not tallied yet.
+	// whose tally is not final yet.
 	active, untallied int
 	// repairs counts the files and FDT instances that repair is to bring.
 	repairs int
@@ -238,14 +239,10 @@ func (l *Ledger) Follow(now time.Time) {
 	}
 }
 
-// Shift keeps the periods as long as they were, when the clock is set by a step.
-func (l *Ledger) Shift(step time.Duration) {
+// ShiftSince moves the starts and ends of periods since a time, when the clock is set by a step.
+func (l *Ledger) ShiftSince(since time.Time, step time.Duration) {
 	for _, p := range l.periods {
-		for _, at := range []*time.Time{&p.Began, &p.Ended} {
-			if !at.IsZero() {
-				*at = at.Add(step)
-			}
-		}
+		deadline.ShiftSince(since, step, &p.Began, &p.Ended)
 	}
 }
 

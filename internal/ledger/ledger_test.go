@@ -107,7 +107,7 @@ func reception(file int64, received bool) report.File {
 
 func (r *rig) start(file int64) {
 	r.Assign(file, r.Running(r.now), true)
-	r.Track(file, true, true)
+	r.Track(file, true, true, false)
 }
 
 func (r *rig) receive(file int64) {
@@ -118,7 +118,7 @@ func (r *rig) receive(file int64) {
 
 func (r *rig) lose(file int64) {
 	r.Tally(r.now, file, reception(file, false))
-	r.Track(file, true, false)
+	r.Track(file, true, false, false)
 	r.AwaitRepair(r.now, r.PeriodOf(file))
 }
 
@@ -169,7 +169,7 @@ func (r *rig) restart() {
 	r.Restore(saved)
 	for file, e := range old.entries {
 		r.RestoreEntry(file, old.SaveEntry(file))
-		r.Track(file, e.active, e.onAir)
+		r.Track(file, e.active, e.onAir, false)
 	}
 }
 
@@ -352,7 +352,7 @@ func TestAPeriodThatTheSenderEndedOpensAgainOnlyForNews(t *testing.T) {
 
 func TestAStepOfTheClockMovesAPeriodButNotItsAnnouncedEnd(t *testing.T) {
 	r := newRig(t, adpd.StaRAll, open)
-	r.Shift(time.Minute)
+	r.ShiftSince(time.Time{}, time.Minute)
 	if p, _ := r.Current(); !p.Began.Equal(r.now.Add(time.Minute)) || !p.End.Equal(r.window.end) || !p.Ended.IsZero() {
 		t.Errorf("the period is %+v", p)
 	}

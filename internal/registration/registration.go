@@ -149,8 +149,10 @@ func (p *Procedure) Resume(now time.Time) {
 	}
 }
 
-// Shift keeps the wait as long as it was, when the clock is set by a step.
-func (p *Procedure) Shift(step time.Duration) { p.state.Timer.Shift(step) }
+// ShiftSince keeps a wait that began since a time as long as it was, when the clock is set by a step.
+func (p *Procedure) ShiftSince(since time.Time, step time.Duration) {
+	p.state.Timer.ShiftSince(since, step)
+}
 
 func (p *Procedure) send(now time.Time, request unicast.Request) {
 	var err error

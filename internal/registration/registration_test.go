@@ -168,7 +168,7 @@ func TestARetryAfterIsKeptToWithABackOff(t *testing.T) {
 	}
 	// A step leaves the wait as long as it was, and a late host draws it again.
 	r.link.Shift(-time.Hour)
-	r.Shift(-time.Hour)
+	r.ShiftSince(time.Time{}, -time.Hour)
 	r.now = epoch.Add(-time.Hour + 200*time.Second)
 	r.Resume(r.now)
 	next := r.poll()

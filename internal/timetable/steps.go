@@ -82,15 +82,22 @@ func (t *Timetable) ClockSet(now time.Time, step time.Duration) []End {
 			t.state.Reached = from
 		}
 	case !reached.After(from): // The step undoes none.
-		passed := t.catchUp(now, nil)
+		passed := passedBy(step, t.catchUp(now, nil))
 		return t.noteEnded(slices.DeleteFunc(passed, func(end End) bool {
 			return !end.at().After(from) || (end.File == nil && t.hasEnded(end.Occurrence))
 		}))
 	case reached.Before(now): // It undoes one, and goes further.
 		t.seek(reached)
 		t.Approach(now)
-		return t.Due(now)
+		return passedBy(now.Sub(reached), t.Due(now))
 	}
 	t.seek(now)
 	return nil
+}
+
+func passedBy(step time.Duration, ends []End) []End {
+	for i := range ends {
+		ends[i].PassedBy = step
+	}
+	return ends
 }

@@ -1,6 +1,7 @@
 package world
 
 import (
+	"maps"
 	"slices"
 	"time"
 )
@@ -9,6 +10,9 @@ import (
 
 // keepFailed is the default of Limits.KeepFailed.
 const keepFailed = time.Hour
+
+// stragglerTime is how long after the A flag a packet may still be of the run that it closed.
+const stragglerTime = 5 * time.Second
 
 // mayHaveDropped reports whether a file failed so long ago that its symbols may be gone.
 func (w *world) mayHaveDropped(f *fileKnowledge) bool {
@@ -97,6 +101,12 @@ func (w *world) heardSymbol(o *object, esi int) {
 	w.given[o.version] |= bytesOf(o, esi)
 	air := w.known.channels[o.channel]
 	m, known := air.meanings[o.File.TOI]
+	// Just after the A flag, a packet may be a straggler. A device takes it for one only
+	// where a digest will show the mistake.
+	if old := air.beforeClose[o.File.TOI].object; old != nil && !old.version.file.NoMD5 && w.now.Sub(air.closedAt) <= stragglerTime {
+		w.confuse(old.version)
+		m.sure = false
+	}
 	// With a clock that is behind, the device takes an instance to last longer.
 	valid := known && w.clock().Before(m.expires)
 	switch {
@@ -149,6 +159,7 @@ func (w *world) heardCloseSession(ch *channel) {
 		clear(air.heard)
 		return
 	}
+	air.closedAt, air.beforeClose = w.now, maps.Clone(air.meanings)
 	air.beginRun()
 	air.early = nil
 }
@@ -238,7 +249,7 @@ func (w *world) recall(v *version, lost *knowledge) {
 			continue
 		}
 		air := w.known.channels[s.instance.channel]
-		if lost.channels[s.instance.channel].knownRun != air.knownRun || air.lastRun != s.instance.run {
+		if lost.channels[s.instance.channel].knownRun != air.knownRun || air.lastRun != s.instance.run || air.mixed {
 			air.doubt()
 			clear(air.heard)
 		}

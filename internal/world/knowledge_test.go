@@ -195,6 +195,9 @@ type channelKnowledge struct {
 	// heard has the instances of the known run since the last Join, by ID.
 	heard    map[uint32]*instance
 	meanings map[uint64]meaning // by TOI
+	// beforeClose has the meanings that the latest A flag ended, at closedAt.
+	beforeClose map[uint64]meaning
+	closedAt    time.Time
 	// early has the packets that may still wait for an FDT instance.
 	early []earlyPacket
 }

@@ -91,7 +91,7 @@ func (w *world) checkPublication(file mbms.File, actual *version) {
 	}
 	f.published, f.publishedTagged, f.has = believed, tagged, actual
 	f.fetching = false
-	if believed == f.newest {
+	if believed != nil && (f.newest == nil || believed.number >= f.newest.number) {
 		f.held = 0
 	}
 }

@@ -37,18 +37,20 @@ type misdeed struct {
 }
 
 var (
-	overloaded = &misdeed{"503 with Retry-After", mbmstest.Overloaded(retryAfter)}
-	onePart    = &misdeed{"only the first part", mbmstest.Short(1)}
-	corrupt    = &misdeed{"wrong bytes", mbmstest.Corrupt}
-	misdeeds   = []*misdeed{
+	overloaded  = &misdeed{"503 with Retry-After", mbmstest.Overloaded(retryAfter)}
+	onePart     = &misdeed{"only the first part", mbmstest.Short(1)}
+	corrupt     = &misdeed{"wrong bytes", mbmstest.Corrupt}
+	cutOff      = &misdeed{"an answer that breaks off", mbmstest.Cut(30)}
+	wholeCutOff = &misdeed{"the whole file, which breaks off", mbmstest.Chain(mbmstest.Cut(40), mbmstest.WholeFile)}
+	misdeeds    = []*misdeed{
 		{"500", mbmstest.Status(500)}, overloaded, onePart, corrupt,
 		{"a web page that breaks off", webPage(40, io.ErrUnexpectedEOF)},
 		{"a short web page", webPage(40, nil)},
 		{"a long web page", webPage(300, nil)},
 		{"a captive portal", mbmstest.CaptivePortal},
-		{"an answer that breaks off", mbmstest.Cut(30)},
+		cutOff, wholeCutOff,
 		{"the whole file", mbmstest.WholeFile},
-		{"the whole file, which breaks off", mbmstest.Chain(mbmstest.Cut(40), mbmstest.WholeFile)},
+		{"a web page of the file's length", pageOfItsLength},
 		{"the whole file, decoded", decoded},
 		{"a refused connection", mbmstest.Refuse},
 		{"404", mbmstest.Status(404)},
@@ -69,6 +71,10 @@ func webPage(size int, end error) mbmstest.Fault {
 		header := http.Header{"Content-Type": {"text/html"}}
 		return &http.Response{StatusCode: http.StatusOK, Header: header, ContentLength: -1, Body: io.NopCloser(body)}, nil
 	}
+}
+
+func pageOfItsLength(r mbmstest.Request) (*http.Response, error) {
+	return webPage(int(r.Object.File.ContentLength), nil)(r)
 }
 
 // decoded is a symbol server that sends a whole file without its Content-Encoding.
@@ -198,6 +204,13 @@ func (w *world) serveRepair(r mbmstest.Request, host string) (*http.Response, er
 	switch {
 	case deed == overloaded:
 		w.answering.learn = func() { w.known.retryAfter[host] = w.now.Add(retryAfter) }
+	case (deed == cutOff || deed == wholeCutOff) && asked == nil:
+		// The start of a copy does not show which version it is.
+		for _, s := range f.sightings {
+			if s.version != served {
+				w.confuse(s.version)
+			}
+		}
 	case deed == corrupt:
 		served.suspect = true
 	case deed == onePart && len(r.Symbols) > 0 && f.current() == served && f.object != nil:

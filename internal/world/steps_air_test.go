@@ -334,6 +334,5 @@ func (w *world) restartSender(c *choices) {
 	}
 	w.tell("%s: the sender restarts", ch)
 	ch.restart(closes && c.oneIn(4))
-	// For five seconds, a device takes packets to be stragglers of the closed run.
-	w.run(pick(c, 6*time.Second, 2*time.Minute))
+	w.run(pick(c, 6*time.Second, 2*time.Minute, 0, time.Second))
 }

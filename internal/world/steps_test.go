@@ -235,6 +235,9 @@ func (w *world) correctClock(seen bool) {
 	if w.clockError == 0 {
 		return
 	}
+	if w.clockWasAhead {
+		w.forgiveEarlyEnds() // It may pass the stop of an occurrence that an earlier step skipped.
+	}
 	seen = seen || w.clock().Year() > 1970
 	w.tell("the clock is set right, and the host sees that: %t", seen)
 	w.setClock(0, seen)

@@ -173,8 +173,7 @@ func (w *world) addService(c *choices, id string, names []string, tsis ...uint64
 				Start: occurrenceStart(n), Stop: occurrenceStop(n), FDTInstanceURI: occurrenceURL(n),
 			})
 		}
-		// A verdict that comes after an occurrence's report brings another.
-		if c.oneIn(2) && !w.lateVerdicts {
+		if c.oneIn(2) {
 			description.ADPD.ReceptionReport = &adpd.ReceptionReport{Type: adpd.StaRAll, RandomTimePeriod: time.Minute, ServiceURIs: []string{reportURL}}
 		}
 	}
