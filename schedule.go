@@ -74,7 +74,7 @@ func (s *Service) fetchIfPassed(now time.Time, end timetable.End) {
 func (s *Service) occurrenceEnded(now time.Time, end timetable.End) {
 	if o := end.Occurrence; o.FDTInstanceURI != "" && !o.Cancelled && !s.heardAllOf(o) {
 		session := s.fetcher(now, o.Covers)
-		session.warn(now, session.fetches.Start(now, o, timetable.Key(o), end.PassedBy))
+		session.warn(now, session.fetches.Start(now, o, timetable.Key(o), end.Ahead))
 	}
 }
 

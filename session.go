@@ -87,7 +87,8 @@ func (s *Service) newSession(id int64, channel announce.Channel) *Session {
 	})
 	session.downloads = download.New(download.Config{
 		Channel: session.air, Ledger: session.ledger, Window: session.position, Broadcast: &session.offer,
-		Service: s.key, ServiceAdded: s.added, Peers: s.peers, Storage: c.storage, NewID: c.newID, Listener: fileEvents{session},
+		Service: s.key, ServiceAdded: s.added, Fingerprint: s.senders.Fingerprint,
+		Peers: s.peers, Storage: c.storage, NewID: c.newID, Listener: fileEvents{session},
 		Limits: download.Limits{
 			MaxFileSize: limits.MaxFileSize, MaxFiles: limits.MaxFiles, KeepFailed: limits.KeepFailed,
 			CacheSize: limits.CacheSize, SkipExpired: c.config.SkipExpired,

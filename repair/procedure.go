@@ -258,6 +258,9 @@ func (p *Procedure) Poll(now time.Time) (next time.Time) {
 		p.rewind(now)
 	}
 	p.polled = now
+	if !p.config.Link.Up() {
+		p.forgiveUnreachableServers()
+	}
 	p.forgetServers(now)
 	p.retryReached(now)
 	p.offerAnnounced(now)

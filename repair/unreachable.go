@@ -110,11 +110,17 @@ func (f *File) noteUnreachable(server string) {
 // forgiveUnreachable is for the start of an outage. Sockets fail a moment before the
 // system reports one, so the servers that were just out of reach are not to blame.
 func (p *Procedure) forgiveUnreachable() {
-	maps.DeleteFunc(p.servers.Statuses, func(_ string, status serverStatus) bool { return status.Unreachable })
+	p.forgiveUnreachableServers()
 	for _, file := range p.queued() {
 		maps.DeleteFunc(file.RuledOut, func(server string, _ bool) bool {
 			return slices.Contains(file.unreachable, originOf(server))
 		})
 		file.unreachable = nil
 	}
+}
+
+// forgiveUnreachableServers is also for an outage that cuts off no request. A repair session
+// may outlast that, while a file awaits its verdict.
+func (p *Procedure) forgiveUnreachableServers() {
+	maps.DeleteFunc(p.servers.Statuses, func(_ string, status serverStatus) bool { return status.Unreachable })
 }

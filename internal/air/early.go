@@ -22,6 +22,26 @@ type lapsedTOIs struct {
 	objects map[uint64]*fdt.Object
 	// until has the same keys as objects.
 	until deadline.Queue[uint64]
+	// recent stands for them in a snapshot, and restored for those before the restart.
+	recent, restored LapsedRange
+}
+
+// LapsedRange spans the TOIs that have just lapsed. It is small, however many they are.
+type LapsedRange struct {
+	First uint64    `json:"first"`
+	Last  uint64    `json:"last"`
+	Until time.Time `json:"until"`
+}
+
+func (r *LapsedRange) add(now time.Time, toi uint64) {
+	if !now.Before(r.Until) {
+		r.First, r.Last = toi, toi
+	}
+	*r = LapsedRange{min(r.First, toi), max(r.Last, toi), now.Add(shortWait)}
+}
+
+func (r *LapsedRange) has(now time.Time, toi uint64) bool {
+	return now.Before(r.Until) && r.First <= toi && toi <= r.Last
 }
 
 func (l *lapsedTOIs) add(now time.Time, object *fdt.Object) {
@@ -29,6 +49,7 @@ func (l *lapsedTOIs) add(now time.Time, object *fdt.Object) {
 	if l.objects == nil {
 		l.objects = make(map[uint64]*fdt.Object)
 	}
+	l.recent.add(now, object.File.TOI)
 	l.objects[object.File.TOI] = object
 	l.until.Set(object.File.TOI, now.Add(shortWait))
 }
@@ -36,6 +57,9 @@ func (l *lapsedTOIs) add(now time.Time, object *fdt.Object) {
 // owner returns the lapsed object that a packet on a TOI belongs to, or nil.
 func (l *lapsedTOIs) owner(now time.Time, toi uint64) *fdt.Object {
 	l.expire(now)
+	if l.objects[toi] == nil && l.restored.has(now, toi) {
+		l.add(now, &fdt.Object{File: fdt.File{TOI: toi}}) // It matches no description.
+	}
 	object := l.objects[toi]
 	if object != nil {
 		l.until.Set(toi, now.Add(shortWait))

@@ -16,6 +16,12 @@ func (c *Channel) Restore(joined bool, dropped int64, flagged time.Time) {
 	}
 }
 
+// SaveLapsed returns the state for [Channel.RestoreLapsed].
+func (c *Channel) SaveLapsed() LapsedRange { return c.lapsed.recent }
+
+// RestoreLapsed keeps the last packets of those TOIs from the objects that reuse them.
+func (c *Channel) RestoreLapsed(saved LapsedRange) { c.lapsed.recent, c.lapsed.restored = saved, saved }
+
 // RestoreObject puts a saved object back, with its order and its B flag. Version 1 of
 // the format has no orders, and they are worked out if objects come oldest first.
 func (c *Channel) RestoreObject(object *fdt.Object, order int64, flagged time.Time) {
@@ -26,7 +32,7 @@ func (c *Channel) RestoreObject(object *fdt.Object, order int64, flagged time.Ti
 	}
 	if order == 0 {
 		order = c.sender.orderOf(object.Instance)
-		c.sender.Recall(order)
+		c.sender.Recall(order, 0)
 	}
 	c.orders[object] = order
 	// An object that has lost its TOI to another has lapsed.

@@ -184,14 +184,19 @@ func (s *Sender) forget(order int64) {
 
 func (s *Sender) restart() { *s = Sender{ID: s.ID, Channel: s.Channel, Run: s.Run + 1} }
 
-// Recall brings a restored sender up to an order that was given out after it was saved.
-func (s *Sender) Recall(order int64) {
+// Recall brings a restored sender up to an order that was given out after it was saved. The
+// fingerprint is that of the instance, or zero if it is not known.
+func (s *Sender) Recall(order int64, fingerprint uint32) {
 	if run := order >> runShift; run > s.Run {
 		s.restart()
 		s.Run = run
 	}
-	if s.inThisRun(order) {
-		s.Newest = max(s.Newest, order)
+	if !s.inThisRun(order) {
+		return
+	}
+	s.Newest = max(s.Newest, order)
+	if fingerprint != 0 {
+		s.hear(uint32(order%serial.InstanceIDs), fingerprint, time.Time{})
 	}
 }
 
@@ -222,4 +227,14 @@ func (all Senders) ByID(id int64) *Sender {
 		return all[i]
 	}
 	return nil
+}
+
+// Fingerprint returns that of a sender's instance with an order, or zero if it is forgotten.
+func (all *Senders) Fingerprint(sender, order int64) uint32 {
+	if s := all.ByID(sender); s != nil && s.inThisRun(order) {
+		if i := s.find(uint32(order % serial.InstanceIDs)); i >= 0 {
+			return s.Heard[i][1]
+		}
+	}
+	return 0
 }

@@ -13,23 +13,26 @@ type Revision struct {
 	Service int64
 	Added   time.Time
 	// Stamp is the file's own or, if no packet brought it, that of the version before it.
-	Stamp Stamp
+	// Fingerprint tells a repeat of the stamp's FDT instance from a restart of its sender.
+	Stamp       Stamp
+	Fingerprint uint32
 	// These are as in [Version].
 	Since, At time.Time
 	OnDemand  bool
 }
 
-const revisionFormat = "%d.%d.%d.%d.%d.%d.%d.%t"
+const revisionFormat = "%d.%d.%d.%d.%d.%d.%d.%d.%t"
 
 func (r Revision) String() string {
-	return fmt.Sprintf(revisionFormat, r.Service, r.Stamp.Sender, r.Stamp.Order, r.Stamp.TOI,
+	return fmt.Sprintf(revisionFormat, r.Service, r.Stamp.Sender, r.Stamp.Order, r.Stamp.TOI, r.Fingerprint,
 		r.Added.UnixMicro(), r.Since.UnixMicro(), r.At.UnixMicro(), r.OnDemand)
 }
 
 // ParseRevision undoes [Revision.String], to the microsecond.
 func ParseRevision(text string) (r Revision, ok bool) {
 	var added, since, at int64
-	_, err := fmt.Sscanf(text, revisionFormat, &r.Service, &r.Stamp.Sender, &r.Stamp.Order, &r.Stamp.TOI, &added, &since, &at, &r.OnDemand)
+	_, err := fmt.Sscanf(text, revisionFormat, &r.Service, &r.Stamp.Sender, &r.Stamp.Order, &r.Stamp.TOI, &r.Fingerprint,
+		&added, &since, &at, &r.OnDemand)
 	r.Added = time.UnixMicro(added).UTC()
 	r.Since, r.At = time.UnixMicro(since).UTC(), time.UnixMicro(at).UTC()
 	return r, err == nil

@@ -291,3 +291,19 @@ func TestAStepPastAnOccurrenceAndBackHidesNoVersionOfIt(t *testing.T) {
 	r.Run(time.Minute)
 	r.wantFile(edition(2), mbms.Repaired)
 }
+
+func TestAnOccurrenceThatEndedOnAFastClockHidesNoVersionOfIt(t *testing.T) {
+	r := newRig(t, mbms.Config{}, nil)
+	occurrence := hourly(r.Device, r.session.Service())[1]
+	r.RunUntil(occurrence.Start.Add(-10 * time.Minute))
+	r.Client.SetUnicast(r.Now, false)
+	ahead := occurrence.Stop.Sub(r.Now) - time.Minute
+	r.wrongFor(2*time.Minute, r.Now.Add(ahead), true)
+	r.RunUntil(occurrence.Start.Add(time.Minute))
+	r.Receive(r.session, sendIn(t, r.Device, occurrence, edition(1)).Packets())
+	sendIn(t, r.Device, occurrence, edition(2))
+	r.RunUntil(occurrence.Stop)
+	r.Client.SetUnicast(r.Now, true)
+	r.Run(10 * time.Minute)
+	r.wantFile(edition(2), mbms.Repaired)
+}

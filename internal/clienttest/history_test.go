@@ -327,3 +327,46 @@ func TestAfterARestartATOIStandsForTheObjectThatHadItLast(t *testing.T) {
 		t.Errorf("the later file is not repaired:\n%s", timeline(r.Events))
 	}
 }
+
+func TestAfterACrashASenderThatRestartsIsBelieved(t *testing.T) {
+	r := newRig(t, mbms.Config{}, procedures())
+	snapshot := r.save()
+	r.Broadcast(r.session, nil, edition(1))
+	r.send(edition(2))
+	r.session.Service().Fetch(r.Now, edition(2).URI)
+	r.Run(time.Minute)
+	r.wantFile(edition(2), mbms.Repaired)
+	r.crashTo(snapshot)
+	r.restartSender() // It uses the same instance ID and TOI again.
+	r.Broadcast(r.session, nil, edition(3))
+	r.wantFile(edition(3), mbms.Received)
+}
+
+func TestARetryDoesNotMakeAFileNewer(t *testing.T) {
+	r := newRig(t, mbms.Config{}, nil)
+	occurrences := hourly(r.Device, r.session.Service())
+	first, second := undigested("a", 1), undigested("a", 2)
+	r.BMSC.Script(repairURL, mbmstest.Status(404))
+	r.RunUntil(occurrences[0].Start)
+	r.Receive(r.session, loseESIs(1).Apply(sendIn(t, r.Device, occurrences[0], first).Packets()))
+	r.RunUntil(occurrences[1].Stop.Add(-time.Second))
+	sendIn(t, r.Device, occurrences[1], second)
+	if err := r.session.Retry(r.Now, r.Outcome(first.URI).File.ID); err != nil {
+		t.Fatal(err)
+	}
+	r.Run(time.Hour)
+	r.wantBytes(second)
+}
+
+func TestAfterARestartALatePacketIsStillOfTheLapsedObject(t *testing.T) {
+	r := newRig(t, mbms.Config{}, procedures())
+	old, reuse := onTOI(1, undigested("a", 1)), onTOI(1, undigested("b", 2))
+	lapsing := r.sendFor(time.Minute, old)
+	r.Receive(r.session, lapsing.Packets())
+	r.Run(time.Minute)
+	r.restart(time.Second)
+	r.Receive(r.session, lapsing.Objects[0].Packets())
+	r.Run(4 * time.Second)
+	r.Receive(r.session, r.send(reuse).Packets())
+	r.wantFile(reuse, mbms.Received)
+}

@@ -149,12 +149,13 @@ func TestABadRepeatOfAFileThatHasSinceBeenDeliveredIsNotFetched(t *testing.T) {
 	d := mbmstest.NewDevice(mbms.Config{HostVerifies: true})
 	session := d.Join(&adpd.Description{FileRepair: procedures().FileRepair})
 	d.Broadcast(session, nil, closing(edition(1)))
-	d.Broadcast(session, nil, closing(edition(1)))
+	d.Broadcast(session, loseESIs(1), closing(edition(1)))
+	d.Run(time.Minute)
 	asked := eventsOf[mbms.VerdictNeeded](d.Events)
 	session.Verdict(d.Now, asked[0].File.ID, nil)
 	session.Verdict(d.Now, asked[1].File.ID, errors.New("the digest is wrong"))
 	d.Finish()
-	if status := d.Outcome(edition(1).URI).Status; status != mbms.Superseded || len(d.BMSC.Requests()) > 0 {
+	if status := d.Outcome(edition(1).URI).Status; status != mbms.Superseded || len(d.BMSC.Requests()) != 1 {
 		t.Errorf("the repeat is %s:\n%s", status, timeline(d.Events))
 	}
 }

@@ -2,10 +2,12 @@ package clienttest
 
 import (
 	"errors"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/mbmstest"
 	"github.com/go-mbms/mbms/repair"
 )
@@ -80,5 +82,24 @@ func TestAClosedServiceDoesNotWaitForAServer(t *testing.T) {
 	r.Finish()
 	if r.store.Parts() != 0 || len(r.Client.Services()) != 0 {
 		t.Errorf("%d parts and %d services are left", r.store.Parts(), len(r.Client.Services()))
+	}
+}
+
+func TestAnOutageBlamesNoServerWhileAVerdictIsAwaited(t *testing.T) {
+	d := mbmstest.NewDevice(mbms.Config{HostVerifies: true})
+	session := d.Join(&adpd.Description{FileRepair: procedures().FileRepair})
+	send := func(name string, n uint64) {
+		d.Broadcast(session, loseESIs(1), closing(undigested(name, n)))
+		d.Run(time.Minute)
+	}
+	send("unjudged", 1)
+	d.BMSC.Script(repairURL, mbmstest.Refuse)
+	send("a", 1)
+	d.Client.SetUnicast(d.Now, false)
+	d.Broadcast(session, nil, undigested("a", 2)) // It takes the place of the file that failed.
+	d.Client.SetUnicast(d.Now, true)
+	send("b", 1)
+	if asked := eventsOf[mbms.VerdictNeeded](d.Events); !strings.HasSuffix(asked[len(asked)-1].File.URI, "/b") {
+		t.Errorf("the file after the outage is not repaired:\n%s", timeline(d.Events))
 	}
 }

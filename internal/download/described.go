@@ -103,7 +103,13 @@ func (s *Set) refuseEntries(now time.Time, entries []*fdt.ValueError, period fun
 }
 
 // Ended hands a file whose transmission is over to repair, if it is incomplete.
-func (s *Set) Ended(at time.Time, object *fdt.Object) { s.transmissionEnded(at, fileOf(object)) }
+func (s *Set) Ended(at time.Time, object *fdt.Object) {
+	f := fileOf(object)
+	if f.may(onEnd) {
+		f.noteEnd(at)
+	}
+	s.transmissionEnded(at, f)
+}
 
 // EndWindow ends the transmission of a file whose window in the schedule has ended
 // (9.3.2), unless the digest shows that it is another version.

@@ -204,7 +204,6 @@ func (s *Set) transmissionEnded(at time.Time, f *file) {
 	if !f.may(onEnd) || f.isSent() {
 		return
 	}
-	f.noteEnd(at)
 	if s.isCancelled(f) {
 		s.abandon(at, f, Cancelled)
 		return

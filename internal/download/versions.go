@@ -209,11 +209,8 @@ func (f *file) version(now time.Time) catalog.Version {
 func (f *file) noteSent(end time.Time) { f.since, f.current = end, end.Add(-catalog.ClockSkew) }
 
 // noteEnd records that a file was the current version until its transmission ended.
-func (f *file) noteEnd(at time.Time) {
-	if !f.isUnheard() {
-		f.current = at.Add(-catalog.ClockSkew)
-	}
-}
+// A retry does not come here, since the air may have had a newer version meanwhile.
+func (f *file) noteEnd(at time.Time) { f.current = at.Add(-catalog.ClockSkew) }
 
 // noteComplete records that a file was the current version when its last bytes came
 // from the air, or from a server that sent its latest. A verdict may come much later.
@@ -237,6 +234,7 @@ func (s *Set) revision(f *file) string {
 		stamp = s.catalog().StampBefore(f.object.File.URI, f.id)
 	}
 	return catalog.Revision{
-		Service: s.config.Service, Added: s.config.ServiceAdded, Stamp: stamp, Since: f.since, At: f.current, OnDemand: f.fetched,
+		Service: s.config.Service, Added: s.config.ServiceAdded, Stamp: stamp, Fingerprint: s.config.Fingerprint(stamp.Sender, stamp.Order),
+		Since: f.since, At: f.current, OnDemand: f.fetched,
 	}.String()
 }

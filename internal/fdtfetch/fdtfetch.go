@@ -49,7 +49,7 @@ type Fetch struct {
 	Window announce.Window `json:"window"`
 	// Stepped is how far the clock has been set since the occurrence ended.
 	Stepped time.Duration `json:"stepped,omitzero"`
-	// Ahead is the step forward that passed over the occurrence's end, if one did.
+	// Ahead is how far the clock had been set forward when the occurrence ended.
 	Ahead   time.Duration `json:"ahead,omitzero"`
 	Retries int           `json:"retries,omitzero"`
 	// Again says that repair has no request for it, and is to be given one once more.
@@ -68,8 +68,8 @@ type Fetches struct {
 	pending []Fetch
 }
 
-// Start fetches the FDT of an occurrence, which has a key, after the back-off. If a step
-// of the clock has passed over its end, ahead is that step.
+// Start fetches the FDT of an occurrence, which has a key, after the back-off. The last
+// argument is as in [Fetch].
 func (f *Fetches) Start(now time.Time, o *announce.Occurrence, key int64, ahead time.Duration) error {
 	if err := f.Repair.FetchFDT(now, o.FDTInstanceURI); err != nil {
 		return fmt.Errorf("the FDT at %s is not fetched: %w", o.FDTInstanceURI, err)
@@ -91,7 +91,7 @@ func (f *Fetches) Shift(step time.Duration) {
 // Sent returns the occurrence's window by the clock as it now is. The times at which
 // versions were heard move with each step, and are compared with this.
 func (f Fetch) Sent() announce.Window {
-	// Undoing the step that passed over the occurrence does not move it, since that step never did.
+	// A step that undoes an earlier one forward does not move the occurrence, since that one never did.
 	undone := min(f.Ahead, max(-f.Stepped, 0))
 	moved := f.Stepped + undone
 	return announce.Window{Start: f.Window.Start.Add(moved), End: f.Window.End.Add(moved)}

@@ -31,7 +31,7 @@ type Parts struct {
 // It puts the catalog's record of each file beside the file, where it compresses to little.
 func (p Parts) SaveTo(at *journal.Node, saved Session, records *journal.Saving[string]) {
 	saved.Joined, saved.Sender = p.Air.Joined(), p.Air.SenderID()
-	saved.Flagged = p.Air.Flagged(nil)
+	saved.Flagged, saved.Lapsed = p.Air.Flagged(nil), p.Air.SaveLapsed()
 	saved.Stats.Stats, saved.Stats.PacketsDropped = p.Downloads.Stats(), p.Air.Dropped()
 	saved.DownSince = p.Downloads.PausedAt()
 	saved.SavedPosition = p.Position.Save()
@@ -66,6 +66,7 @@ func (s *Session) LacksSender() bool { return s.Sender == 0 && !s.UnicastOnly }
 // Restore fills new parts, whose air has been tuned to its sender.
 func (p Parts) Restore(now time.Time, saved *Session) error {
 	p.Air.Restore(saved.Joined, saved.Stats.PacketsDropped, saved.Flagged)
+	p.Air.RestoreLapsed(saved.Lapsed)
 	p.Position.Restore(saved.SavedPosition)
 	p.Ledger.Restore(saved.Saved)
 	p.Offer.Restore(saved.Offer)

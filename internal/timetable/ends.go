@@ -17,8 +17,8 @@ type End struct {
 	// Occurrence is the one that has ended or, for a file, the one in which its window
 	// ended, if any.
 	Occurrence *announce.Occurrence
-	// PassedBy is zero unless the end has come only by a step forward that may be wrong.
-	PassedBy time.Duration
+	// Ahead is by how much the end may have come early, since the clock was set forward.
+	Ahead time.Duration
 }
 
 func (e End) at() time.Time {

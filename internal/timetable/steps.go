@@ -17,6 +17,9 @@ type Saved struct {
 	Cursor time.Time `json:"cursor,omitzero"`
 	// Reached is where the cursor was before the clock was set back.
 	Reached time.Time `json:"reached,omitzero"`
+	// Ahead is how far the clock has been set forward, less the steps back since. The clock
+	// is ahead by as much, unless it had been behind.
+	Ahead time.Duration `json:"ahead,omitzero"`
 	// Ended has the key and the stop, in Unix time, of the latest occurrences to end. A
 	// clock that is set back brings none of them round again.
 	Ended [][2]int64 `json:"ended,omitzero"`
@@ -59,7 +62,8 @@ func remember(marks [][2]int64, mark [2]int64) [][2]int64 {
 
 // noteEnded remembers some ends, and returns them.
 func (t *Timetable) noteEnded(ends []End) []End {
-	for _, end := range ends {
+	for i, end := range ends {
+		ends[i].Ahead = t.state.Ahead
 		if end.File == nil {
 			t.state.Ended = remember(t.state.Ended, endedMark(end.Occurrence))
 		} else {
@@ -76,28 +80,33 @@ func (t *Timetable) noteEnded(ends []End) []End {
 func (t *Timetable) ClockSet(now time.Time, step time.Duration) []End {
 	from := now.Add(-step)
 	t.earliest = now.Add(-Horizon)
+	t.noteAhead(from, step)
 	switch reached := t.state.Reached; {
 	case step < 0:
 		if from.After(reached) {
 			t.state.Reached = from
 		}
 	case !reached.After(from): // The step undoes none.
-		passed := passedBy(step, t.catchUp(now, nil))
+		passed := t.catchUp(now, nil)
 		return t.noteEnded(slices.DeleteFunc(passed, func(end End) bool {
 			return !end.at().After(from) || (end.File == nil && t.hasEnded(end.Occurrence))
 		}))
 	case reached.Before(now): // It undoes one, and goes further.
 		t.seek(reached)
 		t.Approach(now)
-		return passedBy(now.Sub(reached), t.Due(now))
+		return t.Due(now)
 	}
 	t.seek(now)
 	return nil
 }
 
-func passedBy(step time.Duration, ends []End) []End {
-	for i := range ends {
-		ends[i].PassedBy = step
+// noteAhead leaves out what merely undoes a step back, and a step from an unset clock.
+func (t *Timetable) noteAhead(from time.Time, step time.Duration) {
+	const year = 365 * 24 * time.Hour
+	if step > 0 {
+		step = max(step-max(t.state.Reached.Sub(from), 0), 0)
 	}
-	return ends
+	if step < year {
+		t.state.Ahead = max(t.state.Ahead+step, 0)
+	}
 }

@@ -197,6 +197,9 @@ func (w *world) fetchedFDT(occurrence int) {
 	w.known.fetched[occurrence] = true
 	for _, o := range w.occurrenceFiles[occurrence] {
 		o.version.mayEndAt(occurrenceStop(occurrence))
+		if w.clockWasAhead {
+			o.version.mayEndAt(time.Time{}) // The stop may have seemed to come early.
+		}
 		f := w.known.file(o.File.URI)
 		if w.hiddenByEarlierVersion(o, occurrence) {
 			w.confuse(o.version)

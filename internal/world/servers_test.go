@@ -132,6 +132,10 @@ func (w *world) serveReport(r mbmstest.Request) (*http.Response, error) {
 		most, reached := w.known.leaves, w.now
 		if w.clockWasAhead {
 			reached = reached.Add(furthestAhead)
+			// An occurrence that a step has ended is over, and what it then sends is late.
+			for _, name := range fileNames[3:] {
+				most += len(w.versions[filePrefix+name])
+			}
 		}
 		for n := 1; n <= occurrences && !reached.Before(occurrenceStart(n)); n++ {
 			most++
