@@ -2,6 +2,7 @@ package air
 
 import (
 	"encoding/binary"
+	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms/fdt"
@@ -23,25 +24,41 @@ type lapsedTOIs struct {
 	// until has the same keys as objects.
 	until deadline.Queue[uint64]
 	// recent stands for them in a snapshot, and restored for those before the restart.
-	recent, restored LapsedRange
+	recent, restored LapsedRanges
 }
 
-// LapsedRange spans the TOIs that have just lapsed. It is small, however many they are.
-type LapsedRange struct {
+// LapsedRanges are the TOIs that have just lapsed, oldest first, in little space.
+type LapsedRanges []lapsedRange
+
+// lapsedRange is consecutive TOIs that lapsed at about the same time.
+type lapsedRange struct {
 	First uint64    `json:"first"`
 	Last  uint64    `json:"last"`
 	Until time.Time `json:"until"`
 }
 
-func (r *LapsedRange) add(now time.Time, toi uint64) {
-	if !now.Before(r.Until) {
-		r.First, r.Last = toi, toi
+const (
+	maxLapsedRanges = 16
+	// sameLapse is the span within which TOIs count as lapsing together.
+	sameLapse = shortWait / 4
+)
+
+func (all *LapsedRanges) add(now time.Time, toi uint64) {
+	ranges := slices.DeleteFunc(*all, func(r lapsedRange) bool { return !now.Before(r.Until) })
+	until := now.Add(shortWait)
+	i := slices.IndexFunc(ranges, func(r lapsedRange) bool {
+		return r.Last+1 == toi && r.Until.Truncate(sameLapse).Equal(until.Truncate(sameLapse))
+	})
+	if i >= 0 {
+		ranges[i].Last, ranges[i].Until = toi, until
+	} else {
+		ranges = append(ranges[max(len(ranges)+1-maxLapsedRanges, 0):], lapsedRange{toi, toi, until})
 	}
-	*r = LapsedRange{min(r.First, toi), max(r.Last, toi), now.Add(shortWait)}
+	*all = ranges
 }
 
-func (r *LapsedRange) has(now time.Time, toi uint64) bool {
-	return now.Before(r.Until) && r.First <= toi && toi <= r.Last
+func (all LapsedRanges) has(now time.Time, toi uint64) bool {
+	return slices.ContainsFunc(all, func(r lapsedRange) bool { return now.Before(r.Until) && r.First <= toi && toi <= r.Last })
 }
 
 func (l *lapsedTOIs) add(now time.Time, object *fdt.Object) {

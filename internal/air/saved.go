@@ -1,6 +1,7 @@
 package air
 
 import (
+	"slices"
 	"time"
 
 	"github.com/go-mbms/mbms/fdt"
@@ -17,10 +18,12 @@ func (c *Channel) Restore(joined bool, dropped int64, flagged time.Time) {
 }
 
 // SaveLapsed returns the state for [Channel.RestoreLapsed].
-func (c *Channel) SaveLapsed() LapsedRange { return c.lapsed.recent }
+func (c *Channel) SaveLapsed() LapsedRanges { return c.lapsed.recent }
 
 // RestoreLapsed keeps the last packets of those TOIs from the objects that reuse them.
-func (c *Channel) RestoreLapsed(saved LapsedRange) { c.lapsed.recent, c.lapsed.restored = saved, saved }
+func (c *Channel) RestoreLapsed(saved LapsedRanges) {
+	c.lapsed.recent, c.lapsed.restored = saved, slices.Clone(saved)
+}
 
 // RestoreObject puts a saved object back, with its order and its B flag. Version 1 of
 // the format has no orders, and they are worked out if objects come oldest first.

@@ -233,7 +233,10 @@ func (c *Catalog) Knows(file *fdt.File, window announce.Window, held []Version) 
 		weigh(&held[i])
 	}
 	if r := c.records[file.URI]; r != nil && !r.Missing {
-		weigh(&r.Version)
+		// A version that is on its way may have been announced in the same instant.
+		if r.Announced <= r.Delivered || !r.Since.Equal(newest) {
+			weigh(&r.Version)
+		}
 		c.changes.Touch(file.URI)
 	}
 	return known

@@ -313,3 +313,16 @@ func TestARevisionIsReadAsItWasWritten(t *testing.T) {
 		}
 	}
 }
+
+func TestOfTwoVersionsInOneInstantTheOneOnItsWayIsTheNewer(t *testing.T) {
+	c := New(Config{Limit: 10})
+	listed := fdt.File{URI: "a", ETag: "listed", ContentLength: 1}
+	delivered := VersionOf(&listed)
+	delivered.Since = epoch
+	c.Announce(epoch, "a", Stamp{Sender: 1, Order: 1, TOI: 1}, 1)
+	c.Deliver(epoch, "a", delivered, 1)
+	c.Announce(epoch, "a", Stamp{Sender: 1, Order: 2, TOI: 2}, 2)
+	if c.Knows(&listed, announce.Window{Start: minute(-1), End: minute(1)}, []Version{{ETag: "other", Length: 1, Since: epoch}}) {
+		t.Error("the listed version counts as known, although another is about to replace it")
+	}
+}

@@ -307,3 +307,12 @@ func TestAnOccurrenceThatEndedOnAFastClockHidesNoVersionOfIt(t *testing.T) {
 	r.Run(10 * time.Minute)
 	r.wantFile(edition(2), mbms.Repaired)
 }
+
+func TestASleepIsNotTakenForAStepIfTheHostReportsItsSteps(t *testing.T) {
+	r := waiting(t, 20*time.Minute)
+	r.Now = r.Now.Add(-30 * time.Minute)
+	r.Client.ClockSet(r.Now, -30*time.Minute)
+	r.Run(0)
+	r.Now = r.Now.Add(30 * time.Minute)
+	r.wantRepairAt(r.Now)
+}

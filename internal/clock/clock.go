@@ -67,6 +67,8 @@ type Clock struct {
 	standIn standIn
 	// setBack is how far the clock has been set back, less the steps forward since.
 	setBack time.Duration
+	// told says that the host has reported a step since the restart, and so sees them.
+	told bool
 
 	// due is the earliest deadline, housekeeping included. It is valid unless dueStale.
 	due      time.Time
@@ -156,9 +158,11 @@ func (c *Clock) Advance(host time.Time, timers Timers) {
 
 // Set is [Clock.Advance] for a host that knows that its clock has just been set by a step.
 func (c *Clock) Set(host time.Time, step time.Duration, timers Timers) {
+	c.told = !c.restarted
 	if !c.now.IsZero() {
 		c.Advance(host.Add(-step), timers)
 	}
+	c.told = true
 	if step != 0 && !c.now.IsZero() && !c.standIn.inUse() && !c.looksUnset(host) {
 		c.applyStep(host.UTC(), step, timers)
 	}

@@ -85,9 +85,9 @@ func (c *Clock) stepTo(now time.Time) time.Duration {
 
 // undoesSetBack reports whether a move is the return from a step back. After a short
 // one it must be just as long, or a little longer and make the host late. Any other may
-// be mere sleep.
+// be mere sleep, and so is every move of a host that reports its steps.
 func (c *Clock) undoesSetBack(now time.Time, moved time.Duration) bool {
-	if c.setBack <= Jitter || moved < c.setBack-Jitter {
+	if c.told || c.setBack <= Jitter || moved < c.setBack-Jitter {
 		return false
 	}
 	isLate := deadline.Due(c.next, now.Add(-Jitter))

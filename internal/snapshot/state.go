@@ -72,8 +72,8 @@ type Session struct {
 	// Sender is the ID of the sender that it is, or was, joined to.
 	Sender int64 `json:"sender,omitzero"`
 	// Flagged is when an A flag came that has yet to take effect.
-	Flagged time.Time       `json:"flagged,omitzero"`
-	Lapsed  air.LapsedRange `json:"lapsed,omitzero"`
+	Flagged time.Time        `json:"flagged,omitzero"`
+	Lapsed  air.LapsedRanges `json:"lapsed,omitempty"`
 
 	timetable.SavedPosition
 	ledger.Saved

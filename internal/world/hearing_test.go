@@ -246,9 +246,12 @@ func (w *world) crashed() {
 // in its sender's order it stands, but not what its instance was like, so the device
 // cannot notice that the instance's ID is used again.
 func (w *world) recall(v *version, lost *knowledge) {
+	heard := slices.DeleteFunc(slices.Clone(lost.file(v.file.URI).sightings), func(s sighting) bool { return s.instance == nil })
 	w.sight(sighting{version: v, recalled: true})
-	for _, s := range lost.file(v.file.URI).sightings {
-		if s.version != v || s.instance == nil {
+	for i, s := range heard {
+		// A version that was fetched stands behind the last one that was heard.
+		isBefore := i == len(heard)-1 && s.version.number < v.number
+		if s.version != v && !isBefore {
 			continue
 		}
 		air := w.known.channels[s.instance.channel]
@@ -262,8 +265,12 @@ func (w *world) recall(v *version, lost *knowledge) {
 				air.meanings[o.File.TOI] = meaning{object: o}
 			}
 		}
-		s.recalled = true
 		s.knownRun, s.mixed = air.knownRun, air.mixed
-		w.sight(s)
+		if isBefore {
+			w.known.file(v.file.URI).sight(s)
+		} else {
+			s.recalled = true
+			w.sight(s)
+		}
 	}
 }

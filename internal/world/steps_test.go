@@ -141,7 +141,14 @@ func (w *world) restartDevice(c *choices) {
 		w.tell("the device saves, and restarts")
 		w.save()
 	}
-	w.now = w.now.Add(pick(c, 0, span(c)))
+	off := pick(c, 0, span(c))
+	w.now = w.now.Add(off)
+	if beyond := off + w.clockError; w.clockError < -time.Minute && -time.Minute <= beyond && beyond <= 10*time.Minute {
+		w.tell("(the device may take that time off for the undoing of its clock's step back)")
+		for _, name := range fileNames[3:] { // Only a schedule orders versions by their times.
+			w.confuse(w.versions[filePrefix+name]...)
+		}
+	}
 	if c.oneIn(4) && w.store != nil {
 		w.cutParts(pick(c, 20, 0, 32, 60))
 	}
