@@ -11,6 +11,7 @@
 package catalog
 
 import (
+	"container/list"
 	"slices"
 	"time"
 
@@ -55,6 +56,8 @@ type Record struct {
 	Used int64 `json:"used,omitzero"`
 	// Recurs says that the URI has had more than one download.
 	Recurs bool `json:"recurs,omitzero"`
+	// element is its place in the catalog's order of use.
+	element *list.Element
 }
 
 func (r *Record) stampOf(sender int64) int {

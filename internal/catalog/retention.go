@@ -32,14 +32,11 @@ type retention struct {
 	tickAt time.Time
 	// single and recurring have the URIs of all records, by Recurs, least recently used first.
 	single, recurring list.List
-	elements          map[string]*list.Element
 }
 
 // New returns an empty catalog.
 func New(config Config) *Catalog {
-	c := &Catalog{records: make(map[string]*Record)}
-	c.config, c.elements = config, make(map[string]*list.Element)
-	return c
+	return &Catalog{records: make(map[string]*Record), retention: retention{config: config}}
 }
 
 // use returns the record of a URI for one of its downloads, and makes it if need be.
@@ -71,14 +68,14 @@ func (c *Catalog) listOf(r *Record) *list.List {
 func (c *Catalog) insert(uri string, r *Record) {
 	c.records[uri] = r
 	c.changes.Touch(uri)
-	c.elements[uri] = c.listOf(r).PushBack(uri)
+	r.element = c.listOf(r).PushBack(uri)
 }
 
 func (c *Catalog) remove(uri string) {
-	c.listOf(c.records[uri]).Remove(c.elements[uri])
+	r := c.records[uri]
+	c.listOf(r).Remove(r.element)
 	c.changes.Touch(uri)
 	delete(c.records, uri)
-	delete(c.elements, uri)
 }
 
 // oldest returns the least recently used record in a list, or nil.

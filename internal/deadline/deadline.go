@@ -107,6 +107,14 @@ func (q *Queue[K]) Shift(by time.Duration) {
 	}
 }
 
+// Of returns a key's deadline, or the zero time.
+func (q *Queue[K]) Of(key K) time.Time {
+	if e := q.find(key); e != nil {
+		return e.at
+	}
+	return time.Time{}
+}
+
 // Len returns the number of keys.
 func (q *Queue[K]) Len() int { return len(q.heap) }
 

@@ -14,6 +14,9 @@ import (
 	"github.com/go-mbms/mbms/adpd/announce"
 )
 
+// uncompressed is the size of an ID whose record, which has it twice, is stored as text.
+const uncompressed = minGrowth / 40
+
 // addService makes a change of a little more than a size.
 func addService(t *testing.T, d *Device, size int) {
 	t.Helper()
@@ -65,7 +68,7 @@ func TestAChangeIsAppendedAndNoChangeIsNotWritten(t *testing.T) {
 func TestAJournalIsCompactedAndGoesOn(t *testing.T) {
 	state := t.TempDir()
 	d := opened(t, "", state)
-	const count, size = 20, minGrowth / 8
+	const count, size = 50, uncompressed
 	addService(t, d, size)
 	for range count {
 		write := d.Capture(false)
@@ -136,11 +139,11 @@ func TestChangesAreAppendedWhileThereIsNoRoomToCompact(t *testing.T) {
 		tries++
 		return syscall.ENOSPC
 	})
-	for range 6 { // each has its ID twice
-		addService(t, d, minGrowth/8)
+	for range 30 {
+		addService(t, d, uncompressed)
 		save(t, d)
 	}
-	if wantServices(t, state, 6); tries != 1 {
+	if wantServices(t, state, 30); tries != 1 {
 		t.Errorf("compacting was tried %d times", tries)
 	}
 }

@@ -14,25 +14,17 @@ import (
 // storePause is how long after the store has failed a file a carousel may start it again.
 const storePause = time.Minute
 
-// file is one version of a file, from its description to its outcome.
+// file is one version of a file, from its description to its outcome. A live service keeps
+// thousands, so the small fields stand together.
 type file struct {
 	id     int64
 	set    *Set
 	object *fdt.Object
-	// stage changes only in setStage.
-	stage stage
 	// since is when this version was announced or, if that was missed, last sent. current is
 	// the last time at which it was surely the newest. They go into its catalog.Version.
 	since, current time.Time
-	// asked says that the host wants this very file, and not only one of its groups.
-	asked bool
-	// fetched says that the host's Fetch has started it, or has had it repaired once more
-	// after a failure.
-	fetched bool
 	// sameAs is set in a superseded file whose packets count for another of the same version.
 	sameAs *file
-	// comesRound says that a carousel has repeated the file in this run, since it was whole.
-	comesRound bool
 	// directive is the caching directive that was last acted on.
 	directive fdt.CacheControl
 	// groups are those that it is a member of now.
@@ -42,31 +34,37 @@ type file struct {
 	// unfinished.
 	repair  *repair.File
 	content content
-	// hasBytes says that something has arrived since the file was last discarded.
-	hasBytes bool
 	// held describes the bytes of a complete file, while they are being verified.
 	held repair.Result
-	// queued says that the file is in the Storage's queue of work.
-	queued bool
+	// rejected is why its last copy from the air was discarded, if one was.
+	rejected error
 
 	// sourceSymbols counts those that came from the air, and lostSymbols is the file's
 	// share of Stats.SymbolsLost.
 	sourceSymbols, lostSymbols int64
 	airBytes, repairBytes      int64
 
+	// stage changes only in setStage.
+	stage stage
+	// losses counts how often the store has lost its bytes.
+	losses uint8
+	// asked says that the host wants this very file, and not only one of its groups.
+	asked bool
+	// fetched says that the host's Fetch has started it, or has had it repaired once more
+	// after a failure.
+	fetched bool
+	// comesRound says that a carousel has repeated the file in this run, since it was whole.
+	comesRound bool
+	// hasBytes says that something has arrived since the file was last discarded.
+	hasBytes bool
+	// queued says that the file is in the Storage's queue of work.
+	queued bool
 	// awaitsOffer says that the file failed only because no repair was offered, so an
 	// ADPD that offers some starts it again.
 	awaitsOffer bool
 	// awaitsServer says that the file failed because a server was out of reach, and
 	// that repair will take it up again if that changes.
 	awaitsServer bool
-	// losses counts how often the store has lost its bytes.
-	losses int
-	// rejected is why its last copy from the air was discarded, if one was.
-	rejected error
-	// keepUntil is when a failed file is forgotten. It is zero while the air may still
-	// complete the file.
-	keepUntil time.Time
 }
 
 func fileOf(object *fdt.Object) *file { return object.Value.(*file).touch() }

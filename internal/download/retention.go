@@ -17,12 +17,13 @@ type retention struct {
 	// finished has the files that hold nothing, by when each was last described. They
 	// are kept only so that their packets and descriptions are known.
 	finished deadline.Queue[*file]
-	// failed has the files that only a retry can complete, by their keepUntil.
+	// failed has the files that only a retry can complete, by when they are forgotten.
+	// One that the air may still complete is not among them.
 	failed deadline.Queue[*file]
 	// closed says that the service is closed, so that the host can retry nothing.
 	closed bool
 	// pausedAt is when unicast went down, or zero while it is up. KeepFailed does not
-	// run in between, so each keepUntil is as if it were still that time.
+	// run in between, so those times are as if it were still that time.
 	pausedAt time.Time
 }
 
@@ -51,7 +52,7 @@ func (s *Set) retire(now time.Time, f *file) {
 		return
 	}
 	if f.object.Lapsed {
-		s.keep(f, deadline.Earliest(f.keepUntil, cmp.Or(s.retention.pausedAt, now).Add(s.keepFailed())))
+		s.keep(f, deadline.Earliest(s.retention.failed.Of(f), cmp.Or(s.retention.pausedAt, now).Add(s.keepFailed())))
 	}
 	if f.stage.in(unfinished) {
 		return
@@ -77,10 +78,7 @@ func (s *Set) retain(f *file) {
 }
 
 // keep sets when a failed file is forgotten. The zero time means not by itself.
-func (s *Set) keep(f *file, until time.Time) {
-	f.keepUntil = until
-	s.retention.failed.Set(f, until)
-}
+func (s *Set) keep(f *file, until time.Time) { s.retention.failed.Set(f, until) }
 
 // KeepsUntil returns when to call [Set.ForgetFailed], or the zero time. That is mere
 // housekeeping, which wakes no host, unless a closed service waits for it to finish.
@@ -138,11 +136,8 @@ func (s *Set) OffBefore(booted time.Time, off time.Duration) {
 }
 
 func (s *Set) keepLonger(by time.Duration) {
-	for _, f := range s.oldestFirst() {
-		if !f.keepUntil.IsZero() {
-			s.keep(f, f.keepUntil.Add(by))
-		}
-	}
+	s.retention.failed.Shift(by)
+	s.changes.TouchAll()
 }
 
 func (s *Set) forget(now time.Time, f *file) {

@@ -58,7 +58,7 @@ func (f *file) save() (saved SavedFile, err error) {
 		ID: f.id, Object: f.object, Since: f.since, Current: f.current, Asked: f.asked, Stage: f.stage,
 		Held: f.held, HasBytes: f.hasBytes, SourceSymbols: f.sourceSymbols, LostSymbols: f.lostSymbols,
 		AirBytes: f.airBytes, RepairBytes: f.repairBytes, AwaitsOffer: f.awaitsOffer, AwaitsServer: f.awaitsServer,
-		KeepUntil: f.keepUntil, Fetched: f.fetched,
+		KeepUntil: f.set.retention.failed.Of(f), Fetched: f.fetched,
 	}
 	if f.sameAs != nil {
 		saved.SameAs = f.sameAs.id

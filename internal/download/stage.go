@@ -6,7 +6,7 @@ import (
 )
 
 // stage is where a file stands. The values are part of the snapshot format.
-type stage int
+type stage int8
 
 const (
 	unwanted       stage = iota // It is known only so that its packets can be ignored.

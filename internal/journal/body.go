@@ -19,7 +19,7 @@ const (
 	// were compressed. A record is compressed only to spare memory, since it costs time
 	// for which reception waits.
 	largeSnapshot = 8 << 10
-	largeRecord   = 512 << 10
+	largeRecord   = 64 << 10
 )
 
 // body is the lines of a snapshot or of a record, as they are stored.

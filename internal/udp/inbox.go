@@ -10,7 +10,7 @@ const (
 	maxWaiting = 4 << 20
 	// entryCost is what a datagram counts for besides its bytes.
 	entryCost = 32
-	// usualRoom is the memory that a batch has at first, and keeps for the next.
+	// usualRoom is the most memory that a batch keeps for the next.
 	usualRoom = 256 << 10
 	// maxTroubles bounds the troubles that wait for a reader.
 	maxTroubles = 8
@@ -77,9 +77,6 @@ func newInbox() *inbox {
 func (i *inbox) add(from netip.Addr, datagram []byte) {
 	i.mu.Lock()
 	defer i.mu.Unlock()
-	if i.waiting.data == nil {
-		i.waiting.data = make([]byte, 0, usualRoom)
-	}
 	i.waiting.data = append(i.waiting.data, datagram...)
 	i.waiting.entries = append(i.waiting.entries, entry{from, len(datagram)})
 }

@@ -171,7 +171,7 @@ func (w *world) left(ch *channel) {
 	air.doubt()
 	clear(air.heard)
 	if ch.scheduled {
-		w.known.leaves++
+		w.known.extraReports++
 	}
 }
 

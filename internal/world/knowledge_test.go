@@ -24,9 +24,9 @@ type knowledge struct {
 	retryAfter map[string]time.Time
 
 	// Of the scheduled service: the occurrences whose FDT has come, the statistical
-	// reports that were accepted, and how often its session was left.
-	fetched         [occurrences + 1]bool
-	reports, leaves int
+	// reports that were accepted, and those that are due besides one for each occurrence.
+	fetched               [occurrences + 1]bool
+	reports, extraReports int
 }
 
 func newKnowledge() *knowledge {

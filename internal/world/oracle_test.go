@@ -112,6 +112,8 @@ func (w *world) checkEvent(event mbms.Event) {
 		w.known.outcomes[e.File.ID] = ""
 	case mbms.FileDone:
 		w.checkOutcome(e)
+	case mbms.RepairScheduled:
+		w.countedAsLost[e.File.ID] = true
 	case mbms.RepairData:
 		w.keep(e)
 	case mbms.Discard:
@@ -127,6 +129,9 @@ func (w *world) checkOutcome(done mbms.FileDone) {
 	w.demand(oneOutcome, status == "" || status == mbms.Failed, "file %d was %s already", id, status)
 	w.known.outcomes[id] = done.Status
 	w.changedSinceSave[uri] = true
+	if done.Status == mbms.Received && w.countedAsLost[id] && w.known.reports > 0 {
+		w.known.extraReports++ // The air has made good a loss that may have been reported.
+	}
 
 	f, v := w.known.file(uri), w.described(done.File)
 	switch {

@@ -129,7 +129,7 @@ func (w *world) serveReport(r mbmstest.Request) (*http.Response, error) {
 			w.known.reports += bytes.Count(report.Body, []byte("<statisticalReport"))
 		}
 		// A session that is left and joined again is reported once for each stay.
-		most, reached := w.known.leaves, w.now
+		most, reached := w.known.extraReports, w.now
 		if w.clockWasAhead {
 			reached = reached.Add(furthestAhead)
 			// An occurrence that a step has ended is over, and what it then sends is late.

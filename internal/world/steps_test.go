@@ -216,7 +216,7 @@ func (w *world) stepClock(c *choices) {
 	w.clockWasWrong = true
 	if step > 0 {
 		w.clockWasAhead = true
-		w.known.leaves++ // The step may end an occurrence, whose rest is then reported too.
+		w.known.extraReports++ // The step may end an occurrence, whose rest is then reported too.
 		w.forgiveEarlyEnds()
 	}
 	w.setClock(step, true)

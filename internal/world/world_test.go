@@ -74,6 +74,8 @@ type world struct {
 	fetchedAt   map[string]time.Time
 	everFetched map[string]bool
 	servedWhole map[*version]bool
+	// countedAsLost has the IDs of the files whose transmission has left them incomplete.
+	countedAsLost map[int64]bool
 	// Once serversFailed is set, a file that fails is excused.
 	serversFailed                bool
 	excused                      map[string]bool
@@ -94,7 +96,7 @@ func play(p plan, demands map[rule]int, story *strings.Builder) (broken *violati
 	w := &world{
 		now: epoch, story: story, demands: demands, known: newKnowledge(),
 		versions: map[string][]*version{}, objects: map[*mbmstest.Object]*object{}, sessions: map[*channel]*mbms.Session{},
-		given: map[*version]cells{}, changedSinceSave: map[string]bool{},
+		given: map[*version]cells{}, changedSinceSave: map[string]bool{}, countedAsLost: map[int64]bool{},
 		fetchedAt: map[string]time.Time{}, everFetched: map[string]bool{}, servedWhole: map[*version]bool{}, excused: map[string]bool{},
 	}
 	w.setUp(&p.setup)
