@@ -22,7 +22,7 @@ const (
 // and returns once the socket is closed and has none left. Handle must not keep the
 // datagram, and nothing else may read the socket.
 //
-// Datagrams are taken in batches, so one may wait for up to 50 ms. A [mbms.Warning] tells
+// Datagrams are taken in batches, so one may wait for up to 100 ms. A [mbms.Warning] tells
 // of an interruption, with [ErrInterrupted], and of datagrams that the system had no room
 // for, with [mbms.ErrDropped].
 func (h *Host) Feed(socket *Socket, handle func(now time.Time, from netip.Addr, datagram []byte)) {

@@ -23,8 +23,8 @@ const (
 	slots = 64 // datagrams for each call
 	// longestGather is how long datagrams may pile up in a socket whose buffer is ample.
 	// With a smaller one it is shorter, so that a sudden 100 Mbit/s fills half at most.
-	longestGather = 50 * time.Millisecond
-	ampleBuffer   = 2 << 20
+	longestGather = 100 * time.Millisecond
+	ampleBuffer   = 4 << 20
 	// bufferOverhead is about what the kernel charges for a datagram besides its bytes.
 	bufferOverhead = 1024
 )

@@ -11,7 +11,7 @@ const (
 	// entryCost is what a datagram counts for besides its bytes.
 	entryCost = 32
 	// usualRoom is the most memory that a batch keeps for the next.
-	usualRoom = 256 << 10
+	usualRoom = 512 << 10
 	// maxTroubles bounds the troubles that wait for a reader.
 	maxTroubles = 8
 )
