@@ -76,7 +76,7 @@ func (c *Client) touchAll() {
 func (s *Service) touch() {
 	s.client.clock.Changed()
 	s.client.services.Touch(s)
-	if len(s.peers.Schedules) > 1 {
+	if s.peers.Shared() {
 		s.client.services.TouchAll()
 	}
 }
@@ -118,7 +118,13 @@ func (c *Client) poll(now time.Time) Output {
 
 // pollProcedures leaves reception reports for last, since they follow repair.
 func (c *Client) pollProcedures(now time.Time) (next time.Time) {
-	next = c.services.Poll(now, func(s *Service) (time.Time, bool) { return s.poll(now), s.finished() })
+	next = c.services.Poll(now, func(s *Service) (time.Time, bool) {
+		next, finished := s.poll(now), s.finished()
+		if finished {
+			s.peers.RemoveSchedule(&s.timetable)
+		}
+		return next, finished
+	})
 	return deadline.Earliest(next, c.reporter.Poll(now))
 }
 

@@ -46,7 +46,7 @@ func (c *Client) newService(key int64, id string, registered registration.Saved)
 	for _, earlier := range c.services.WithID(id) {
 		s.peers, s.senders = earlier.peers, earlier.senders
 	}
-	s.peers.Schedules = append(s.peers.Schedules, &s.timetable)
+	s.peers.AddSchedule(&s.timetable)
 	s.registration = registration.New(s.registrationConfig(), registered)
 	c.services.Add(s, key, id)
 	return s

@@ -117,3 +117,24 @@ func BenchmarkServices(b *testing.B) {
 	}
 	b.ReportMetric(float64(many)/float64(few), "time-ratio")
 }
+
+func TestAServiceThatIsClosedAndAddedAgainLeavesNothingBehind(t *testing.T) {
+	client, now := mbms.NewClient(mbms.Config{}), start
+	var service *mbms.Service
+	replace := func(times int) {
+		for range times {
+			if service != nil {
+				service.Close(now)
+			}
+			service, _ = client.Add(now, announce.Service{ID: "news"})
+			client.Poll(now)
+		}
+	}
+	replace(10)
+	before := liveHeap()
+	replace(1000)
+	// A service takes over a kilobyte.
+	if grown := liveHeap() - before; grown > 100_000 || len(client.Services()) != 1 {
+		t.Errorf("1,000 services that are gone hold %d bytes", grown)
+	}
+}

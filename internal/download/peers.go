@@ -23,8 +23,8 @@ type Schedule interface {
 // any closed service with the same ID.
 type Peers struct {
 	Catalog *catalog.Catalog
-	// Schedules are those of the same services.
-	Schedules []Schedule
+	// schedules has one for each of those services.
+	schedules []Schedule
 	sets      []*Set
 }
 
@@ -36,9 +36,20 @@ func NewPeers(maxFiles int) *Peers {
 	return p
 }
 
+// AddSchedule is for a service that begins to use the catalog.
+func (p *Peers) AddSchedule(schedule Schedule) { p.schedules = append(p.schedules, schedule) }
+
+// RemoveSchedule is for a service that has finished.
+func (p *Peers) RemoveSchedule(schedule Schedule) {
+	p.schedules = slices.DeleteFunc(p.schedules, func(other Schedule) bool { return other == schedule })
+}
+
+// Shared reports whether more than one service uses the catalog.
+func (p *Peers) Shared() bool { return len(p.schedules) > 1 }
+
 func (p *Peers) needs(now time.Time, uri string, at time.Time) bool {
 	return slices.ContainsFunc(p.sets, func(s *Set) bool { return s.latest[uri] != nil }) ||
-		slices.ContainsFunc(p.Schedules, func(s Schedule) bool { return s.MayAskFor(now, uri, at) })
+		slices.ContainsFunc(p.schedules, func(s Schedule) bool { return s.MayAskFor(now, uri, at) })
 }
 
 // Detach takes a set that is done with out of its Peers.
