@@ -37,7 +37,8 @@ func (c *Client) Announce(now time.Time, data []byte) ([]*Service, error) {
 	for _, announced := range bundle.Services {
 		service := c.Service(announced.ID)
 		if service != nil {
-			problems = description.AddProblems(problems, service.receive(now, service.inForce.Reannounced(bundle.Fragments), changed))
+			fragments := service.inForce.Reannounced(bundle.Fragments)
+			problems = description.AddProblems(problems, service.receive(now, fragments, changed))
 		} else if service, err = c.add(now, announced, false); err != nil {
 			return services, err
 		}
@@ -61,7 +62,7 @@ func (c *Client) Announce(now time.Time, data []byte) ([]*Service, error) {
 const maxWithdrawn = 64
 
 func (c *Client) closeOldestWithdrawn(now time.Time) {
-	withdrawn := slices.DeleteFunc(c.Services(), func(s *Service) bool { return s.chosen || !s.inForce.Withdrawn() })
+	withdrawn := slices.DeleteFunc(c.Services(), func(s *Service) bool { return s.fetchesScheduled || !s.inForce.Withdrawn() })
 	for _, s := range withdrawn[:max(len(withdrawn)-maxWithdrawn, 0)] {
 		s.close(now)
 	}
@@ -73,7 +74,8 @@ func (s *Service) Update(now time.Time, description announce.Service) error {
 	if s.closed {
 		return ErrEnded
 	}
-	if other := s.client.Service(description.ID); description.ID != "" && other != nil && other != s {
+	other := s.client.Service(description.ID)
+	if description.ID != "" && other != nil && other != s {
 		return fmt.Errorf("service %q has been added already", description.ID)
 	}
 	now = s.client.begin(now)
@@ -81,7 +83,8 @@ func (s *Service) Update(now time.Time, description announce.Service) error {
 	return nil
 }
 
-// receive applies fragments that have arrived. The URIs are those of keepFragments.
+// receive applies fragments that have arrived. changedURIs names the documents whose bytes
+// have just changed.
 func (s *Service) receive(now time.Time, fragments []announce.Fragment, changedURIs []string) error {
 	change, err := s.inForce.Receive(now, fragments, changedURIs)
 	s.changed(now, change)
@@ -132,5 +135,5 @@ func (s *Service) follow(now time.Time, change description.Change) {
 	for _, session := range s.sessions {
 		session.reconfigure(now)
 	}
-	s.catchUp(now, change.Handled)
+	s.catchUp(now, change.PreviousSchedule)
 }

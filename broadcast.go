@@ -49,6 +49,7 @@ func (s *Service) session(id int64) *Session {
 	}
 	return nil
 }
+
 func (s *Session) offerBroadcast(now time.Time, sdp []byte) bool {
 	if err := s.offer.Open(now, sdp); err != nil {
 		s.warn(now, err)

@@ -29,7 +29,7 @@ type Client struct {
 	reporter *report.Reporter
 	storage  *download.Storage
 
-	// services has those that are open, or still owe something, oldest first.
+	// services has those that are open, or still owe something, in the order of their turns.
 	services   roster.Roster[*Service]
 	location   *consumption.Location
 	repairHeld bool
@@ -62,6 +62,7 @@ func (c *Client) reportConfig() report.Config {
 		Notify:     c.receptionReported,
 	}
 }
+
 func (c *Client) receptionReported(now time.Time, result report.Result) {
 	event := ReceptionReported{Origin: Origin{Time: now}, Type: result.Type, Server: result.Server, Err: result.Err}
 	for _, key := range slices.Sorted(slices.Values(result.Services)) {
@@ -102,14 +103,15 @@ func (c *Client) Add(now time.Time, description announce.Service) (*Service, err
 	return c.add(now, description, true)
 }
 
-func (c *Client) add(now time.Time, description announce.Service, chosen bool) (*Service, error) {
+func (c *Client) add(now time.Time, description announce.Service, fetchesScheduled bool) (*Service, error) {
 	if description.ID != "" && c.Service(description.ID) != nil {
 		return nil, fmt.Errorf("service %q has been added already", description.ID)
 	}
 	now = c.advance(now)
-	service := c.newService(c.newID(), description.ID, registration.Saved{})
+	// It goes on from a closed service with the same ID that still has work to finish.
+	service := c.newService(c.newID(), description.ID, c.services.LastWithID(description.ID), registration.Saved{})
 	service.touch()
-	service.chosen = chosen
+	service.fetchesScheduled = fetchesScheduled
 	service.consumption = consumption.New(service.consumptionConfig())
 	if c.location != nil {
 		service.consumption.Locate(now, *c.location) // It was checked when it was given.
@@ -123,7 +125,7 @@ func (c *Client) Services() []*Service {
 	return slices.DeleteFunc(slices.Collect(c.services.All), func(s *Service) bool { return s.closed })
 }
 
-// Service returns the first service with an ID that is not closed, or nil.
+// Service returns the oldest open service that has the given ID, or nil.
 func (c *Client) Service(id string) *Service {
 	candidates := c.services.WithID(id)
 	if id == "" {
@@ -181,6 +183,7 @@ func (c *Client) cell() string {
 	}
 	return cmp.Or(c.location.MBMSCell.ECGI, c.location.MBMSCell.CGI)
 }
+
 func cloneLocation(location consumption.Location) *consumption.Location {
 	location.ServingCells = slices.Clone(location.ServingCells)
 	if lists := location.SIB15; lists != nil {
@@ -199,10 +202,12 @@ func cloneLocation(location consumption.Location) *consumption.Location {
 func (c *Client) SetManagementObject(now time.Time, object qoe.ManagementObject) error {
 	return c.reporter.SetManagementObject(c.begin(now), object)
 }
+
 func (c *Client) newID() int64 {
 	c.lastID++
 	return c.lastID
 }
+
 func (c *Client) emit(event Event) {
 	c.events = append(c.events, event)
 	if service := event.From().Service; service != nil {

@@ -163,7 +163,7 @@ func (e RepairOffered) String() string {
 // A session that stays joined may start again, and so end several times.
 type SessionEnded struct {
 	Origin
-	// Left marks the last time, after which the host can leave the bearer.
+	// Left says that the session is no longer joined, so the host can leave the bearer.
 	Left bool
 	// Reason is for people to read.
 	Reason string

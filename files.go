@@ -99,15 +99,16 @@ func (s *Service) Choose(now time.Time, uri string) error {
 	}
 	now = s.client.begin(now)
 	listing := s.timetable.Listing(now, uri)
-	recorded, delivered := s.peers.Catalog.Recorded(uri)
+	recorded, hasNewest := s.peers.Catalog.Recorded(uri)
 	if _, known := s.File(uri); !known && !recorded {
 		return fmt.Errorf("file %q: %w", uri, ErrNotFound)
 	}
+	started := s.peers.Choose(now, uri)
 	switch {
-	case s.peers.Choose(now, uri):
+	case started:
 	case listing.File != nil:
 		s.fetchIfPassed(now, listing)
-	case !delivered:
+	case !hasNewest:
 		s.fetcher(now, func(announce.Channel) bool { return true }).downloads.Fetch(now, uri)
 	}
 	return nil

@@ -20,8 +20,9 @@ type role interface {
 	locate(now time.Time)
 	// complete ends the session, or its occurrence (9.4.2).
 	complete(at time.Time, reason string)
-	// lapsed follows the expiry of FDT instances, and left the end of reception.
+	// lapsed is called when FDT instances have expired.
 	lapsed(now time.Time)
+	// left is called once the session has been left.
 	left(now time.Time, reason string)
 }
 
@@ -66,7 +67,8 @@ func (s *Session) join(now time.Time, channel announce.Channel) {
 		s.ledger.Join(s.client.cell())
 	}
 	s.reconfigure(now)
-	if stop := s.channel.Stop; !s.position.Scheduled() && deadline.Due(stop, now) {
+	stop := s.channel.Stop
+	if !s.position.Scheduled() && deadline.Due(stop, now) {
 		s.warn(now, fmt.Errorf("the SDP's stop time, %s, has passed, so the session is taken to have none", stop.Format(time.RFC3339)))
 	}
 }
@@ -79,7 +81,7 @@ func (s *Session) tune() {
 		})
 	}
 	name := fmt.Sprint(s.channel.Source, s.channel.Group, s.channel.TSI)
-	s.air.Tune(s.service.senders.On(name, s.id, inUse))
+	s.air.Tune(s.service.senders.On(name, s.id, inUse, s.client.newID))
 }
 
 // Leave says that nothing more will be received. The session is complete (9.4.2),
@@ -121,7 +123,9 @@ func (s *Session) reconfigure(now time.Time) {
 // configure tells the parts what the description says, and returns what it says of repair.
 func (s *Session) configure() repair.Settings {
 	settings := s.service.inForce.Repair(&s.channel, s.expiredADPD)
-	s.air.SetFlagWait(settings.ADPD)
+	if !s.carriesRepair() {
+		s.air.SetFlagWait(settings.ADPD)
+	}
 	channel := s.channel
 	channel.Delivery.AccessPointName = settings.APN
 	s.ledger.SetTerms(ledger.Terms{ServiceID: s.service.ID(), Channel: channel, ADPD: settings.ADPD})

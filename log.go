@@ -13,7 +13,8 @@ func logEvent(log *eventlog.Log, event Event) {
 	level, message, details, err := summarise(event)
 	origin := event.From()
 	if err != nil {
-		level, details = slog.LevelWarn, append(details, "error", err.Error())
+		level = slog.LevelWarn
+		details = append(details, "error", err.Error())
 	}
 	if origin.Service != nil {
 		details = append(details, "service", origin.Service.ID())

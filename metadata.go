@@ -79,11 +79,11 @@ func (s *Service) metadataInBand(now time.Time, object inband.Object, contentTyp
 // in the version that is valid now. That may be the MPD or playlist that
 // [Service.Description] names, or an initialization segment (L.2.3).
 func (c *Client) Fragment(now time.Time, uri string) (announce.Fragment, bool) {
-	return c.fragments.Get(now, uri)
+	return c.fragments.Get(c.clock.TimeOf(now), uri)
 }
 
 // FragmentURIs lists what [Client.Fragment] has now, in order of URI.
-func (c *Client) FragmentURIs(now time.Time) []string { return c.fragments.URIs(now) }
+func (c *Client) FragmentURIs(now time.Time) []string { return c.fragments.URIs(c.clock.TimeOf(now)) }
 
 // AddFragments makes fragments available from [Client.Fragment]. It is for a host that
 // parses a bundle itself and calls [Client.Add]. It changes no service.

@@ -23,7 +23,7 @@ func PacketTSI(datagram []byte) (uint64, error) {
 // [Config.Store]. Packets that cannot be used are counted in [Stats], and named in
 // a [Warning].
 func (s *Session) Packet(now time.Time, datagram []byte) {
-	now = s.client.enter(now)
+	now = s.client.beginSymbol(now)
 	if s.client.config.Store == nil {
 		s.air.Drop(now, errNoStore)
 		return
@@ -66,12 +66,13 @@ func (s *Session) FDT(now time.Time, id uint32, instance *fdt.Instance) error {
 	s.air.Resume(now)
 	return s.describe(now, id, instance)
 }
+
 func (s *Session) describe(now time.Time, id uint32, instance *fdt.Instance) error {
 	s.applyFlags(deadline.EndOfTime)
 	order, err := s.air.Describe(now, id, instance)
 	if err == nil {
 		s.position.Hear(order, instance)
-		s.service.heardLate(s.position.Last())
+		s.service.cancelNeedlessFetch(s.position.Last())
 	}
 	return err
 }
@@ -80,7 +81,7 @@ func (s *Session) describe(now time.Time, id uint32, instance *fdt.Instance) err
 // It is for a Client without a [Store]. A symbol may come before its FDT instance,
 // and may be given twice.
 func (s *Session) Symbol(now time.Time, toi uint64, sbn, esi int) error {
-	now = s.client.enter(now)
+	now = s.client.beginSymbol(now)
 	if s.client.config.Store != nil {
 		return errors.New("a Client with a Store takes datagrams, not symbol IDs")
 	}
@@ -98,7 +99,8 @@ func (s *Session) Wants(toi uint64, sbn, esi int) bool {
 // been fed.
 func (s *Session) CloseObject(now time.Time, toi uint64) {
 	now = s.client.begin(now)
-	if !s.air.CloseObject(now, toi) && s.client.config.Store == nil {
+	settled := s.air.CloseObject(now, toi)
+	if !settled && s.client.config.Store == nil {
 		s.air.HoldCloseObject(now, toi)
 	}
 }

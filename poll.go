@@ -51,16 +51,16 @@ func (s *Service) begin(now time.Time) time.Time {
 	return now
 }
 
-// enter is begin for a symbol, which needs no poll unless it also causes an event or
-// leaves work.
-func (c *Client) enter(now time.Time) time.Time {
+// beginSymbol is like begin, but keeps the deadlines that the clock has cached, since most
+// symbols change no timer. One that does also causes an event, or leaves work.
+func (c *Client) beginSymbol(now time.Time) time.Time {
 	now = c.advance(now)
 	c.services.TouchAll()
 	return now
 }
 
 func (c *Client) advance(now time.Time) time.Time {
-	if !c.clock.Coast(now) {
+	if !c.clock.TryAdvance(now) {
 		c.clock.Advance(now, timers{c})
 	}
 	return c.clock.Now()
@@ -72,7 +72,8 @@ func (c *Client) touchAll() {
 	c.services.TouchAll()
 }
 
-// touch says so of the service's timers, unless it shares its files with another.
+// touch says that any of the service's timers may have started or stopped. If it shares its
+// catalog, that goes for every service.
 func (s *Service) touch() {
 	s.client.clock.Changed()
 	s.client.services.Touch(s)
@@ -85,7 +86,7 @@ func (s *Service) touch() {
 // it is cheap enough to follow every packet. It hashes and decodes a few MiB, or
 // one Raptor block, so it never stalls reception.
 func (c *Client) Poll(now time.Time) Output {
-	if c.storage.Idle() && c.clock.Coast(now) {
+	if c.storage.Idle() && c.clock.TryAdvance(now) {
 		return Output{Next: c.clock.Next()}
 	}
 	return c.poll(c.advance(now))
@@ -96,13 +97,16 @@ func (c *Client) poll(now time.Time) Output {
 		return Output{Next: c.clock.Next()}
 	}
 	var wake time.Time
-	for budget, again := int64(workBudget), true; again && budget > 0; again = c.clock.Unsettled() || !c.storage.Idle() {
+	for budget := int64(workBudget); budget > 0; {
 		if !c.storage.Idle() {
 			c.services.TouchAll()
 			budget = c.storage.Work(now, budget)
 		}
 		c.clock.Polling()
 		wake = c.pollProcedures(now)
+		if c.storage.Idle() && !c.clock.Unsettled() {
+			break
+		}
 	}
 	if !c.storage.Idle() {
 		wake = now

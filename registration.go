@@ -21,7 +21,8 @@ func (s *Service) Register(now time.Time) error { return s.startRegistration(now
 func (s *Service) Deregister(now time.Time) error { return s.startRegistration(now, true) }
 
 func (s *Service) startRegistration(now time.Time, deregister bool) error {
-	switch number := s.client.config.msisdn(); {
+	number := s.client.config.msisdn()
+	switch {
 	case s.closed && !deregister:
 		return ErrEnded
 	case len(s.inForce.Service().UnicastURIs) == 0 && !(deregister && s.registration.HasServer()):

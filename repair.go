@@ -127,8 +127,9 @@ func (s *Session) adpdFetched(now time.Time, document []byte) {
 		s.serverFailed(now, err)
 	}
 }
+
 func (s *Session) fdtFetched(now time.Time, url string, document []byte, err error) {
 	if instance, fetch := s.fetches.Answered(now, url, document, err); instance != nil {
-		s.downloads.FetchMissed(now, instance, fetch.Sent(), fetch.Period)
+		s.downloads.FetchMissed(now, instance, fetch.WindowOnAir(), fetch.Period)
 	}
 }

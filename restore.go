@@ -75,7 +75,11 @@ func (c *Client) restore(data []byte) error {
 	}
 	for i := range saved.Services {
 		service := &saved.Services[i]
-		if err := c.newService(service.Key, service.Description.ID, service.Registration).restore(service); err != nil {
+		earlier := c.services.WithKey(service.CatalogOf)
+		if service.CatalogOf == 0 { // Version 1 of the format goes by the ID.
+			earlier = c.services.LastWithID(service.Description.ID)
+		}
+		if err := c.newService(service.Key, service.Description.ID, earlier, service.Registration).restore(service); err != nil {
 			return fmt.Errorf("service %q: %w", service.Description.ID, err)
 		}
 	}
@@ -84,7 +88,8 @@ func (c *Client) restore(data []byte) error {
 
 func (s *Service) restore(saved *snapshot.Service) (err error) {
 	s.inForce.Restore(saved.Description, saved.Aborted)
-	s.closed, s.chosen = saved.Closed, !saved.Unchosen
+	s.closed = saved.Closed
+	s.fetchesScheduled = !saved.Unchosen
 	s.added = saved.Added
 	s.skipsRepair = saved.SkipsRepair
 	s.inBand = saved.InBand
@@ -92,7 +97,9 @@ func (s *Service) restore(saved *snapshot.Service) (err error) {
 		return err
 	}
 	s.peers.Catalog.Restore(saved.Saved)
-	*s.senders = saved.Senders
+	if saved.Senders != nil {
+		*s.senders = saved.Senders
+	}
 	for i := range saved.Sessions {
 		session := &saved.Sessions[i]
 		if err := s.newSession(session.ID, session.Channel).restore(session); err != nil {
@@ -141,7 +148,8 @@ func (c *Client) recallPublished() {
 	if !ok {
 		return
 	}
-	now, lastSaved := c.clock.Now(), c.lastID
+	now := c.clock.Now()
+	lastSaved := c.lastID
 	files := store.LatestPublished()
 	for _, file := range files {
 		c.lastID = max(c.lastID, file.ID)

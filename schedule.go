@@ -9,7 +9,9 @@ import (
 )
 
 // followsSchedule reports whether files that the schedule names are fetched.
-func (s *Service) followsSchedule() bool { return s.chosen && !s.closed && !s.inForce.Withdrawn() }
+func (s *Service) followsSchedule() bool {
+	return s.fetchesScheduled && !s.closed && !s.inForce.Withdrawn()
+}
 
 // applyCancellations aborts the repairs and reports that the schedule has called
 // off, even those under way (11.2A.1.2).
@@ -30,7 +32,8 @@ func (s *Service) applyCancellations(now time.Time) {
 	}
 }
 
-// catchUp acts on what the schedule has in the past, and an older one had not.
+// catchUp fetches what was missed of the transmissions that have ended, unless the old
+// schedule listed them too.
 func (s *Service) catchUp(now time.Time, old *announce.Schedule) {
 	s.fetchMissed(now, s.timetable.CatchUp(now, old))
 }
@@ -62,7 +65,8 @@ func (s *Service) fetchIfPassed(now time.Time, end timetable.End) {
 		return
 	}
 	description := end.Description()
-	if s.peers.Knows(now, &description, end.Window) || end.Cancelled() {
+	known := s.peers.Knows(now, &description, end.Window) // This also dates the version.
+	if known || end.Cancelled() {
 		return
 	}
 	session := s.fetcher(now, end.MayBeSentOn)
@@ -74,17 +78,18 @@ func (s *Service) fetchIfPassed(now time.Time, end timetable.End) {
 func (s *Service) occurrenceEnded(now time.Time, end timetable.End) {
 	if o := end.Occurrence; o.FDTInstanceURI != "" && !o.Cancelled && !s.heardAllOf(o) {
 		session := s.fetcher(now, o.Covers)
-		session.warn(now, session.fetches.Start(now, o, timetable.Key(o), end.Ahead))
+		session.warn(now, session.fetches.Start(now, o, timetable.Key(o), end.SetForwardBy))
 	}
 }
 
-// heardLate spares the fetch of an FDT, if what came just after the stop has made it needless.
-func (s *Service) heardLate(o *announce.Occurrence) {
+// cancelNeedlessFetch is for an FDT instance that arrives just after an occurrence's stop. If
+// it completes the list of files, the FDT need not be fetched.
+func (s *Service) cancelNeedlessFetch(o *announce.Occurrence) {
 	if o == nil || !s.heardAllOf(o) {
 		return
 	}
 	for _, session := range s.sessions {
-		session.fetches.Spare(o)
+		session.fetches.CancelFor(o)
 	}
 }
 

@@ -24,8 +24,8 @@ type Service struct {
 	// added tells the service from one of another Client that had the same key and Store.
 	added  time.Time
 	closed bool
-	// chosen is false for a service that came in a bundle, until it is first joined.
-	chosen bool
+	// fetchesScheduled is false for a service that Announce added, until its first Join.
+	fetchesScheduled bool
 	// skipsRepair is true once the host has called Abort.
 	skipsRepair bool
 
@@ -39,12 +39,14 @@ type Service struct {
 	registration *registration.Procedure
 }
 
-// newService lets a service take over the catalog of a closed one with the same ID.
-func (c *Client) newService(key int64, id string, registered registration.Saved) *Service {
+// newService shares the catalog and the senders of an earlier service, unless that is nil.
+func (c *Client) newService(key int64, id string, earlier *Service, registered registration.Saved) *Service {
 	s := &Service{client: c, key: key, added: c.clock.Now()}
-	s.peers, s.senders = download.NewPeers(c.config.Limits.MaxFiles), new(air.Senders)
-	for _, earlier := range c.services.WithID(id) {
+	if earlier != nil {
 		s.peers, s.senders = earlier.peers, earlier.senders
+	} else {
+		s.peers = download.NewPeers(c.config.Limits.MaxFiles)
+		s.senders = new(air.Senders)
 	}
 	s.peers.AddSchedule(&s.timetable)
 	s.registration = registration.New(s.registrationConfig(), registered)
@@ -91,8 +93,8 @@ func (s *Service) Join(now time.Time, channel announce.Channel) (*Session, error
 		session = s.newSession(s.client.newID(), channel)
 	}
 	session.join(now, channel)
-	if !s.chosen {
-		s.chosen = true
+	if !s.fetchesScheduled {
+		s.fetchesScheduled = true
 		s.timetable.Follow(s.followsSchedule())
 		s.catchUp(now, nil)
 	}

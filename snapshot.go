@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/go-mbms/mbms/internal/catalog"
+	"github.com/go-mbms/mbms/internal/download"
 	"github.com/go-mbms/mbms/internal/journal"
 	"github.com/go-mbms/mbms/internal/snapshot"
 )
@@ -72,24 +72,26 @@ func (c *Client) saveTo(at *journal.Node) {
 	at.Member("servers").Put(c.link)
 	c.fragments.SaveTo(at.Member("fragments"))
 	c.reporter.SaveTo(at.Member("reports"))
-	savedCatalogs := make(map[*catalog.Catalog]bool)
+	savedBy := make(map[*download.Peers]int64)
 	for service := range c.services.All {
-		service.saveTo(at.Member("services").Item(service.key), savedCatalogs)
+		service.saveTo(at.Member("services").Item(service.key), savedBy)
 	}
 }
 
-// saveTo leaves out a catalog that an earlier service with the same ID has saved.
-func (s *Service) saveTo(at *journal.Node, savedCatalogs map[*catalog.Catalog]bool) {
+// saveTo leaves out a catalog that an earlier service has saved. savedBy has their keys.
+func (s *Service) saveTo(at *journal.Node, savedBy map[*download.Peers]int64) {
 	saved := snapshot.Service{
-		Key: s.key, Added: s.added, Closed: s.closed, Unchosen: !s.chosen, Aborted: s.inForce.Aborted(), SkipsRepair: s.skipsRepair, InBand: s.inBand,
-		Registration: s.registration.Save(), Timetable: s.timetable.Save(), Senders: *s.senders,
+		Key: s.key, Added: s.added, Closed: s.closed, Unchosen: !s.fetchesScheduled, Aborted: s.inForce.Aborted(), SkipsRepair: s.skipsRepair, InBand: s.inBand,
+		Registration: s.registration.Save(), Timetable: s.timetable.Save(),
 	}
 	var records *journal.Saving[string]
-	if !savedCatalogs[s.peers.Catalog] {
-		savedCatalogs[s.peers.Catalog] = true
+	if savedBy[s.peers] == 0 {
+		savedBy[s.peers] = s.key
+		saved.Senders = *s.senders
 		records, saved.Saved = s.peers.Catalog.SaveTo(at)
 		defer records.Finish()
 	}
+	saved.CatalogOf = savedBy[s.peers]
 	at.Put(&saved)
 	s.inForce.SaveTo(at, "description")
 	s.consumption.SaveTo(at.Member("consumption"))
@@ -105,7 +107,8 @@ func (s *Session) saveTo(at *journal.Node, records *journal.Saving[string]) {
 	}
 	parts := s.parts()
 	if carrier, ok := s.role.(repairChannel); ok && s.Joined() {
-		saved.Repairs, parts.Feed = carrier.repaired.id, carrier.feed
+		saved.Repairs = carrier.repaired.id
+		parts.Feed = carrier.feed
 	}
 	parts.SaveTo(at, saved, records)
 	s.repair.SaveTo(at.Member("repair"))

@@ -50,7 +50,7 @@ func (c *Client) StoreReady(now time.Time) {
 	c.storage.StoreReady()
 }
 
-// newStorage chooses the way in. No other code asks who holds a file's bytes.
+// newStorage chooses the way in. No part asks who holds a file's bytes.
 func newStorage(config *Config) *download.Storage {
 	if config.Store == nil {
 		return download.WithHost(config.HostVerifies, config.HostJoinsTOIs)

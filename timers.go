@@ -13,8 +13,9 @@ import (
 type timers struct{ *Client }
 
 func (c timers) Moved(move clock.Move) {
-	if off := move.To.Sub(move.From); !move.Booted.IsZero() && off > 0 {
-		c.offBefore(move.From, move.Booted, off)
+	off := move.To.Sub(move.From)
+	if !move.Booted.IsZero() && off > 0 {
+		c.addTimeOff(move.From, move.Booted, off)
 	} else if move.WasOff {
 		c.reporter.Off(move.From, move.To)
 	}
@@ -27,21 +28,22 @@ func (c timers) Moved(move clock.Move) {
 	c.services.TouchAll()
 }
 
-// offBefore moves the times that were read since a boot, by as long as the device was off.
-// The channels' own times stay, since their packets then only seem older.
-func (c timers) offBefore(now, booted time.Time, off time.Duration) {
+// addTimeOff is for a device that has just learnt how long it was off. The times that it has
+// recorded since it booted are too early by that much, so they move forward. Those of the
+// channels stay, since their packets then only seem older.
+func (c timers) addTimeOff(now, booted time.Time, off time.Duration) {
 	c.applyFlags()
 	c.link.Shift(off)
-	c.reporter.OffBefore(now, booted, off)
+	c.reporter.AddTimeOff(now, booted, off)
 	for peers := range c.peers() {
-		peers.Catalog.OffBefore(booted, off)
+		peers.Catalog.AddTimeOff(booted, off)
 	}
 	for service := range c.services.All {
 		service.consumption.ShiftSince(booted, off)
 		service.registration.ShiftSince(booted, off)
 	}
 	for session := range c.sessions {
-		session.downloads.OffBefore(booted, off)
+		session.downloads.AddTimeOff(booted, off)
 		session.ledger.ShiftSince(booted, off)
 		session.repair.ShiftSince(booted, off)
 	}
@@ -64,7 +66,8 @@ func (c timers) peers() map[*download.Peers]bool {
 	return all
 }
 
-// Set moves every time that was read from the clock, and then follows the announced ones.
+// Set shifts every time that was read from the clock. Announced times do not shift, so it
+// then acts on the ends in the schedule that the step has passed.
 func (c timers) Set(now time.Time, step time.Duration) {
 	c.applyFlags()
 	c.link.Shift(step)
@@ -142,7 +145,7 @@ func (s *Session) expire(now time.Time) {
 		s.role.lapsed(now)
 	}
 	if deadline.Due(s.position.End(), now) {
-		s.position.Stop()
+		s.position.MarkStopped()
 		s.role.complete(now, "its stop time has come")
 	}
 	if deadline.Due(s.position.GraceEnds(), now) {

@@ -24,10 +24,10 @@ func (r *Reporter) Shift(step time.Duration) {
 	r.shiftQueue(time.Time{}, step)
 }
 
-// OffBefore is [Reporter.Off] for a device that booted with an unset clock, and has counted
+// AddTimeOff is [Reporter.Off] for a device that booted with an unset clock, and has counted
 // on from a time since. It learns now, by that count, that it had been off for a span. What
 // began since then moves as by [Reporter.Shift], and only what is older has had that span.
-func (r *Reporter) OffBefore(now, since time.Time, span time.Duration) {
+func (r *Reporter) AddTimeOff(now, since time.Time, span time.Duration) {
 	r.noteEvent(now)
 	r.state.OffUntil = now.Add(span)
 	for s := range r.state.Sessions.all {

@@ -102,7 +102,8 @@ func New(config Config) *Channel {
 // learnt of it.
 func (c *Channel) Tune(sender *Sender) {
 	c.sender = sender
-	c.latest, c.pastClose = nil, false
+	c.latest = nil
+	c.pastClose = false
 }
 
 // SenderID returns the ID of that sender, or zero if the channel was never joined.
@@ -139,14 +140,16 @@ func (c *Channel) EndTransmissions(at time.Time) {
 // Release tells the receiver that the channel has been left.
 func (c *Channel) Release(now time.Time) { c.receiver.Left(now) }
 
-// Shift keeps what waits as old as it was, when the clock is set by a step.
+// Shift is for a clock that is set by a step. The packets that wait stay as old as they were.
+// What was judged by the old clock's expiries is forgotten.
 func (c *Channel) Shift(step time.Duration) {
 	c.backlog.Shift(step)
 	// Channels that were left may have the same sender as one that is joined.
 	if c.joined && !c.sender.ClosedAt.IsZero() {
 		c.sender.ClosedAt = c.sender.ClosedAt.Add(step)
 	}
-	c.lapsed, c.retryRefusedAt = lapsedTOIs{}, time.Time{}
+	c.lapsed = lapsedTOIs{}
+	c.retryRefusedAt = time.Time{}
 	c.instances.Reset() // Instances that seemed expired may not be.
 }
 

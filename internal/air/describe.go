@@ -140,7 +140,8 @@ func (c *Channel) endRun() {
 	c.pastClose = false
 	c.sender.restart()
 	c.instances.Reconsider()
-	c.lapsed, c.latest = lapsedTOIs{}, nil
+	c.lapsed = lapsedTOIs{}
+	c.latest = nil
 }
 
 // bind applies one File entry. It returns the object that the entry describes, which is

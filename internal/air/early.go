@@ -23,7 +23,8 @@ type lapsedTOIs struct {
 	objects map[uint64]*fdt.Object
 	// until has the same keys as objects.
 	until deadline.Queue[uint64]
-	// recent stands for them in a snapshot, and restored for those before the restart.
+	// recent has the same TOIs in little space, for saving. restored has those that were loaded
+	// at a restart, whose objects are no longer known.
 	recent, restored LapsedRanges
 }
 

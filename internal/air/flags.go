@@ -67,8 +67,8 @@ func (c *Channel) ApplyFlags(until time.Time) (at time.Time, closed bool) {
 	}
 }
 
-// CloseSession takes an A flag that acts at once, in place of any that waits. It ends
-// the sender's run, and so the wait of the packets that have no description.
+// CloseSession takes an A flag that acts at once, in place of any that waits. The
+// sender's run can describe nothing more, so the packets that wait are dropped.
 func (c *Channel) CloseSession(now time.Time) {
 	c.flags.remove(nil)
 	if c.joined {
@@ -77,7 +77,10 @@ func (c *Channel) CloseSession(now time.Time) {
 	}
 }
 
-func (c *Channel) noteClose(now time.Time) { c.sender.ClosedAt, c.pastClose = now, false }
+func (c *Channel) noteClose(now time.Time) {
+	c.sender.ClosedAt = now
+	c.pastClose = false
+}
 
 // Resume says that something has come without the A flag. A sender that has set the flag
 // keeps it on all later packets (RFC 3451 5.1). So if it has been seen, a new run has begun.

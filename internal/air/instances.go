@@ -125,6 +125,10 @@ func (in *assembler) find(now time.Time, p *lct.Packet, maxBytes int) (*partialI
 		partial = element.Value.(*partialInstance)
 		in.partial.MoveToBack(element)
 	}
+	if partial != nil && now.Sub(partial.heard) > partialAge {
+		in.drop(partial)
+		partial = nil
+	}
 	size, fec, hasFTI := p.Transmission()
 	if !hasFTI && partial != nil {
 		partial.heard = now
@@ -140,7 +144,7 @@ func (in *assembler) find(now time.Time, p *lct.Packet, maxBytes int) (*partialI
 	if err != nil {
 		return nil, errNoFTI
 	}
-	if partial != nil && (*partial.symbols.Layout() != layout || now.Sub(partial.heard) > partialAge) {
+	if partial != nil && *partial.symbols.Layout() != layout {
 		in.drop(partial)
 		partial = nil
 	}
@@ -170,7 +174,8 @@ func (in *assembler) contradicts(partial *partialInstance, sbn, esi int, symbol 
 		in.memory.ReadAt(partial.object.Part, in.scratch, span.Start)
 		return !bytes.Equal(in.scratch, symbol)
 	}
-	if last, ok := in.finished[partial.id]; ok && last.size > 0 && span.Start == 0 && crc32.ChecksumIEEE(symbol) != last.first {
+	last := in.finished[partial.id]
+	if last.size > 0 && span.Start == 0 && crc32.ChecksumIEEE(symbol) != last.first {
 		// Once only: what comes from here on is of the new bytes.
 		in.finished[partial.id] = checksums{}
 		return true

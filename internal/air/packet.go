@@ -108,8 +108,11 @@ func (c *Channel) filePacket(now time.Time, object *fdt.Object, p *lct.Packet) {
 
 // learnLayout fills in what the FDT left to EXT_FTI (RFC 3926 5).
 func (c *Channel) learnLayout(now time.Time, object *fdt.Object, p *lct.Packet) {
+	if _, err := object.File.Layout(); err == nil {
+		return
+	}
 	size, fec, ok := p.Transmission()
-	if _, err := object.File.Layout(); !ok || err == nil {
+	if !ok {
 		return
 	}
 	completed := object.File
@@ -150,7 +153,9 @@ func symbolError(toi uint64, sbn, esi int, cause error) error {
 // a run has ended it is not, until the TOI is described again. The host keeps symbols by
 // TOI, and would mix those of the next run with those of the old object.
 func (c *Channel) Wants(now time.Time, toi uint64, sbn, esi int) bool {
-	if known := c.table.ByTOI(toi); known != nil && !known.Lapsed && (!c.InThisRun(known) || !c.outlastsClose(now, known)) {
+	known := c.table.ByTOI(toi)
+	isInForce := known != nil && !known.Lapsed
+	if isInForce && !(c.InThisRun(known) && c.outlastsClose(now, known)) {
 		return false
 	}
 	if object := c.onTOI(now, toi); object != nil {

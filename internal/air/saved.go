@@ -20,7 +20,8 @@ func (c *Channel) Restore(joined bool, dropped int64, flagged time.Time) {
 // SaveLapsed returns the state for [Channel.RestoreLapsed].
 func (c *Channel) SaveLapsed() LapsedRanges { return c.lapsed.recent }
 
-// RestoreLapsed keeps the last packets of those TOIs from the objects that reuse them.
+// RestoreLapsed takes up the TOIs that had just lapsed, so that their late packets are not
+// given to a new object on the same TOI.
 func (c *Channel) RestoreLapsed(saved LapsedRanges) {
 	c.lapsed.recent, c.lapsed.restored = saved, slices.Clone(saved)
 }
@@ -28,7 +29,8 @@ func (c *Channel) RestoreLapsed(saved LapsedRanges) {
 // RestoreObject puts a saved object back, with its order and its B flag. Version 1 of
 // the format has no orders, and they are worked out if objects come oldest first.
 func (c *Channel) RestoreObject(object *fdt.Object, order int64, flagged time.Time) {
-	// The copy that a file keeps, when the sender goes back to its object, has no order.
+	// When a sender goes back to a superseded object, the old download keeps a private copy
+	// of it. That copy has no order, and does not belong in the table.
 	isCopy := order == 0 && object.Lapsed && object.State == fdt.Superseded
 	if object.File.TOI == 0 || isCopy {
 		return
@@ -38,12 +40,19 @@ func (c *Channel) RestoreObject(object *fdt.Object, order int64, flagged time.Ti
 		c.sender.Recall(order, 0)
 	}
 	c.orders[object] = order
-	// An object that has lost its TOI to another has lapsed.
-	other := c.table.ByTOI(object.File.TOI)
-	if other == nil || (other.Lapsed && !object.Lapsed) || (other.Lapsed == object.Lapsed && c.orders[other] <= order) {
+	if other := c.table.ByTOI(object.File.TOI); other == nil || c.tookTOI(object, other) {
 		c.table.Insert(object)
 	}
 	if !flagged.IsZero() {
 		c.Flag(flagged, object)
 	}
+}
+
+// tookTOI reports whether an object had its TOI after another. One that has lost its TOI has
+// lapsed, whatever its order.
+func (c *Channel) tookTOI(object, other *fdt.Object) bool {
+	if object.Lapsed != other.Lapsed {
+		return other.Lapsed
+	}
+	return c.orders[other] <= c.orders[object]
 }

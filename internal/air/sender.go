@@ -38,7 +38,8 @@ const (
 // sessions on that channel, and its exported fields are its saved state.
 //
 // Within a run, the instance with the higher ID is the later one (9.3.2). A run ends
-// with the A flag, or when an ID that was heard before brings other content.
+// after the A flag, or with an instance that cannot be of it, as when an ID that was heard
+// before brings other content. See judge, and place in describe.go.
 type Sender struct {
 	// ID is unique within a Client, and Channel names where the sender is heard.
 	ID      int64  `json:"id"`
@@ -118,7 +119,8 @@ func (s *Sender) heardBetween(after, before int64) bool {
 // isRepeat reports whether this run has had the very same instance.
 func (s *Sender) isRepeat(id, sum uint32) bool { return slices.Contains(s.Heard, [2]uint32{id, sum}) }
 
-// judge says how an instance, which has not expired, stands to the present run.
+// judge says how an instance stands to the present run. One that is behind the newest, and
+// yet looks newly made, is also counted in Behind.
 func (s *Sender) judge(now time.Time, id, sum uint32, expires time.Time) history {
 	order := s.orderOf(id)
 	if i := s.find(id); i >= 0 && order <= s.Newest {
@@ -136,7 +138,10 @@ func (s *Sender) judge(now time.Time, id, sum uint32, expires time.Time) history
 	}
 	wasHeard := s.Forgotten[0] <= order && order <= s.Forgotten[1]
 	longSilent := !s.Expires.IsZero() && now.Sub(s.Expires) > longSilence
-	if wasHeard || longSilent || s.Behind.extend(now, order, expires) >= restartStreak {
+	if wasHeard || longSilent {
+		return restarted
+	}
+	if length := s.Behind.extend(now, order, expires); length >= restartStreak {
 		return restarted
 	}
 	return inRun
@@ -206,18 +211,37 @@ const maxSenders = 16
 // Senders are the senders that one service has heard, the least recently joined first.
 type Senders []*Sender
 
-// On returns the sender of a channel, unless a session that is joined has it. It makes
-// a new one, with an ID, if need be.
-func (all *Senders) On(channel string, id int64, inUse func(*Sender) bool) *Sender {
-	sender := &Sender{ID: id, Channel: channel}
-	if i := slices.IndexFunc(*all, func(s *Sender) bool { return s.Channel == channel && !inUse(s) }); i >= 0 {
-		sender = (*all)[i]
-		*all = slices.Delete(*all, i, i+1)
+// On returns the sender that the session with an ID hears on a channel. That is the one
+// known there, unless another session has it. A new sender takes the session's ID. If the
+// session has made one before, as when it had yet to learn its TSI, that one moves here.
+func (all *Senders) On(channel string, session int64, inUse func(*Sender) bool, newID func() int64) *Sender {
+	sender := all.take(func(s *Sender) bool { return s.Channel == channel && !inUse(s) })
+	if sender == nil {
+		sender = all.take(func(s *Sender) bool { return s.ID == session && !inUse(s) })
 	}
-	if i := slices.IndexFunc(*all, func(s *Sender) bool { return !inUse(s) }); i >= 0 && len(*all) >= maxSenders {
-		*all = slices.Delete(*all, i, i+1)
+	switch {
+	case sender != nil:
+	case all.ByID(session) == nil:
+		sender = &Sender{ID: session}
+	default:
+		sender = &Sender{ID: newID()}
+	}
+	sender.Channel = channel
+	if len(*all) >= maxSenders {
+		all.take(func(s *Sender) bool { return !inUse(s) })
 	}
 	*all = append(*all, sender)
+	return sender
+}
+
+// take removes and returns the first sender that passes a test, or nil.
+func (all *Senders) take(test func(*Sender) bool) *Sender {
+	i := slices.IndexFunc(*all, test)
+	if i < 0 {
+		return nil
+	}
+	sender := (*all)[i]
+	*all = slices.Delete(*all, i, i+1)
 	return sender
 }
 

@@ -75,11 +75,11 @@ func TestASenderOutlastsItsSessionAndIsShiftedOnce(t *testing.T) {
 	var senders Senders
 	free := func(*Sender) bool { return false }
 	first, second := newRig(t, Config{}), newRig(t, Config{})
-	first.Tune(senders.On("channel", 1, free))
+	first.Tune(senders.On("channel", 1, free, nil))
 	newest := first.describe(6, time.Hour)
 	first.Leave(epoch)
 
-	second.Tune(senders.On("channel", 2, free))
+	second.Tune(senders.On("channel", 2, free, nil))
 	if order := second.describe(5, time.Hour); order != newest-1 || second.SenderID() != 1 {
 		t.Errorf("sender %d gave order %#x after %#x", second.SenderID(), order, newest)
 	}
@@ -94,12 +94,12 @@ func TestASenderOutlastsItsSessionAndIsShiftedOnce(t *testing.T) {
 func TestSendersAreBoundedAndNoneInUseIsSharedOrDropped(t *testing.T) {
 	var senders Senders
 	inUse := func(s *Sender) bool { return s.ID == 1 }
-	senders.On("channel", 1, inUse)
-	if senders.On("channel", 2, inUse).ID != 2 {
+	senders.On("channel", 1, inUse, nil)
+	if senders.On("channel", 2, inUse, nil).ID != 2 {
 		t.Error("two joined sessions share a sender")
 	}
 	for id := range int64(100) {
-		senders.On(fmt.Sprint(id), 3+id, inUse)
+		senders.On(fmt.Sprint(id), 3+id, inUse, nil)
 	}
 	if len(senders) != maxSenders || senders.ByID(1) == nil || senders.ByID(2) != nil {
 		t.Errorf("%d senders, with %v and %v", len(senders), senders.ByID(1), senders.ByID(2))

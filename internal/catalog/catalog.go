@@ -206,7 +206,8 @@ func (c *Catalog) DeliveredBy(uri string) int64 {
 	return 0
 }
 
-// StampBefore returns the newest stamp of a URI, if a download has come after it, or else zero.
+// StampBefore returns the URI's newest stamp if that was announced before the download with
+// the given ID, and otherwise zero.
 func (c *Catalog) StampBefore(uri string, download int64) Stamp {
 	if r := c.records[uri]; r != nil && len(r.Stamps) > 0 && r.Announced < download {
 		return r.Stamps[len(r.Stamps)-1]
@@ -255,10 +256,10 @@ func (c *Catalog) Shift(step time.Duration) {
 	}
 }
 
-// OffBefore says that the device was off for a span before it booted, and that its times
-// since have been behind by as much. That concerns the versions that it has heard, and not
-// those that a schedule has dated.
-func (c *Catalog) OffBefore(booted time.Time, off time.Duration) {
+// AddTimeOff is for a device that has just learnt how long it was off before it booted. The
+// versions that it has received since are dated too early by that much. One that a schedule
+// has dated is right, and one with a successor on its way no longer matters.
+func (c *Catalog) AddTimeOff(booted time.Time, off time.Duration) {
 	c.changes.TouchAll()
 	for _, r := range c.records {
 		if r.HasLast {

@@ -50,7 +50,8 @@ func (c *Catalog) use(now time.Time, uri string, download int64) *Record {
 		r = &Record{Missing: true}
 	} else {
 		c.remove(uri)
-		r.Recurs = r.Recurs || download != max(r.Announced, r.Delivered)
+		latest := max(r.Announced, r.Delivered)
+		r.Recurs = r.Recurs || (latest != 0 && download != latest)
 	}
 	c.makeRoom(now)
 	r.Used = c.tick

@@ -84,7 +84,8 @@ type Copy struct {
 // same version ends only if it is not on the air, and has no symbols that are of use.
 func (c Copy) Displaces(older Copy) bool {
 	mayDiffer := !Unversioned(older.File) && !Same(older.File, c.File)
-	// Repair would bring all of a copy that no packet can add to.
+	// A copy of a named version with no TOI gets no packets, so it counts as off the air even
+	// in a session that is joined.
 	if older.Joined && (older.File.TOI != 0 || Unversioned(older.File)) {
 		return older.Unfinished && (mayDiffer || (Unversioned(older.File) && c.Whole))
 	}

@@ -316,3 +316,15 @@ func TestASleepIsNotTakenForAStepIfTheHostReportsItsSteps(t *testing.T) {
 	r.Now = r.Now.Add(30 * time.Minute)
 	r.wantRepairAt(r.Now)
 }
+
+func TestAFragmentExpiresWhileTheClockIsUnset(t *testing.T) {
+	r := newRig(t, mbms.Config{}, nil)
+	r.Client.AddFragments(r.Now, []announce.Fragment{{URI: "mpd", Version: 1, ValidUntil: r.Now.Add(time.Minute), Data: []byte("<MPD/>")}})
+	r.bootUnset(0)
+	for _, valid := range []bool{true, false} {
+		r.Run(40 * time.Second)
+		if _, ok := r.Client.Fragment(r.Now, "mpd"); ok != valid || (len(r.Client.FragmentURIs(r.Now)) == 1) != valid {
+			t.Errorf("%v after the boot, valid is %t", r.Now.Sub(bootTime), ok)
+		}
+	}
+}

@@ -370,3 +370,44 @@ func TestAfterARestartALatePacketIsStillOfTheLapsedObject(t *testing.T) {
 	r.Receive(r.session, r.send(reuse).Packets())
 	r.wantFile(reuse, mbms.Received)
 }
+
+func TestASessionThatLearntItsTSIKnowsItsSenderAfterARestart(t *testing.T) {
+	r := newRig(t, mbms.Config{}, nil)
+	r.session, _ = r.session.Service().Join(r.Now, announce.Channel{})
+	for n := range 3 {
+		r.Sender = &mbmstest.Sender{TSI: 7} // Each restart uses the same instance ID.
+		r.Broadcast(r.session, nil, edition(n+1))
+		r.wantFile(edition(n+1), mbms.Received)
+		if n == 1 {
+			r.restart(0)
+			r.session = r.Client.Services()[0].Sessions()[1]
+		}
+	}
+}
+
+func TestAServiceThatWasRenamedKeepsItsCatalogThroughARestart(t *testing.T) {
+	r := newRig(t, mbms.Config{}, nil)
+	first := r.session.Service()
+	first.Update(r.Now, announce.Service{ID: "old", ADPD: procedures()})
+	r.Broadcast(r.session, loseESIs(1), undigested("owed", 1))
+	first.Close(r.Now)
+	second, _ := r.Client.Add(r.Now, announce.Service{ID: "old", ADPD: procedures()})
+	r.session, _ = second.Join(r.Now, announce.Channel{HasTSI: true})
+	r.Broadcast(r.session, nil, edition(1))
+	second.Update(r.Now, announce.Service{ID: "new", ADPD: procedures()})
+	r.restart(0)
+	r.Broadcast(r.session, loseESIs(1), closing(edition(1)))
+	r.Run(time.Minute)
+	r.wantAsked("[{0 1}]") // That is the closed service's.
+}
+
+func TestAnIndexThatALaterScheduleUsesAgainIsFetchedAgain(t *testing.T) {
+	r := newRig(t, mbms.Config{}, nil)
+	for range 2 {
+		r.Run(2 * time.Hour)
+		past := announce.ScheduledSession{Start: r.Now.Add(-time.Hour), Stop: r.Now.Add(-time.Minute), HasIndex: true, Index: 1, FDTInstanceURI: fdtURL}
+		r.session.Service().Update(r.Now, announce.Service{ADPD: procedures(), Schedule: &announce.Schedule{Sessions: []announce.ScheduledSession{past}}})
+	}
+	r.Run(time.Minute)
+	r.wantFDTs("1", "1")
+}

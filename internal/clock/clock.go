@@ -24,10 +24,9 @@ import (
 // having been set.
 const Jitter = time.Minute
 
-// A host is late if it calls this long after the time that it was given: lateRestart if
-// the device was off, and otherwise lateCall. A whole fleet may be late together, so
-// overdue back-offs are drawn again. That happens only once, so that a host which is
-// always late still gets to send.
+// A host is late if it calls more than lateCall after [Clock.Next], or more than lateRestart
+// after it when restarting. A whole fleet may be late together, so overdue back-offs are
+// drawn again. That happens only once, so that a host which is always late still gets to send.
 const (
 	lateRestart = 5 * time.Second
 	lateCall    = time.Hour
@@ -53,9 +52,9 @@ type Move struct {
 	From, To time.Time
 	// WasOff says that the device was off in between.
 	WasOff bool
-	// Booted is zero unless the time off went unnoticed, because the device booted with an
-	// unset clock. The time off then lay just before Booted, and what has begun since has
-	// not had it.
+	// Booted is set if the device restarted with an unset clock, and has only now learnt the
+	// time. The gap from From to To then really passed before Booted, so a timer that has
+	// started since must not count it.
 	Booted time.Time
 }
 
@@ -67,8 +66,9 @@ type Clock struct {
 	standIn standIn
 	// setBack is how far the clock has been set back, less the steps forward since.
 	setBack time.Duration
-	// told says that the host has reported a step since the restart, and so sees them.
-	told bool
+	// hostReportsSteps says that the host has called Set since the restart. No move forward
+	// is then guessed to undo a step back.
+	hostReportsSteps bool
 
 	// due is the earliest deadline, housekeeping included. It is valid unless dueStale.
 	due      time.Time
@@ -78,10 +78,10 @@ type Clock struct {
 	next      time.Time
 	hostNext  time.Time
 	nextStale bool
-	// calmUntil is the Unix second before which neither due nor next has come. It
+	// nothingDueBefore is the Unix second before which neither due nor next has come. It
 	// spares each packet the exact comparisons. It is zero while either is stale, and
-	// while the host's clock is unset. Unless it is zero, calmFrom is the second of now.
-	calmFrom, calmUntil int64
+	// while the host's clock is unset. Otherwise nowUnix is the second of now.
+	nowUnix, nothingDueBefore int64
 
 	// restarted holds from Restore until the first call after it.
 	restarted bool
@@ -100,24 +100,25 @@ func (c *Clock) Next() time.Time { return c.hostNext }
 // Changed says that a timer may have started or stopped.
 func (c *Clock) Changed() {
 	c.dueStale, c.nextStale = true, true
-	c.calmUntil = 0
+	c.nothingDueBefore = 0
 }
 
-// Coast moves to a time if nothing has changed or can have fallen due, and reports
-// whether it did.
-func (c *Clock) Coast(now time.Time) bool {
+// TryAdvance is the fast path of [Clock.Advance]. It moves to now only if nothing has changed
+// or can have fallen due, and reports whether it did.
+func (c *Clock) TryAdvance(now time.Time) bool {
 	second := now.Unix()
-	if second >= c.calmUntil || second < c.calmFrom || c.calmUntil == 0 {
+	if second >= c.nothingDueBefore || second < c.nowUnix || c.nothingDueBefore == 0 {
 		return false
 	}
-	c.now, c.calmFrom = now.UTC(), second
+	c.now, c.nowUnix = now.UTC(), second
 	return true
 }
 
 // Advance moves to the time that the host's clock reads, and acts on the deadlines on
 // the way.
 func (c *Clock) Advance(host time.Time, timers Timers) {
-	now, wasOff := host.UTC(), c.restarted
+	now := host.UTC()
+	wasOff := c.restarted
 	var booted time.Time
 	grace := lateCall
 	if wasOff {
@@ -131,7 +132,8 @@ func (c *Clock) Advance(host time.Time, timers Timers) {
 		if !booted.IsZero() {
 			// Only now does the time for which the device was off go by. A whole cell may
 			// get the time at once, so no request that fell due in it keeps its draw.
-			wasOff, grace = true, 0
+			wasOff = true
+			grace = 0
 		}
 		c.standIn = standIn{}
 		c.Changed()
@@ -144,7 +146,8 @@ func (c *Clock) Advance(host time.Time, timers Timers) {
 
 	redraw := c.needsRedraw(now, grace)
 	if c.dueStale || now.Before(c.now) || deadline.Due(c.due, now) {
-		timers.Moved(Move{From: c.now, To: now, Booted: booted, WasOff: wasOff && (timeIsUnknown || now.Sub(c.now) > lateRestart)})
+		isBrief := !timeIsUnknown && now.Sub(c.now) <= lateRestart
+		timers.Moved(Move{From: c.now, To: now, Booted: booted, WasOff: wasOff && !isBrief})
 		c.expireUntil(now, timers)
 	}
 	if redraw {
@@ -152,17 +155,17 @@ func (c *Clock) Advance(host time.Time, timers Timers) {
 		c.redrawn = c.redrawn || deadline.Due(c.next, now)
 		c.Changed()
 	}
-	c.now, c.calmFrom = now, now.Unix()
+	c.now, c.nowUnix = now, now.Unix()
 	c.restarted = false
 }
 
 // Set is [Clock.Advance] for a host that knows that its clock has just been set by a step.
 func (c *Clock) Set(host time.Time, step time.Duration, timers Timers) {
-	c.told = !c.restarted
+	c.hostReportsSteps = !c.restarted
 	if !c.now.IsZero() {
 		c.Advance(host.Add(-step), timers)
 	}
-	c.told = true
+	c.hostReportsSteps = true
 	if step != 0 && !c.now.IsZero() && !c.standIn.inUse() && !c.looksUnset(host) {
 		c.applyStep(host.UTC(), step, timers)
 	}
@@ -196,7 +199,7 @@ func (c *Clock) needsRedraw(now time.Time, grace time.Duration) bool {
 }
 
 func (c *Clock) expireUntil(now time.Time, timers Timers) {
-	c.calmUntil = 0
+	c.nothingDueBefore = 0
 	c.nextStale = c.nextStale || now.Before(c.now)
 	for c.due = timers.Deadline(true); deadline.Due(c.due, now); c.due = timers.Deadline(true) {
 		c.nextStale = true
@@ -207,7 +210,7 @@ func (c *Clock) expireUntil(now time.Time, timers Timers) {
 
 // PollDue reports whether something has changed or fallen due since the latest poll.
 func (c *Clock) PollDue() bool {
-	c.findCalm()
+	c.cacheNothingDue()
 	return c.nextStale || deadline.Due(c.next, c.now)
 }
 
@@ -227,16 +230,16 @@ func (c *Clock) Polled(wake time.Time, timers Timers) time.Time {
 	}
 	c.hostNext = c.HostTime(c.next)
 	c.redrawn = c.redrawn && !wake.IsZero()
-	c.findCalm()
+	c.cacheNothingDue()
 	return c.hostNext
 }
 
-// findCalm works out calmUntil, if the clock may coast at all.
-func (c *Clock) findCalm() {
+// cacheNothingDue works out nothingDueBefore, if the fast path may be taken at all.
+func (c *Clock) cacheNothingDue() {
 	if !c.dueStale && !c.nextStale && !c.standIn.inUse() {
-		c.calmFrom = c.now.Unix()
+		c.nowUnix = c.now.Unix()
 		// A longer move may be a step, which only Advance can tell.
-		c.calmUntil = deadline.Earliest(deadline.Earliest(c.due, c.next), c.now.Add(c.shortestStep())).Unix()
+		c.nothingDueBefore = deadline.Earliest(deadline.Earliest(c.due, c.next), c.now.Add(c.shortestStep())).Unix()
 	}
 }
 

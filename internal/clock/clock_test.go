@@ -83,7 +83,7 @@ func (r *rig) Redraw(now time.Time) {
 
 // poll does what a Client's Poll does, and returns when the host is to come back.
 func (r *rig) poll(host time.Time) time.Time {
-	if !r.clock.Coast(host) {
+	if !r.clock.TryAdvance(host) {
 		r.clock.Advance(host, r)
 	}
 	r.clock.Polling()
@@ -145,16 +145,16 @@ func TestTheClockCoastsOnlyWhileNothingCanBeDue(t *testing.T) {
 		0: true, 9 * time.Second: true, 10 * time.Second: false, time.Hour: false, -time.Second: false,
 	} {
 		r := newRig(t, 10*time.Second)
-		if r.clock.Coast(epoch.Add(after)) != want {
+		if r.clock.TryAdvance(epoch.Add(after)) != want {
 			t.Errorf("coasting for %v: want %t", after, want)
 		}
 	}
 	r := newRig(t, 0)
-	if r.clock.PollDue() || r.clock.Coast(epoch.Add(10*year)) {
+	if r.clock.PollDue() || r.clock.TryAdvance(epoch.Add(10*year)) {
 		t.Error("an idle clock wants a poll, or coasts over what may be a step")
 	}
 	r.clock.Changed()
-	if !r.clock.PollDue() || r.clock.Coast(epoch) {
+	if !r.clock.PollDue() || r.clock.TryAdvance(epoch) {
 		t.Error("a change has gone unnoticed")
 	}
 }

@@ -25,8 +25,8 @@ type standIn struct {
 	// Host is a reading of the unset clock, and Believed the time that it stands for.
 	Host     time.Time `json:"host"`
 	Believed time.Time `json:"believed"`
-	// Booted is the time that stood for the first call after a restart, if there was one. It
-	// is just after the last good time, so that every time is on one side of the restart.
+	// Booted is the time that was given to the first call after a restart, if there was one.
+	// It is 1 ns after the last good time, so the times before the restart are all earlier.
 	Booted time.Time `json:"booted,omitzero"`
 }
 
@@ -45,7 +45,8 @@ func (c *Clock) believe(host time.Time) time.Time {
 	if c.restarted && c.reached.After(lastGood) {
 		lastGood = c.reached
 	}
-	if passed := now.Sub(c.now); !s.inUse() || passed < -Jitter || passed > year {
+	passed := now.Sub(c.now)
+	if !s.inUse() || passed < -Jitter || passed > year {
 		s.Host, s.Believed = host, lastGood
 		now = lastGood
 	}
@@ -56,6 +57,15 @@ func (c *Clock) believe(host time.Time) time.Time {
 		return s.Booted
 	}
 	return now
+}
+
+// TimeOf returns the time that a reading of the host's clock stands for, and changes nothing.
+func (c *Clock) TimeOf(host time.Time) time.Time {
+	if !c.looksUnset(host) {
+		return host
+	}
+	trial := *c
+	return trial.believe(host)
 }
 
 // HostTime returns what the host's clock reads at a time, which may be zero.
@@ -69,7 +79,8 @@ func (c *Clock) HostTime(at time.Time) time.Time {
 // stepTo returns by how much the clock must have been set, to read now. A move forward
 // is a step only if it cannot be time that has passed, or undoes a step back.
 func (c *Clock) stepTo(now time.Time) time.Duration {
-	switch moved := now.Sub(c.now); {
+	moved := now.Sub(c.now)
+	switch {
 	case c.now.IsZero():
 	case moved < -Jitter:
 		return moved
@@ -83,11 +94,11 @@ func (c *Clock) stepTo(now time.Time) time.Duration {
 	return 0
 }
 
-// undoesSetBack reports whether a move is the return from a step back. After a short
-// one it must be just as long, or a little longer and make the host late. Any other may
-// be mere sleep, and so is every move of a host that reports its steps.
+// undoesSetBack reports whether a move forward is the return from a step back, and not mere
+// sleep. It must be about as long as that step. It may be up to returnWithin longer if the
+// host is also late, and any amount longer if the step back was over a day.
 func (c *Clock) undoesSetBack(now time.Time, moved time.Duration) bool {
-	if c.told || c.setBack <= Jitter || moved < c.setBack-Jitter {
+	if c.hostReportsSteps || c.setBack <= Jitter || moved < c.setBack-Jitter {
 		return false
 	}
 	isLate := deadline.Due(c.next, now.Add(-Jitter))

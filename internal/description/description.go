@@ -31,8 +31,9 @@ type InForce struct {
 type Change struct {
 	// Updated says that the parts and procedures have to take up the description.
 	Updated bool
-	// Handled is the schedule whose past has been acted on already, or nil.
-	Handled *announce.Schedule
+	// PreviousSchedule is the one whose past ends have been acted on. It is nil if the whole
+	// past of the new one has to be.
+	PreviousSchedule *announce.Schedule
 	// Withdrawn is the cause, if this change has withdrawn the service (L.2.4). Aborted
 	// says that the network took it away. One that only expires finishes what it owes.
 	Withdrawn error
@@ -100,10 +101,10 @@ func (d *InForce) take(next announce.Service, changed bool) Change {
 }
 
 func (d *InForce) replace(next announce.Service) Change {
-	change := Change{Updated: true, Handled: d.service.Schedule}
+	change := Change{Updated: true, PreviousSchedule: d.service.Schedule}
 	returns := d.bringsBack(&next)
 	if returns || (!repairable(&d.service) && repairable(&next)) {
-		change.Handled = nil // What the schedule has in the past can be fetched only now.
+		change.PreviousSchedule = nil // What the schedule has in the past can be fetched only now.
 	}
 	d.aborted = d.aborted && !returns
 	d.set(next)

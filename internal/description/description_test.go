@@ -112,10 +112,10 @@ func TestThePastOfAScheduleIsHandledAgainOnceRepairIsOffered(t *testing.T) {
 	var d InForce
 	service := announce.Service{Schedule: new(announce.Schedule)}
 	d.Update(service)
-	if change := d.Update(service); change.Handled != service.Schedule {
+	if change := d.Update(service); change.PreviousSchedule != service.Schedule {
 		t.Error("an update without repair lost the handled schedule")
 	}
-	if change := d.Register(repairAt("http://registered.example/")); change.Handled != nil {
+	if change := d.Register(repairAt("http://registered.example/")); change.PreviousSchedule != nil {
 		t.Error("the first offer of repair left the schedule handled")
 	}
 }

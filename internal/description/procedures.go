@@ -10,8 +10,8 @@ import (
 	"github.com/go-mbms/mbms/repair"
 )
 
-// ADPD returns the one in force for a channel, which may be nil, and where a newer one
-// might be had. If the channel has none any more, it is the expired one that is given.
+// ADPD returns the one in force for a channel, and the URI where a newer one might be had.
+// If the channel no longer has one, it returns the argument expired, which may be nil.
 func (d *InForce) ADPD(channel *announce.Channel, expired *adpd.Description) (_ *adpd.Description, uri string) {
 	if d.aborted {
 		return nil, ""

@@ -124,8 +124,8 @@ func (s *Set) Shift(step time.Duration) {
 	s.keepLonger(step)
 }
 
-// OffBefore is as in package catalog.
-func (s *Set) OffBefore(booted time.Time, off time.Duration) {
+// AddTimeOff is as in package catalog.
+func (s *Set) AddTimeOff(booted time.Time, off time.Duration) {
 	for _, f := range s.oldestFirst() {
 		if !f.isUnheard() {
 			deadline.ShiftSince(booted, off, &f.since, &f.current)

@@ -49,9 +49,9 @@ type Fetch struct {
 	Window announce.Window `json:"window"`
 	// Stepped is how far the clock has been set since the occurrence ended.
 	Stepped time.Duration `json:"stepped,omitzero"`
-	// Ahead is how far the clock had been set forward when the occurrence ended.
-	Ahead   time.Duration `json:"ahead,omitzero"`
-	Retries int           `json:"retries,omitzero"`
+	// SetForwardBy is how far the clock had been set forward when the occurrence ended.
+	SetForwardBy time.Duration `json:"ahead,omitzero"`
+	Retries      int           `json:"retries,omitzero"`
 	// Again says that repair has no request for it, and is to be given one once more.
 	Again  bool  `json:"again,omitzero"`
 	Period int64 `json:"period"`
@@ -68,14 +68,14 @@ type Fetches struct {
 	pending []Fetch
 }
 
-// Start fetches the FDT of an occurrence, which has a key, after the back-off. The last
-// argument is as in [Fetch].
+// Start fetches an occurrence's FDT after the back-off. key is the timetable's for that
+// occurrence, and ahead becomes [Fetch.SetForwardBy].
 func (f *Fetches) Start(now time.Time, o *announce.Occurrence, key int64, ahead time.Duration) error {
 	if err := f.Repair.FetchFDT(now, o.FDTInstanceURI); err != nil {
 		return fmt.Errorf("the FDT at %s is not fetched: %w", o.FDTInstanceURI, err)
 	}
 	period := f.Periods.PeriodFor(now, key)
-	f.pending = append(f.pending, Fetch{URL: o.FDTInstanceURI, Window: announce.Window{Start: o.Start, End: o.Stop}, Ahead: ahead, Period: period})
+	f.pending = append(f.pending, Fetch{URL: o.FDTInstanceURI, Window: announce.Window{Start: o.Start, End: o.Stop}, SetForwardBy: ahead, Period: period})
 	f.Periods.Hold(period)
 	f.Periods.AwaitRepair(now, period)
 	return nil
@@ -88,11 +88,12 @@ func (f *Fetches) Shift(step time.Duration) {
 	}
 }
 
-// Sent returns the occurrence's window by the clock as it now is. The times at which
-// versions were heard move with each step, and are compared with this.
-func (f Fetch) Sent() announce.Window {
-	// A step that undoes an earlier one forward does not move the occurrence, since that one never did.
-	undone := min(f.Ahead, max(-f.Stepped, 0))
+// WindowOnAir returns the occurrence's window, moved by the clock's steps since it ended. The
+// catalog's times have moved with those too, and are compared with it.
+func (f Fetch) WindowOnAir() announce.Window {
+	// The announced times stayed when the clock was set forward, so they also stay when a
+	// step back undoes that.
+	undone := min(f.SetForwardBy, max(-f.Stepped, 0))
 	moved := f.Stepped + undone
 	return announce.Window{Start: f.Window.Start.Add(moved), End: f.Window.End.Add(moved)}
 }
@@ -102,8 +103,8 @@ func (f *Fetches) DropCancelled() {
 	f.drop(func(fetch Fetch) bool { return f.Periods.Cancelled(fetch.Period) })
 }
 
-// Spare ends the fetch for an occurrence whose files have all been heard of after all.
-func (f *Fetches) Spare(o *announce.Occurrence) {
+// CancelFor ends the fetch for an occurrence whose files have all been heard of after all.
+func (f *Fetches) CancelFor(o *announce.Occurrence) {
 	f.drop(func(fetch Fetch) bool { return fetch.URL == o.FDTInstanceURI && fetch.Window.End.Equal(o.Stop) })
 }
 

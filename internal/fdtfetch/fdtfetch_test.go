@@ -131,7 +131,7 @@ func TestNothingIsHeldOnceNoRepairIsOffered(t *testing.T) {
 // Occurrences without an index all have the same FDTInstanceURI (11.2A.1.2).
 func TestAFetchThatIsDroppedLeavesAnotherOfTheSameURL(t *testing.T) {
 	for name, drop := range map[string]func(*rig){
-		"spared":    func(r *rig) { r.Spare(occurrence(2)) },
+		"spared":    func(r *rig) { r.CancelFor(occurrence(2)) },
 		"cancelled": (*rig).DropCancelled,
 	} {
 		r := newRig()
@@ -173,7 +173,7 @@ func TestAWindowMovesWithEveryStepButTheUndoingOfTheOneThatPassedIt(t *testing.T
 		for _, step := range c.steps {
 			r.Shift(step)
 		}
-		if moved := r.Save()[0].Sent().End.Sub(occurrence(1).Stop); moved != c.want {
+		if moved := r.Save()[0].WindowOnAir().End.Sub(occurrence(1).Stop); moved != c.want {
 			t.Errorf("passed by %v, and after %v, it has moved by %v", c.ahead, c.steps, moved)
 		}
 	}

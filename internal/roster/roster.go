@@ -124,6 +124,14 @@ func (r *Roster[S]) WithKey(key int64) S { return r.byKey[key] }
 // caller must not change the list.
 func (r *Roster[S]) WithID(id string) []S { return r.byID[id] }
 
+// LastWithID returns the newest service with an ID, or the zero value.
+func (r *Roster[S]) LastWithID(id string) (last S) {
+	if all := r.byID[id]; len(all) > 0 {
+		last = all[len(all)-1]
+	}
+	return last
+}
+
 // Touch says that a service may have changed, or may before the next poll.
 func (r *Roster[S]) Touch(service S) {
 	if m := r.members[service]; m != nil {

@@ -30,9 +30,12 @@ type Parts struct {
 // SaveTo adds the parts' states to what the caller has filled in, and saves the session.
 // It puts the catalog's record of each file beside the file, where it compresses to little.
 func (p Parts) SaveTo(at *journal.Node, saved Session, records *journal.Saving[string]) {
-	saved.Joined, saved.Sender = p.Air.Joined(), p.Air.SenderID()
-	saved.Flagged, saved.Lapsed = p.Air.Flagged(nil), p.Air.SaveLapsed()
-	saved.Stats.Stats, saved.Stats.PacketsDropped = p.Downloads.Stats(), p.Air.Dropped()
+	saved.Joined = p.Air.Joined()
+	saved.Sender = p.Air.SenderID()
+	saved.Flagged = p.Air.Flagged(nil)
+	saved.Lapsed = p.Air.SaveLapsed()
+	saved.Stats.PacketsDropped = p.Air.Dropped()
+	saved.Stats.Stats = p.Downloads.Stats()
 	saved.DownSince = p.Downloads.PausedAt()
 	saved.SavedPosition = p.Position.Save()
 	saved.Saved = p.Ledger.Save()

@@ -51,6 +51,8 @@ type Service struct {
 	Consumption  json.RawMessage    `json:"consumption,omitzero"`
 	Registration registration.Saved `json:"registration,omitzero"`
 	Timetable
+	// CatalogOf is the key of the service, this one or an earlier, that has the two below.
+	CatalogOf int64 `json:"catalogOf,omitzero"`
 	catalog.Saved
 	Senders  air.Senders `json:"senders,omitzero"`
 	Sessions []Session   `json:"sessions,omitzero"`

@@ -8,13 +8,13 @@ import (
 	"github.com/go-mbms/mbms/fdt"
 )
 
-// maxAhead bounds the instances that are remembered beyond a gap.
-const maxAhead = 256
+// maxBeyondGap bounds the instances that are remembered beyond a gap.
+const maxBeyondGap = 256
 
 // coverage tells whether the device has heard of every file of an occurrence, so that
-// its FDT need not be fetched (9.3.9.3). Complete says only that no more files will come
-// (7.2.14). So the instance must also be a FullFDT, or end an unbroken run of instances
-// from the last occurrence on. Instances are known by their orders, which count up.
+// its FDT need not be fetched (9.3.9.3). An instance's Complete attribute says only that no
+// more files will come (7.2.14). So it must also be a FullFDT, or end an unbroken run of
+// instances from the last occurrence on. Instances are known by their orders, which count up.
 type coverage struct {
 	// HeardAll is the key of the latest occurrence of which that is known.
 	HeardAll int64       `json:"heardAll,omitzero"`
@@ -28,32 +28,33 @@ type instanceRun struct {
 	// Before is the newest instance of the occurrences before, or zero if none was heard.
 	Before int64 `json:"before,omitzero"`
 	Newest int64 `json:"newest,omitzero"`
-	// Through is the instance up to which all from Before on have been heard, and Ahead
+	// Through is the instance up to which all from Before on have been heard, and BeyondGap
 	// has those beyond it, in order.
-	Through int64   `json:"through,omitzero"`
-	Ahead   []int64 `json:"ahead,omitzero"`
-	// Complete is the first that said so, or zero.
+	Through   int64   `json:"through,omitzero"`
+	BeyondGap []int64 `json:"ahead,omitzero"`
+	// Complete is the first instance that had that attribute, or zero.
 	Complete int64 `json:"complete,omitzero"`
 }
 
 func (r *instanceRun) add(order int64) {
 	r.Newest = max(r.Newest, order)
-	i, found := slices.BinarySearch(r.Ahead, order)
-	if r.Before == 0 || found || order <= r.Through || i >= maxAhead {
+	i, found := slices.BinarySearch(r.BeyondGap, order)
+	if r.Before == 0 || found || order <= r.Through || i >= maxBeyondGap {
 		return
 	}
-	r.Ahead = slices.Insert(r.Ahead[:min(len(r.Ahead), maxAhead-1)], i, order)
-	for len(r.Ahead) > 0 && r.Ahead[0] == r.Through+1 {
-		r.Through, r.Ahead = r.Ahead[0], r.Ahead[1:]
+	r.BeyondGap = slices.Insert(r.BeyondGap[:min(len(r.BeyondGap), maxBeyondGap-1)], i, order)
+	for len(r.BeyondGap) > 0 && r.BeyondGap[0] == r.Through+1 {
+		r.Through, r.BeyondGap = r.BeyondGap[0], r.BeyondGap[1:]
 	}
 }
 
 // Hear notes an FDT instance that has come over the air.
 func (p *Position) Hear(order int64, instance *fdt.Instance) {
-	o, c := p.current(), &p.state.coverage
+	o := p.current()
 	if o == nil {
 		return
 	}
+	c := &p.state.coverage
 	if c.Run.Occurrence != Key(o) || !o.Start.Before(c.Run.Stop) {
 		var before int64
 		if !o.Start.Before(c.Run.Stop) {

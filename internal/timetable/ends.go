@@ -17,8 +17,8 @@ type End struct {
 	// Occurrence is the one that has ended or, for a file, the one in which its window
 	// ended, if any.
 	Occurrence *announce.Occurrence
-	// Ahead is by how much the end may have come early, since the clock was set forward.
-	Ahead time.Duration
+	// SetForwardBy is by how much the end may have come early, since the clock was set forward.
+	SetForwardBy time.Duration
 }
 
 func (e End) at() time.Time {
@@ -120,7 +120,9 @@ func (t *Timetable) lastOccurrences(now time.Time, old *announce.Schedule) (ends
 		}
 		seen[last] = true
 		since = deadline.Earliest(since, last.Start)
-		if had, ok := sessionsOf(old, session.SDPURI).Last(now); !ok || Key(&had) != Key(&last) {
+		// A later schedule may use an index again, for a later time.
+		had, hadOne := sessionsOf(old, session.SDPURI).Last(now)
+		if !hadOne || Key(&had) != Key(&last) || !last.Start.Before(had.Stop) {
 			ends = append(ends, End{Occurrence: &last})
 		}
 	}

@@ -22,7 +22,8 @@ func (t *Timetable) Listing(now time.Time, uri string) (best End) {
 			windows = []announce.Window{{}}
 		}
 		for _, window := range windows {
-			if end := (End{File: file, Window: window}); best.File == nil || end.outranks(now, best) {
+			end := End{File: file, Window: window}
+			if best.File == nil || end.outranks(now, best) {
 				best = end
 			}
 		}

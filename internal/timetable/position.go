@@ -98,10 +98,11 @@ func (p *Position) midway() time.Time {
 	return s.Last.Stop.Add(s.Begins.Sub(s.Last.Stop) / 2)
 }
 
-// Stop says that the window's end has come. A window that a step of the clock has passed
+// MarkStopped says that the window's end has come. A window that a step of the clock has passed
 // over never began, and so does not stop.
-func (p *Position) Stop() {
-	if s := &p.state; s.Begins.IsZero() {
+func (p *Position) MarkStopped() {
+	s := &p.state
+	if s.Begins.IsZero() {
 		s.Stopped = true
 		s.GraceEnds, s.Last = s.Ends.Add(grace), s.Occurrence
 	}

@@ -23,7 +23,7 @@ func walk(p *Position, channel *announce.Channel, now time.Time) {
 	for at := p.Deadline(true); !at.IsZero() && !at.After(now); at = p.Deadline(true) {
 		runUntil(p.Timetable, at)
 		if at.Equal(p.End()) {
-			p.Stop()
+			p.MarkStopped()
 		}
 		p.Locate(at, channel)
 	}

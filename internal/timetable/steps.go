@@ -17,9 +17,9 @@ type Saved struct {
 	Cursor time.Time `json:"cursor,omitzero"`
 	// Reached is where the cursor was before the clock was set back.
 	Reached time.Time `json:"reached,omitzero"`
-	// Ahead is how far the clock has been set forward, less the steps back since. The clock
+	// SetForwardBy is how far the clock has been set forward, less the steps back since. The clock
 	// is ahead by as much, unless it had been behind.
-	Ahead time.Duration `json:"ahead,omitzero"`
+	SetForwardBy time.Duration `json:"ahead,omitzero"`
 	// Ended has the key and the stop, in Unix time, of the latest occurrences to end. A
 	// clock that is set back brings none of them round again.
 	Ended [][2]int64 `json:"ended,omitzero"`
@@ -63,7 +63,7 @@ func remember(marks [][2]int64, mark [2]int64) [][2]int64 {
 // noteEnded remembers some ends, and returns them.
 func (t *Timetable) noteEnded(ends []End) []End {
 	for i, end := range ends {
-		ends[i].Ahead = t.state.Ahead
+		ends[i].SetForwardBy = t.state.SetForwardBy
 		if end.File == nil {
 			t.state.Ended = remember(t.state.Ended, endedMark(end.Occurrence))
 		} else {
@@ -73,15 +73,15 @@ func (t *Timetable) noteEnded(ends []End) []End {
 	return ends
 }
 
-// ClockSet follows a clock that was set by a step, and now reads a time. It returns the
-// ends that a step forward has passed over. If that step undoes one back, they are all
-// those since the cursor last was right. Otherwise the device is like one that has just
-// been given the schedule, and they are only the latest.
+// ClockSet follows a clock that was set by step, and reads now. After a step forward that
+// undoes a step back, it returns every end since [Saved.Reached]. After any other step
+// forward, it returns only the latest ends, as for a schedule that is new.
 func (t *Timetable) ClockSet(now time.Time, step time.Duration) []End {
 	from := now.Add(-step)
 	t.earliest = now.Add(-Horizon)
-	t.noteAhead(from, step)
-	switch reached := t.state.Reached; {
+	t.noteStep(from, step)
+	reached := t.state.Reached
+	switch {
 	case step < 0:
 		if from.After(reached) {
 			t.state.Reached = from
@@ -100,13 +100,14 @@ func (t *Timetable) ClockSet(now time.Time, step time.Duration) []End {
 	return nil
 }
 
-// noteAhead leaves out what merely undoes a step back, and a step from an unset clock.
-func (t *Timetable) noteAhead(from time.Time, step time.Duration) {
+// noteStep adds a step to SetForwardBy. It leaves out the part that undoes a step back, and
+// any step of a year or more, which is from an unset clock.
+func (t *Timetable) noteStep(from time.Time, step time.Duration) {
 	const year = 365 * 24 * time.Hour
 	if step > 0 {
 		step = max(step-max(t.state.Reached.Sub(from), 0), 0)
 	}
 	if step < year {
-		t.state.Ahead = max(t.state.Ahead+step, 0)
+		t.state.SetForwardBy = max(t.state.SetForwardBy+step, 0)
 	}
 }

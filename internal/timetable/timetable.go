@@ -1,9 +1,9 @@
 // Package timetable says which announced window a moment belongs to. It follows a
 // service's schedule (11.2A) and the times in its SDPs, and knows nothing of symbols.
 //
-// A [Timetable] gives each end of a file's window or of an occurrence once, in order. Its
-// cursor is the time up to which it has done so. If the clock is set back, the end of a
-// file's window may come again, but never that of an occurrence.
+// A [Timetable] gives the ends of files' windows and of occurrences in order. Its cursor is
+// the time up to which it has done so. It remembers the latest ends, so that a clock which
+// is set back does not bring them round again.
 //
 // A [Position] is one session's place in a Timetable.
 package timetable
@@ -39,8 +39,8 @@ type Timetable struct {
 	fileEnds []End
 	// nextEnd is the first end after the cursor, of a file or an occurrence.
 	nextEnd time.Time
-	// earliest is the horizon of the time that the clock is on its way to. Nothing
-	// before it is looked at, so the years that a clock leaps are not walked through.
+	// earliest is Horizon before the time of the present call. Older occurrences are skipped,
+	// so that a leap of years is cheap.
 	earliest time.Time
 }
 

@@ -129,7 +129,7 @@ func (w *world) checkOutcome(done mbms.FileDone) {
 	w.demand(oneOutcome, status == "" || status == mbms.Failed, "file %d was %s already", id, status)
 	w.known.outcomes[id] = done.Status
 	w.changedSinceSave[uri] = true
-	if done.Status == mbms.Received && w.countedAsLost[id] && w.known.reports > 0 {
+	if done.Status == mbms.Received && w.countedAsLost[id] && w.hasReported {
 		w.known.extraReports++ // The air has made good a loss that may have been reported.
 	}
 

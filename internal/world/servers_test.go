@@ -124,6 +124,7 @@ func (w *world) serve(r mbmstest.Request) (*http.Response, error) {
 }
 
 func (w *world) serveReport(r mbmstest.Request) (*http.Response, error) {
+	w.hasReported = true
 	w.answering.learn = func() {
 		for _, report := range r.Reports {
 			w.known.reports += bytes.Count(report.Body, []byte("<statisticalReport"))

@@ -76,6 +76,7 @@ type world struct {
 	servedWhole map[*version]bool
 	// countedAsLost has the IDs of the files whose transmission has left them incomplete.
 	countedAsLost map[int64]bool
+	hasReported   bool
 	// Once serversFailed is set, a file that fails is excused.
 	serversFailed                bool
 	excused                      map[string]bool

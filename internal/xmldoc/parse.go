@@ -138,7 +138,7 @@ type builder struct {
 func (b *builder) add(token xml.Token) error {
 	switch token := token.(type) {
 	case xml.StartElement:
-		return b.start(token)
+		return b.start(token.Name, token.Attr)
 	case xml.EndElement:
 		return b.end(token.Name)
 	case xml.CharData:
@@ -147,8 +147,8 @@ func (b *builder) add(token xml.Token) error {
 	return nil
 }
 
-func (b *builder) start(token xml.StartElement) error {
-	e := &etree.Element{Space: token.Name.Space, Tag: token.Name.Local}
+func (b *builder) start(name xml.Name, attributes []xml.Attr) error {
+	e := &etree.Element{Space: name.Space, Tag: name.Local}
 	switch {
 	case len(b.open) >= b.maxDepth:
 		return fmt.Errorf("<%.80s> is nested deeper than MaxDepth (%d): %w", e.Tag, b.maxDepth, limit.Err)
@@ -163,9 +163,9 @@ func (b *builder) start(token xml.StartElement) error {
 	}
 	b.open = append(b.open, e)
 
-	e.Attr = make([]etree.Attr, len(token.Attr))
+	e.Attr = make([]etree.Attr, len(attributes))
 	values := make(map[xml.Name]string)
-	for i, a := range token.Attr {
+	for i, a := range attributes {
 		if earlier, ok := values[a.Name]; ok && earlier != a.Value {
 			return fmt.Errorf("<%.80s> gives %.80s twice, as %.80q and %.80q", e.Tag, a.Name.Local, earlier, a.Value)
 		}

@@ -12,30 +12,55 @@ import (
 
 // readPlain builds the tree of a plain document. It reports false for any other, and for
 // any fault, which encoding/xml is then left to find and to name.
-func (b *builder) readPlain(text string) bool {
-	var attributes []xml.Attr
+func (b *builder) readPlain(text string) (ok bool) {
 	for {
-		characters, markup, more := strings.Cut(text, "<")
-		if skipSpace(characters) != "" && (!isPlain(characters, '>') || b.text([]byte(characters)) != nil) {
+		characters, markup, found := strings.Cut(text, "<")
+		if !b.readCharacters(characters) {
 			return false
 		}
-		if !more {
+		if !found {
 			return true
 		}
-		markup, isEnd := strings.CutPrefix(markup, "/")
-		name, rest, ok := cutName(markup)
-		if ok && !isEnd {
-			attributes, rest, ok = cutAttributes(attributes[:0], rest)
-			ok = ok && b.start(xml.StartElement{Name: name, Attr: attributes}) == nil
-			rest, isEnd = strings.CutPrefix(rest, "/")
+		if afterSlash, isEnd := strings.CutPrefix(markup, "/"); isEnd {
+			text, ok = b.readEndTag(afterSlash)
 		} else {
-			rest = skipSpace(rest)
+			text, ok = b.readStartTag(markup)
 		}
-		text, more = strings.CutPrefix(rest, ">")
-		if !ok || !more || (isEnd && b.end(name) != nil) {
+		if !ok {
 			return false
 		}
 	}
+}
+
+func (b *builder) readCharacters(text string) (ok bool) {
+	if skipSpace(text) == "" {
+		return true // It is indentation.
+	}
+	return isPlain(text, '>') && b.text([]byte(text)) == nil
+}
+
+func (b *builder) readStartTag(text string) (rest string, ok bool) {
+	name, rest, ok := cutName(text)
+	if !ok {
+		return "", false
+	}
+	var room [16]xml.Attr // It keeps the attributes of most elements off the heap.
+	attributes, rest, ok := cutAttributes(room[:0], rest)
+	if !ok || b.start(name, attributes) != nil {
+		return "", false
+	}
+	if afterEmpty, isEmpty := strings.CutPrefix(rest, "/>"); isEmpty {
+		return afterEmpty, b.end(name) == nil
+	}
+	return strings.CutPrefix(rest, ">")
+}
+
+func (b *builder) readEndTag(text string) (rest string, ok bool) {
+	name, rest, ok := cutName(text)
+	if !ok || b.end(name) != nil {
+		return "", false
+	}
+	return strings.CutPrefix(skipSpace(rest), ">")
 }
 
 // cutAttributes reads up to the "/" or ">" that ends a start tag.
@@ -88,10 +113,11 @@ func skipSpace(text string) string {
 	return text
 }
 
-// isPlain reports whether text stands for itself, and lacks a character.
-func isPlain(text string, lacks byte) bool {
+// isPlain reports whether text is printable ASCII, tabs and line feeds, with neither an
+// ampersand nor the forbidden byte.
+func isPlain(text string, forbidden byte) bool {
 	for i := range len(text) {
-		if c := text[i]; (c < ' ' && c != '\n' && c != '\t') || c > '~' || c == '&' || c == lacks {
+		if c := text[i]; (c < ' ' && c != '\n' && c != '\t') || c > '~' || c == '&' || c == forbidden {
 			return false
 		}
 	}
