@@ -152,9 +152,15 @@ func (c *Client) SetUnicast(now time.Time, up bool) {
 		return
 	}
 	c.link.SetUp(now, up)
-	if up {
-		timers{c}.Redraw(now)
+	if !up {
+		return
 	}
+	for session := range c.sessions {
+		if !session.service.closed {
+			session.fetches.Resume(now)
+		}
+	}
+	timers{c}.Redraw(now)
 }
 
 // Locate says where the device is, for the consumption reports of every service

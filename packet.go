@@ -70,7 +70,8 @@ func (s *Session) FDT(now time.Time, id uint32, instance *fdt.Instance) error {
 func (s *Session) describe(now time.Time, id uint32, instance *fdt.Instance) error {
 	s.applyFlags(deadline.EndOfTime)
 	order, err := s.air.Describe(now, id, instance)
-	if err == nil {
+	// While the clock is behind, the instance may be of a later occurrence than it seems.
+	if err == nil && s.client.clock.Booted().IsZero() {
 		s.position.Hear(order, instance)
 		s.service.cancelNeedlessFetch(s.position.Last())
 	}

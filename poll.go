@@ -186,5 +186,6 @@ func (s *Session) poll(now time.Time) (next time.Time) {
 
 // finished reports whether the session will never do anything again.
 func (s *Session) finished() bool {
-	return !s.Joined() && s.downloads.Empty() && s.ledger.Idle() && !s.repair.Pending() && !s.offer.IsOpen()
+	mayFetch := s.fetches.HasParked() && !s.service.closed
+	return !s.Joined() && !mayFetch && s.downloads.Empty() && s.ledger.Idle() && !s.repair.Pending() && !s.offer.IsOpen()
 }

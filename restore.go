@@ -164,7 +164,7 @@ func (c *Client) recallPublished() {
 		c.clock.Reached(revision.Since)
 		c.clock.Reached(revision.At)
 		if sender := service.senders.ByID(revision.Stamp.Sender); sender != nil {
-			sender.Recall(revision.Stamp.Order, revision.Fingerprint)
+			sender.Recall(revision.Stamp.Order, revision.Fingerprint, revision.Expires)
 		}
 		service.fetcher(now, func(announce.Channel) bool { return true }).downloads.Recall(now, download.File(file), revision)
 	}

@@ -35,6 +35,9 @@ func (s *Service) applyCancellations(now time.Time) {
 // catchUp fetches what was missed of the transmissions that have ended, unless the old
 // schedule listed them too.
 func (s *Service) catchUp(now time.Time, old *announce.Schedule) {
+	if s.addedSince(s.client.clock.Booted()) {
+		old = s.inForce.Service().Schedule // Which occurrence is the latest shows once the clock is set.
+	}
 	s.fetchMissed(now, s.timetable.CatchUp(now, old))
 }
 

@@ -75,7 +75,7 @@ func (s *Service) newSession(id int64, channel announce.Channel) *Session {
 	c, limits := s.client, &s.client.config.Limits
 	session := &Session{client: c, service: s, id: id, channel: channel}
 	session.role = ownChannel{session}
-	session.offer = broadcast.Offer{Session: id, Limits: limits.announce(), Silence: limits.BroadcastSilence}
+	session.offer = broadcast.Offer{Session: id, Limits: limits.announce(), Silence: limits.BroadcastSilence, ClockIsBehind: c.clock.MayBeBehind}
 	session.position = s.timetable.Position()
 	session.air = air.New(air.Config{
 		IgnoreExpiry: c.config.IgnoreExpiry, IgnoreCloseObject: c.config.IgnoreCloseObject,
@@ -87,7 +87,7 @@ func (s *Service) newSession(id int64, channel announce.Channel) *Session {
 	})
 	session.downloads = download.New(download.Config{
 		Channel: session.air, Ledger: session.ledger, Window: session.position, Broadcast: &session.offer,
-		Service: s.key, ServiceAdded: s.added, Fingerprint: s.senders.Fingerprint,
+		Service: s.key, ServiceAdded: s.added, Evidence: s.senders.Evidence,
 		Peers: s.peers, Storage: c.storage, NewID: c.newID, Listener: fileEvents{session},
 		Limits: download.Limits{
 			MaxFileSize: limits.MaxFileSize, MaxFiles: limits.MaxFiles, KeepFailed: limits.KeepFailed,

@@ -19,11 +19,19 @@ func (c timers) Moved(move clock.Move) {
 	} else if move.WasOff {
 		c.reporter.Off(move.From, move.To)
 	}
+	if move.WasOff {
+		for session := range c.sessions {
+			session.air.TrustExpiries(c.clock.Booted().IsZero())
+		}
+	}
 	if !move.WasOff && !deadline.Due(c.Deadline(true), move.To) {
 		return
 	}
 	for service := range c.services.All {
 		service.timetable.Approach(move.To)
+		if service.addedSince(move.Booted) {
+			service.timetable.BeginAt(move.To)
+		}
 	}
 	c.services.TouchAll()
 }
@@ -33,7 +41,7 @@ func (c timers) Moved(move clock.Move) {
 // channels stay, since their packets then only seem older.
 func (c timers) addTimeOff(now, booted time.Time, off time.Duration) {
 	c.applyFlags()
-	c.link.Shift(off)
+	c.link.ShiftSince(booted, off)
 	c.reporter.AddTimeOff(now, booted, off)
 	for peers := range c.peers() {
 		peers.Catalog.AddTimeOff(booted, off)
@@ -45,8 +53,14 @@ func (c timers) addTimeOff(now, booted time.Time, off time.Duration) {
 	for session := range c.sessions {
 		session.downloads.AddTimeOff(booted, off)
 		session.ledger.ShiftSince(booted, off)
+		session.offer.Shift(off)
 		session.repair.ShiftSince(booted, off)
 	}
+}
+
+// addedSince reports whether the service is newer than a boot, which may be zero for none.
+func (s *Service) addedSince(booted time.Time) bool {
+	return !booted.IsZero() && !s.added.Before(booted)
 }
 
 // applyFlags acts on every close flag that waits, as of its time on the old clock.

@@ -72,6 +72,15 @@ func (r *Reporter) scheduleOwnTurn(now time.Time) {
 	}
 }
 
+// keepTurnOf is for a report interval that a late host has slept through. That gives no
+// report, but a backlog still gets its turn, or such a host might never send.
+func (r *Reporter) keepTurnOf(tick time.Time) {
+	b := &r.state.Backlog
+	if b.Active && !b.OwnTurn.Running() && !tick.Before(b.PausedUntil) {
+		b.OwnTurn.Start(tick, r.state.Rules.window(), time.Time{}, r.config.Random)
+	}
+}
+
 // resumeBacklog gives an overdue first report a new time, after unicast was down or
 // the device was off.
 func (r *Reporter) resumeBacklog(now time.Time) {
@@ -127,6 +136,14 @@ func limitTries(reports []report, stop time.Time) {
 			reports[i].LastTry = lastTry
 		}
 	}
+}
+
+// triesCountFrom returns the time of the event or the stop that has set LastTry.
+func (r *report) triesCountFrom() time.Time {
+	if r.LastTry.Sub(r.Time) == triesAfterEvent {
+		return r.Time
+	}
+	return r.LastTry.Add(-triesAfterStop)
 }
 
 // giveUpExpired gives up the reports for which a failing server cannot be asked again

@@ -169,11 +169,17 @@ func (r *Reporter) Shift(step time.Duration) {
 func (r *Reporter) ShiftSince(since time.Time, step time.Duration) {
 	s := &r.state
 	s.Backlog.OwnTurn.ShiftSince(since, step)
-	deadline.ShiftSince(since, step, &s.Interval.Started, &s.Backlog.LastTurn, &s.Backlog.PausedUntil)
+	if !s.Backlog.LastTurn.Before(since) {
+		post.Shift(step, &s.Backlog.LastTurn, &s.Backlog.PausedUntil)
+	}
+	deadline.ShiftSince(since, step, &s.Interval.Started)
 	for i := range s.Queue {
 		queued := &s.Queue[i]
 		queued.Timer.ShiftSince(since, step)
-		deadline.ShiftSince(since, step, &queued.Time, &queued.LastTry)
+		if !queued.triesCountFrom().Before(since) {
+			post.Shift(step, &queued.LastTry)
+		}
+		deadline.ShiftSince(since, step, &queued.Time)
 	}
 }
 
@@ -225,7 +231,11 @@ func (r *Reporter) expireInterval(now time.Time) {
 	if now.After(r.state.Latest) {
 		r.state.Latest = now
 	}
+	firstTick := r.state.Interval.Next()
 	if at, expired := r.state.Interval.Tick(now); expired {
+		if at.After(firstTick) {
+			r.keepTurnOf(firstTick)
+		}
 		r.enqueue(at, ongoing(r.state.Bearer), r.state.Bearer)
 	}
 }

@@ -130,6 +130,17 @@ func TestAWebPageIsNotTakenForAVideoOfUnknownLength(t *testing.T) {
 	d.repaired(f)
 }
 
+func TestMarkupIsNotTakenForAFileThatNothingCanConfirm(t *testing.T) {
+	for _, label := range []string{"text/html", "text/plain", ""} {
+		d := newDevice(t, a)
+		d.bmsc.Script(webX, mbmstest.Respond(200, label, []byte("<html>Sign in</html>")))
+		f := d.miss(everything, clip("f", noMD5, at(webX), func(f *mbmstest.File) { f.ContentType = "" }))
+		f.forgetLayout()
+		d.repaired(f)
+		d.expect("x/f 200", "a f 200")
+	}
+}
+
 func TestAWebPageIsNotTakenForAVideoOfTheSameLength(t *testing.T) {
 	video := func(f *mbmstest.File) { f.ContentType = "video/mp4" }
 	for _, sent := range []mbmstest.File{clip("f", video, at(webX)), clip("f", video, noMD5, at(webX))} {

@@ -30,13 +30,14 @@ type exchange struct {
 	query   string // as in dataRequest
 	server  string // the key of the server that it went to, after any redirect
 
-	members   map[string]*File // of a set, by URI
-	target    *File            // the file that the body is now about
-	copy      *incomingCopy    // of the target, from its start until it is confirmed or dropped
-	brokeOff  bool             // the connection failed during the body
-	hadMember bool             // the body has held a file of a set, wanted or not
-	progress  bool             // the body has brought something new
-	sdp       []byte           // the body, if it was an SDP in place of data
+	members    map[string]*File // of a set, by URI
+	target     *File            // the file that the body is now about
+	copy       *incomingCopy    // of the target, from its start until it is confirmed or dropped
+	unanswered bool             // the connection failed before any answer
+	brokeOff   bool             // the connection failed during the body
+	hadMember  bool             // the body has held a file of a set, wanted or not
+	progress   bool             // the body has brought something new
+	sdp        []byte           // the body, if it was an SDP in place of data
 }
 
 // step sends a request for the head of the queue, or takes it off.

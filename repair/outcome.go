@@ -35,6 +35,7 @@ func (p *Procedure) handleOutcome(now time.Time, x *exchange, outcome *unicast.O
 	case outcome.Redirected() || (outcome.Status == http.StatusFound && carriesSDP(outcome)):
 		p.handleRedirect(now, x, outcome)
 	case x.purpose != forData:
+		x.unanswered = outcome.Status == 0
 		p.handleDocument(now, x, outcome.Body, outcome.Failure())
 	case x.sdp != nil:
 		p.sentToBroadcast(now, x.file, x.sdp)
@@ -153,7 +154,8 @@ func (p *Procedure) handleDocument(now time.Time, x *exchange, document []byte, 
 		p.Remove(x.file)
 		p.handOverFDT(now, x.file, document, err)
 	case x.purpose == forRedirectSDP && err != nil:
-		p.drop(now, x.file, serverStatus{Dropped: true}, fmt.Errorf("%w: %w", errUselessBroadcast, err))
+		status := serverStatus{Dropped: true, Unreachable: x.unanswered}
+		p.drop(now, x.file, status, fmt.Errorf("%w: %w", errUselessBroadcast, err))
 	case x.purpose == forRedirectSDP:
 		p.sentToBroadcast(now, x.file, document)
 	case x.purpose == forAnnouncedSDP && err != nil:

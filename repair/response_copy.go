@@ -2,14 +2,17 @@ package repair
 
 import (
 	"bytes"
+	"cmp"
 	"compress/gzip"
 	"crypto/md5"
 	"fmt"
 	"io"
 	"mime"
 	"net/http"
+	"path"
 	"strings"
 
+	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/unicast"
 )
 
@@ -143,11 +146,14 @@ func (c *confirmation) ofStart(head []byte) error {
 	}
 	_, hasDigest := c.description.Digest()
 	own := c.description.ContentType
+	startsAsPage := isHTML(http.DetectContentType(head))
 	switch {
 	case hasDigest || c.named || c.sameTag:
 	case c.size < 0 && !c.identified:
 		return c.unconfirmed(fmt.Errorf("%w: no length or digest is known that could confirm the body", ErrMismatch))
-	case c.size >= 0 && c.identified && !isHTML(http.DetectContentType(head)):
+	case c.size < 0 && startsAsPage && !mayStartAsPage(&c.description):
+		return fmt.Errorf("%w: a web page came, and no length or digest is known that could confirm it", ErrMismatch)
+	case c.size >= 0 && c.identified && !startsAsPage:
 		// Some servers label every file as a page.
 	case own != "" && !isHTML(own) && isHTML(c.contentType):
 		// A page may have the file's length by chance.
@@ -239,6 +245,13 @@ func (c *confirmation) unconfirmed(cause error) error {
 		return fmt.Errorf("%w, and %w", cause, errDecodedCopy)
 	}
 	return cause
+}
+
+// mayStartAsPage reports whether a file's type or, without one, its name allows for markup.
+func mayStartAsPage(file *fdt.File) bool {
+	kind := strings.ToLower(cmp.Or(file.ContentType, path.Ext(file.URI)))
+	return strings.Contains(kind, "htm") || strings.Contains(kind, "xml") || strings.HasPrefix(kind, "text/") ||
+		(kind == "" && strings.HasSuffix(file.URI, "/"))
 }
 
 func isHTML(contentType string) bool {

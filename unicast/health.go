@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/go-mbms/mbms/internal/deadline"
 	"github.com/go-mbms/mbms/internal/urlquery"
 )
 
@@ -226,16 +227,20 @@ func (l *Link) PausedUntil(now time.Time, url string) (until time.Time) {
 // Shift says that the device's clock was set forward by step, or back if step is
 // negative. Every Retry-After and pause keeps the time that it had left, except that
 // a date which a server named stays that date.
-func (l *Link) Shift(step time.Duration) {
+func (l *Link) Shift(step time.Duration) { l.ShiftSince(time.Time{}, step) }
+
+// ShiftSince is like [Link.Shift], for the waits that began at or after a time. It is for a
+// device that booted with an unset clock, and learns only later how long it was off.
+func (l *Link) ShiftSince(since time.Time, step time.Duration) {
 	for server, said := range l.health.Overloads {
-		said.From = said.From.Add(step)
+		deadline.ShiftSince(since, step, &said.From)
 		if !said.Date.IsZero() {
 			said.Length = boundRetryAfter(said.Date.Sub(said.From))
 		}
 		l.health.Overloads[server] = said
 	}
 	for key, paused := range l.health.Pauses {
-		paused.From = paused.From.Add(step)
+		deadline.ShiftSince(since, step, &paused.From)
 		l.health.Pauses[key] = paused
 	}
 }

@@ -78,6 +78,8 @@ type Channel struct {
 	// orders has, for each object that the receiver has not forgotten, the order of the
 	// latest instance that describes it.
 	orders map[*fdt.Object]int64
+	// doubted has the objects whose TOIs may have been reused unnoticed. They take no packets.
+	doubted map[*fdt.Object]bool
 	// latest is nil, or the table's object for the TOI of the latest packet. Packets come
 	// in runs, so it spares most of them a look-up.
 	latest    *fdt.Object
@@ -151,6 +153,22 @@ func (c *Channel) Shift(step time.Duration) {
 	c.lapsed = lapsedTOIs{}
 	c.retryRefusedAt = time.Time{}
 	c.instances.Reset() // Instances that seemed expired may not be.
+}
+
+// TrustExpiries says whether the clock can tell which descriptions have expired (7.2.9). One
+// that is behind by an unknown span cannot. The objects known so far then take no packets
+// until their instance is repeated, unless a digest guards them.
+func (c *Channel) TrustExpiries(trusted bool) {
+	c.doubted = nil
+	if trusted || c.config.IgnoreExpiry {
+		return
+	}
+	c.doubted = make(map[*fdt.Object]bool)
+	for object := range c.orders {
+		if object.File.MD5 == "" && !object.Expires.IsZero() {
+			c.doubted[object] = true
+		}
+	}
 }
 
 // RereadAt makes the next copy of each FDT instance count from a time on, even if it

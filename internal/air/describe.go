@@ -169,7 +169,8 @@ func (c *Channel) bind(now time.Time, entry *fdt.Object, order int64, isNews boo
 // extend applies one more description of an object, and reports false if the entry is
 // not known to be of that object. isNews is false if this very instance was heard before.
 func (c *Channel) extend(now time.Time, object, entry *fdt.Object, order int64, isNews bool) bool {
-	keepsItsTOI := c.sender.inThisRun(c.orders[object]) && !c.mayBeReused(now, object)
+	mayBeReused := c.mayBeReused(now, object) || (c.doubted[object] && isNews)
+	keepsItsTOI := c.sender.inThisRun(c.orders[object]) && !mayBeReused
 	if !keepsItsTOI && !c.isSentAgain(object, &entry.File) {
 		return false
 	}
@@ -182,6 +183,7 @@ func (c *Channel) extend(now time.Time, object, entry *fdt.Object, order int64, 
 		return false
 	}
 	object.File = merged
+	delete(c.doubted, object)
 
 	moreMayCome := object.Lapsed || (isNews && order > c.orders[object])
 	if order >= c.orders[object] {

@@ -17,6 +17,9 @@ func (c *Channel) onTOI(now time.Time, toi uint64) *fdt.Object {
 	if c.pastClose && !c.outlastsClose(now, c.latest) {
 		return nil
 	}
+	if c.doubted != nil && c.doubted[c.latest] {
+		return nil
+	}
 	return c.latest
 }
 
@@ -65,4 +68,5 @@ func (c *Channel) Forget(object *fdt.Object) {
 	c.table.Forget(object)
 	c.flags.remove(object)
 	delete(c.orders, object)
+	delete(c.doubted, object)
 }

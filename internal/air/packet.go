@@ -155,7 +155,7 @@ func symbolError(toi uint64, sbn, esi int, cause error) error {
 func (c *Channel) Wants(now time.Time, toi uint64, sbn, esi int) bool {
 	known := c.table.ByTOI(toi)
 	isInForce := known != nil && !known.Lapsed
-	if isInForce && !(c.InThisRun(known) && c.outlastsClose(now, known)) {
+	if isInForce && (c.doubted[known] || !c.InThisRun(known) || !c.outlastsClose(now, known)) {
 		return false
 	}
 	if object := c.onTOI(now, toi); object != nil {

@@ -37,7 +37,7 @@ func (c *Channel) RestoreObject(object *fdt.Object, order int64, flagged time.Ti
 	}
 	if order == 0 {
 		order = c.sender.orderOf(object.Instance)
-		c.sender.Recall(order, 0)
+		c.sender.Recall(order, 0, time.Time{})
 	}
 	c.orders[object] = order
 	if other := c.table.ByTOI(object.File.TOI); other == nil || c.tookTOI(object, other) {

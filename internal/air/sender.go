@@ -189,9 +189,9 @@ func (s *Sender) forget(order int64) {
 
 func (s *Sender) restart() { *s = Sender{ID: s.ID, Channel: s.Channel, Run: s.Run + 1} }
 
-// Recall brings a restored sender up to an order that was given out after it was saved. The
-// fingerprint is that of the instance, or zero if it is not known.
-func (s *Sender) Recall(order int64, fingerprint uint32) {
+// Recall brings a restored sender up to an order that was given out after it was saved, with
+// what [Senders.Evidence] said of it then. That may be zero.
+func (s *Sender) Recall(order int64, fingerprint uint32, expires time.Time) {
 	if run := order >> runShift; run > s.Run {
 		s.restart()
 		s.Run = run
@@ -201,7 +201,7 @@ func (s *Sender) Recall(order int64, fingerprint uint32) {
 	}
 	s.Newest = max(s.Newest, order)
 	if fingerprint != 0 {
-		s.hear(uint32(order%serial.InstanceIDs), fingerprint, time.Time{})
+		s.hear(uint32(order%serial.InstanceIDs), fingerprint, expires)
 	}
 }
 
@@ -253,12 +253,13 @@ func (all Senders) ByID(id int64) *Sender {
 	return nil
 }
 
-// Fingerprint returns that of a sender's instance with an order, or zero if it is forgotten.
-func (all *Senders) Fingerprint(sender, order int64) uint32 {
+// Evidence returns what tells a repeat from a restart, after a crash: the fingerprint of a
+// sender's instance with an order, and the run's latest expiry. They are zero if forgotten.
+func (all *Senders) Evidence(sender, order int64) (fingerprint uint32, expires time.Time) {
 	if s := all.ByID(sender); s != nil && s.inThisRun(order) {
 		if i := s.find(uint32(order % serial.InstanceIDs)); i >= 0 {
-			return s.Heard[i][1]
+			return s.Heard[i][1], s.Expires
 		}
 	}
-	return 0
+	return 0, time.Time{}
 }

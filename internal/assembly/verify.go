@@ -20,6 +20,8 @@ import (
 // Verified is a file that is true to its description.
 type Verified struct {
 	Part, Size int64
+	// MD5 is that of the bytes as they were transported, if a digest was expected.
+	MD5 []byte
 }
 
 // Verify checks a file that has all its bytes, and undoes its Content-Encoding.
@@ -30,11 +32,15 @@ func (o *Object) Verify(w *Workspace, file *fdt.File, held repair.Result, budget
 	digest, hasDigest := file.Digest()
 	if hasDigest {
 		o.ExpectDigest()
+	}
+	var sum []byte
+	if o.hash != nil {
 		if err := o.hashUpTo(w, held.Size, budget); err != nil || o.hashed < held.Size {
 			return nil, err
 		}
+		sum = o.hash.Sum(nil)
 	}
-	matches := !hasDigest || bytes.Equal(o.hash.Sum(nil), digest[:])
+	matches := !hasDigest || bytes.Equal(sum, digest[:])
 	part, size := &o.Part, held.Size
 
 	if file.ContentEncoding != "" && !held.Decoded {
@@ -56,7 +62,7 @@ func (o *Object) Verify(w *Workspace, file *fdt.File, held repair.Result, budget
 			return nil, err
 		}
 	}
-	return &Verified{*part, size}, nil
+	return &Verified{*part, size, sum}, nil
 }
 
 // Release gives up the verified part, which has been published, and removes the rest.

@@ -12,6 +12,7 @@ package catalog
 
 import (
 	"container/list"
+	"encoding/base64"
 	"slices"
 	"time"
 
@@ -170,6 +171,14 @@ func (c *Catalog) Deliver(now time.Time, uri string, version Version, download i
 	r.Version, r.Missing = version, false
 	r.Delivered = download
 	r.HasLast = download == r.Announced
+}
+
+// NoteDigest gives the version that a download has delivered the digest of its bytes, if no
+// description has named it. The digest may be nil.
+func (c *Catalog) NoteDigest(uri string, download int64, sum []byte) {
+	if r := c.records[uri]; r != nil && r.Delivered == download && r.Unnamed {
+		r.MD5 = base64.StdEncoding.EncodeToString(sum)
+	}
 }
 
 // DeliverOnce is like [Catalog.Deliver], and keeps a version that is recorded already.

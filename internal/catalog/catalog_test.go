@@ -303,7 +303,7 @@ func TestTooManyGroupsCountAsAllGroups(t *testing.T) {
 }
 
 func TestARevisionIsReadAsItWasWritten(t *testing.T) {
-	revision := Revision{Service: 3, Stamp: Stamp{Sender: 4, Order: 1<<30 + 5, TOI: 6}, Fingerprint: 7, Added: epoch.Add(7 * time.Microsecond), Since: minute(-2), At: minute(-1), OnDemand: true}
+	revision := Revision{Service: 3, Stamp: Stamp{Sender: 4, Order: 1<<30 + 5, TOI: 6}, Fingerprint: 7, Expires: minute(9), Added: epoch.Add(7 * time.Microsecond), Since: minute(-2), At: minute(-1), OnDemand: true}
 	if got, ok := ParseRevision(revision.String()); !ok || got != revision {
 		t.Errorf("read %+v, and wrote %s", got, revision)
 	}

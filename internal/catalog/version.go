@@ -51,7 +51,7 @@ func (v Version) covers(sent Version, window announce.Window) bool {
 	switch {
 	case v.differsFrom(sent):
 		return !v.Since.Before(window.End)
-	case v.Unnamed:
+	case v.Unnamed && !v.matches(sent):
 		// Until a transmission has ended, the servers may have the version before.
 		sentInWindow := !v.OnDemand && v.Since.After(window.Start)
 		return sentInWindow || !v.At.Before(window.End.Add(-ClockSkew))

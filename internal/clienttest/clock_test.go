@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"maps"
 	"regexp"
-	"strings"
 	"testing"
 	"time"
 
@@ -180,104 +179,6 @@ func TestALateHostDrawsOnceAndThenSendsHoweverLateItIs(t *testing.T) {
 	r.wantRepairAt(r.Now)
 }
 
-// bootUnset restarts the device after a time off, with an unset clock. It returns the
-// function that sets the clock, which the host may see or not.
-func (r *rig) bootUnset(off time.Duration) (setClock func(seen bool)) {
-	r.restart(off)
-	behind := r.Now.Sub(bootTime)
-	r.Now = bootTime
-	return func(seen bool) {
-		r.Now = r.Now.Add(behind)
-		if seen {
-			r.Client.ClockSet(r.Now, behind)
-		}
-		r.Run(0)
-	}
-}
-
-func TestWhatBeginsOnAnUnsetClockIsNotChargedTheTimeOff(t *testing.T) {
-	const offset, off = 10 * time.Minute, 7 * time.Minute
-	description := &adpd.Description{
-		FileRepair:        &adpd.FileRepair{OffsetTime: offset, ServiceURIs: []string{repairURL}},
-		ReceptionReport:   &adpd.ReceptionReport{Type: adpd.StaRAll, OffsetTime: offset, ServiceURIs: []string{reportURL}},
-		ConsumptionReport: &adpd.ConsumptionReport{OffsetTime: offset, ServiceURIs: []string{"http://audience.example/"}},
-	}
-	for name, begin := range map[string]func(r *rig){
-		"repair":      func(r *rig) { r.Broadcast(r.session, loseESIs(1), closing(undigested("a", 1))) },
-		"a report":    func(r *rig) { r.session.Leave(r.Now) },
-		"consumption": func(r *rig) { r.session.Service().Consume(r.Now, consumption.Broadcast) },
-	} {
-		for _, seen := range []bool{false, true} {
-			r := newRig(t, mbms.Config{}, description)
-			r.Run(time.Minute)
-			began := r.Now.Add(off)
-			setClock := r.bootUnset(off)
-			begin(r)
-			r.Run(time.Minute)
-			setClock(seen)
-			r.Run(offset)
-			if requests := r.BMSC.Requests(); len(requests) != 1 || requests[0].Time.Sub(began).Round(time.Millisecond) != offset {
-				t.Errorf("%s, seen %t: want one request, %v after %v; got %v", name, seen, offset, began, timeline(r.Events))
-			}
-		}
-	}
-}
-
-func TestATimerFromBeforeTheBootHasHadTheTimeOff(t *testing.T) {
-	r := waiting(t, 30*time.Minute)
-	due := r.Now.Add(30*time.Minute + 10*time.Second)
-	setClock := r.bootUnset(7 * time.Minute)
-	r.Run(time.Minute)
-	setClock(true)
-	r.wantRepairAt(due)
-}
-
-func TestASessionThatBeginsOnAnUnsetClockIsReportedWithItsTrueTimes(t *testing.T) {
-	r := newRig(t, mbms.Config{}, nil)
-	r.Run(time.Minute)
-	began := r.Now.Add(time.Hour)
-	setClock := r.bootUnset(time.Hour)
-	r.session = r.Join(statistics(0))
-	r.Run(time.Minute)
-	setClock(true)
-	r.Run(time.Minute)
-	r.leaveAndFinish()
-	const ntpEpoch = 2_208_988_800
-	want := fmt.Sprintf(`sessionStartTime="%d" sessionStopTime="%d"`, began.Unix()+ntpEpoch, began.Unix()+ntpEpoch+120)
-	if body := string(r.BMSC.Reports()[0].Body); !strings.Contains(body, want) {
-		t.Errorf("want %s in %s", want, body)
-	}
-}
-
-func TestAVersionHeardOnAnUnsetClockIsNewerThanTheOccurrenceMissedWhileOff(t *testing.T) {
-	r := newRig(t, mbms.Config{}, nil)
-	occurrences := hourly(r.Device, r.session.Service())
-	sendIn(t, r.Device, occurrences[0], edition(1))
-	newer := sendIn(t, r.Device, occurrences[1], edition(2))
-	r.Run(0)
-	setClock := r.bootUnset(occurrences[1].Start.Sub(r.Now))
-	r.Receive(r.session, newer.Packets())
-	setClock(true)
-	r.Run(time.Minute)
-	r.wantFile(edition(2), mbms.Received)
-}
-
-func TestAfterACrashAnUnsetClockCountsOnFromTheLastPublication(t *testing.T) {
-	r := newRig(t, mbms.Config{}, nil)
-	r.Run(0)
-	snapshot := r.save()
-	r.Run(time.Hour)
-	r.Broadcast(r.session, nil, edition(1))
-	published := r.Now
-	r.crashTo(snapshot)
-	r.Now = bootTime
-	r.session.Leave(r.Now)
-	r.Run(0)
-	if ended := eventsOf[mbms.SessionEnded](r.Events)[0].Time; ended.Sub(published).Abs() > time.Millisecond {
-		t.Errorf("the first call is dated %v, want %v", ended, published)
-	}
-}
-
 func TestAStepPastAnOccurrenceAndBackHidesNoVersionOfIt(t *testing.T) {
 	r := newRig(t, mbms.Config{}, nil)
 	occurrences := hourly(r.Device, r.session.Service())
@@ -317,14 +218,17 @@ func TestASleepIsNotTakenForAStepIfTheHostReportsItsSteps(t *testing.T) {
 	r.wantRepairAt(r.Now)
 }
 
-func TestAFragmentExpiresWhileTheClockIsUnset(t *testing.T) {
-	r := newRig(t, mbms.Config{}, nil)
-	r.Client.AddFragments(r.Now, []announce.Fragment{{URI: "mpd", Version: 1, ValidUntil: r.Now.Add(time.Minute), Data: []byte("<MPD/>")}})
-	r.bootUnset(0)
-	for _, valid := range []bool{true, false} {
-		r.Run(40 * time.Second)
-		if _, ok := r.Client.Fragment(r.Now, "mpd"); ok != valid || (len(r.Client.FragmentURIs(r.Now)) == 1) != valid {
-			t.Errorf("%v after the boot, valid is %t", r.Now.Sub(bootTime), ok)
-		}
+func TestALateHostWithAReportIntervalSendsAtItsSecondWake(t *testing.T) {
+	r := newRig(t, mbms.Config{}, &adpd.Description{ConsumptionReport: &adpd.ConsumptionReport{
+		OffsetTime: time.Second, RandomTimePeriod: 10 * time.Second, ReportInterval: time.Minute, ServiceURIs: []string{reportURL},
+	}})
+	r.session.Service().Consume(r.Now, consumption.Broadcast)
+	out := r.Client.Poll(r.Now)
+	for range 2 {
+		r.restart(out.Next.Add(16 * time.Minute).Sub(r.Now))
+		out = r.Client.Poll(r.Now)
+	}
+	if len(out.Requests) != 1 {
+		t.Errorf("%d requests leave", len(out.Requests))
 	}
 }

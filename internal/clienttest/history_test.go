@@ -411,3 +411,15 @@ func TestAnIndexThatALaterScheduleUsesAgainIsFetchedAgain(t *testing.T) {
 	r.Run(time.Minute)
 	r.wantFDTs("1", "1")
 }
+
+func TestAfterACrashOldInstancesAreNoRestartOfTheSender(t *testing.T) {
+	r := newRig(t, mbms.Config{}, procedures())
+	r.Broadcast(r.session, nil, noiseFile("other", 300))
+	r.Run(day)
+	snapshot := r.save()
+	old := r.Broadcast(r.session, nil, edition(1))
+	r.Broadcast(r.session, nil, edition(2))
+	r.crashTo(snapshot)
+	r.hear(old.Packets())
+	r.wantBytes(edition(2))
+}

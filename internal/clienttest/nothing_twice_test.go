@@ -178,3 +178,32 @@ func TestAReportWaitsForTheVerdictOnAFileThatACarouselHasCompleted(t *testing.T)
 		t.Errorf("want one report, of a success; got %d:\n%s", len(reports), timeline(r.Events))
 	}
 }
+
+func TestAGroupIsNotAskedForWhileAnotherSessionHasPartOfIt(t *testing.T) {
+	member := func(name string) mbmstest.File {
+		file := noiseFile(name, 500)
+		file.Groups = []string{"g"}
+		return file
+	}
+	device := mbmstest.NewDevice(mbms.Config{})
+	device.Sender.ServiceID = "news"
+	r := &rig{Device: device, t: t, session: device.Join(repairOnly())}
+	r.Broadcast(r.session, loseESIs(1), member("a"))
+	r.session = r.joinSecondChannel()
+	r.hear(r.send(member("b")).FDTPackets())
+	r.hear(r.send(member("c")).FDTPackets())
+	r.session.Leave(r.Now)
+	r.Run(time.Minute)
+	r.wantAsked("[]", "[]")
+}
+
+func TestABroadcastOfAFileThatFetchHasBroughtIsNotRepaired(t *testing.T) {
+	r := newRig(t, mbms.Config{}, repairOnly())
+	instance := r.send(edition(1))
+	r.session.Service().Fetch(r.Now, edition(1).URI)
+	r.Run(time.Minute)
+	r.hear(instance.FDTPackets())
+	r.leaveAndFinish()
+	r.wantAsked("[]")
+	r.wantBytes(edition(1))
+}

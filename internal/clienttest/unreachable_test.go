@@ -8,6 +8,7 @@ import (
 
 	"github.com/go-mbms/mbms"
 	"github.com/go-mbms/mbms/adpd"
+	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/mbmstest"
 	"github.com/go-mbms/mbms/repair"
 )
@@ -101,5 +102,31 @@ func TestAnOutageBlamesNoServerWhileAVerdictIsAwaited(t *testing.T) {
 	send("b", 1)
 	if asked := eventsOf[mbms.VerdictNeeded](d.Events); !strings.HasSuffix(asked[len(asked)-1].File.URI, "/b") {
 		t.Errorf("the file after the outage is not repaired:\n%s", timeline(d.Events))
+	}
+}
+
+func TestWhatAnOutageKeptFromTheDeviceIsFetchedWhenUnicastReturns(t *testing.T) {
+	for name, miss := range map[string]func(r *rig){
+		"the SDP of a redirect": func(r *rig) {
+			r.session.Service().Update(r.Now, announce.Service{ADPD: repairOnly()})
+			r.BMSC.Script(repairURL, mbmstest.Redirect("http://b.example/repair.sdp"))
+			r.Broadcast(r.session, loseESIs(1), closing(edition(1)))
+		},
+		"an occurrence's FDT, after its last retry": func(r *rig) {
+			sendIn(t, r.Device, hourly(r.Device, r.session.Service())[0], edition(1))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, mbms.Config{}, nil)
+			r.BMSC.Always("", mbmstest.Refuse)
+			miss(r)
+			r.Run(40 * time.Minute)
+			r.restart(0)
+			r.Client.SetUnicast(r.Now, false)
+			r.BMSC.Always("", nil)
+			r.Client.SetUnicast(r.Now, true)
+			r.Run(10 * time.Minute)
+			r.wantFile(edition(1), mbms.Repaired)
+		})
 	}
 }

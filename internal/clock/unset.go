@@ -59,6 +59,13 @@ func (c *Clock) believe(host time.Time) time.Time {
 	return now
 }
 
+// Booted returns when the device restarted with an unset clock, while that is still unset.
+// The time is then behind, by as long as the device was off. Otherwise it returns zero.
+func (c *Clock) Booted() time.Time { return c.standIn.Booted }
+
+// MayBeBehind reports whether the time may be far behind the true one.
+func (c *Clock) MayBeBehind() bool { return !c.Booted().IsZero() || c.now.Before(firstPlausible) }
+
 // TimeOf returns the time that a reading of the host's clock stands for, and changes nothing.
 func (c *Clock) TimeOf(host time.Time) time.Time {
 	if !c.looksUnset(host) {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/internal/assembly"
+	"github.com/go-mbms/mbms/internal/catalog"
 	"github.com/go-mbms/mbms/repair"
 )
 
@@ -85,6 +86,9 @@ func (c *storedContent) work(budget *int64) (workResult, error) {
 	if !f.stage.in(checking) {
 		return workDone, nil
 	}
+	if catalog.Unversioned(&f.object.File) {
+		c.object.ExpectDigest() // Only its own digest can show that a later broadcast repeats it.
+	}
 	var err error
 	c.verified, err = c.object.Verify(c.workspace, &f.object.File, f.held, budget)
 	if c.verified == nil {
@@ -126,7 +130,9 @@ func (c *storedContent) publish(forHost bool) (done Done, metadata []byte, err e
 		return Done{}, nil, assembly.StoreError(err)
 	}
 	c.object.Release(c.workspace, part)
-	return c.done(path, size), metadata, nil
+	done = c.done(path, size)
+	done.computedMD5 = c.verified.MD5
+	return done, metadata, nil
 }
 
 func (c *storedContent) done(path string, size int64) Done {

@@ -55,4 +55,7 @@ type Done struct {
 	Size                   int64
 	DigestChecked, Decoded bool
 	AirBytes, RepairBytes  int64
+
+	// computedMD5 is nil unless a store has hashed the file.
+	computedMD5 []byte
 }

@@ -79,6 +79,11 @@ func (p *Peers) anyAt(uri string, test func(*file) bool) bool {
 	return false
 }
 
+// hasGroupBeside reports whether another set than this knows files of a group too.
+func (p *Peers) hasGroupBeside(s *Set, name string) bool {
+	return slices.ContainsFunc(p.sets, func(other *Set) bool { return other != s && other.groups[name] != nil })
+}
+
 // Knows reports whether the device has, or is getting, a file that was sent in a
 // window, or a newer version of it.
 func (p *Peers) Knows(now time.Time, description *fdt.File, window announce.Window) bool {

@@ -99,7 +99,7 @@ func (s *Set) missedSets(f *file) map[repair.Set]int {
 		sets[repair.Set{Instance: f.object.Instance}] = f.object.InstanceSize
 	}
 	for _, name := range f.groups {
-		if s.catalog().HasNoneOf(name) {
+		if s.catalog().HasNoneOf(name) && !s.config.Peers.hasGroupBeside(s, name) {
 			sets[repair.Set{Group: name}] = s.groups.size(name)
 		}
 	}

@@ -118,7 +118,7 @@ func (d *device) newSession() *rig {
 	r.ledger = ledger{tallied: make(map[int64]bool), active: make(map[int64]bool)}
 	r.Set = New(Config{
 		Channel: &r.channel, Ledger: &r.ledger, Window: &r.schedule, Broadcast: noBroadcast{},
-		Peers: d.peers, Storage: d.storage, NewID: newID, Listener: host{r}, Fingerprint: func(int64, int64) uint32 { return 0 },
+		Peers: d.peers, Storage: d.storage, NewID: newID, Listener: host{r}, Evidence: func(int64, int64) (uint32, time.Time) { return 0, time.Time{} },
 		Limits: Limits{MaxFileSize: 100, MaxFiles: 10, KeepFailed: keepFailed},
 		Want:   func(file fdt.File) bool { return !strings.HasPrefix(file.URI, uriOf("unwanted")) },
 	})

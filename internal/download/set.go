@@ -105,8 +105,8 @@ type Config struct {
 	// Service is the key of the service, and ServiceAdded when it was added.
 	Service      int64
 	ServiceAdded time.Time
-	// Fingerprint returns that of an FDT instance which the service has heard, or zero.
-	Fingerprint func(sender, order int64) uint32
+	// Evidence returns the fields of those names for a [catalog.Revision].
+	Evidence func(sender, order int64) (fingerprint uint32, expires time.Time)
 
 	// Want is the host's general wish, for the files that it has not chosen or cancelled.
 	Want     func(fdt.File) bool

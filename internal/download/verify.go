@@ -85,6 +85,7 @@ func (s *Set) accept(now time.Time, f *file, done Done) {
 		s.config.Ledger.Acknowledge(now, f.id, f.reception())
 	}
 	s.noteDelivered(now, f)
+	s.catalog().NoteDigest(f.object.File.URI, f.id, done.computedMD5)
 	s.finish(now, f, onDeliver, done)
 	s.config.Peers.displaceOlder(now, f)
 }

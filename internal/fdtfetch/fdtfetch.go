@@ -23,6 +23,8 @@ import (
 const (
 	maxRetries = 3
 	firstRetry = time.Minute
+	// maxParked bounds the fetches that are then kept, because no server was reached.
+	maxParked = 8
 )
 
 // Repair is the part of [repair.Procedure] that fetches an FDT.
@@ -53,8 +55,12 @@ type Fetch struct {
 	SetForwardBy time.Duration `json:"ahead,omitzero"`
 	Retries      int           `json:"retries,omitzero"`
 	// Again says that repair has no request for it, and is to be given one once more.
-	Again  bool  `json:"again,omitzero"`
-	Period int64 `json:"period"`
+	Again bool `json:"again,omitzero"`
+	// Parked says that its server was never reached. It then holds no period, and is for the
+	// occurrence with a key.
+	Parked     bool  `json:"parked,omitzero"`
+	Period     int64 `json:"period"`
+	Occurrence int64 `json:"occurrence,omitzero"`
 }
 
 // Fetches are those of one session. Set every exported field.
@@ -66,6 +72,8 @@ type Fetches struct {
 	Failed func(now time.Time, err error)
 
 	pending []Fetch
+	// parked has the fetches that wait for [Fetches.Resume], oldest first.
+	parked []Fetch
 }
 
 // Start fetches an occurrence's FDT after the back-off. key is the timetable's for that
@@ -75,7 +83,7 @@ func (f *Fetches) Start(now time.Time, o *announce.Occurrence, key int64, ahead 
 		return fmt.Errorf("the FDT at %s is not fetched: %w", o.FDTInstanceURI, err)
 	}
 	period := f.Periods.PeriodFor(now, key)
-	f.pending = append(f.pending, Fetch{URL: o.FDTInstanceURI, Window: announce.Window{Start: o.Start, End: o.Stop}, SetForwardBy: ahead, Period: period})
+	f.pending = append(f.pending, Fetch{URL: o.FDTInstanceURI, Window: announce.Window{Start: o.Start, End: o.Stop}, SetForwardBy: ahead, Period: period, Occurrence: key})
 	f.Periods.Hold(period)
 	f.Periods.AwaitRepair(now, period)
 	return nil
@@ -85,6 +93,9 @@ func (f *Fetches) Start(now time.Time, o *announce.Occurrence, key int64, ahead 
 func (f *Fetches) Shift(step time.Duration) {
 	for i := range f.pending {
 		f.pending[i].Stepped += step
+	}
+	for i := range f.parked {
+		f.parked[i].Stepped += step
 	}
 }
 
@@ -145,8 +156,14 @@ func (f *Fetches) Answered(now time.Time, url string, document []byte, err error
 	f.pending = slices.Delete(f.pending, i, i+1)
 	f.Periods.Unhold(fetch.Period)
 
+	if _, answered := errors.AsType[*unicast.StatusError](err); err != nil && !answered && mayPass(err) {
+		fetch.Parked = true
+		f.parked = append(f.parked[max(len(f.parked)+1-maxParked, 0):], fetch)
+	}
+
 	var instance *fdt.Instance
 	if err == nil {
+		f.Resume(now)
 		instance, err = f.Limits.Parse(now, document)
 	}
 	if err != nil {
@@ -155,6 +172,23 @@ func (f *Fetches) Answered(now time.Time, url string, document []byte, err error
 	}
 	return instance, fetch
 }
+
+// Resume tries once more for the FDTs whose servers were never reached, since the device's
+// own trouble may have been the cause. It is for when unicast returns, or an FDT has come.
+func (f *Fetches) Resume(now time.Time) {
+	for _, fetch := range f.parked {
+		fetch.Period = f.Periods.PeriodFor(now, fetch.Occurrence)
+		if !f.Periods.Cancelled(fetch.Period) {
+			fetch.Parked, fetch.Again, fetch.Retries = false, true, 0
+			f.Periods.Hold(fetch.Period)
+			f.pending = append(f.pending, fetch)
+		}
+	}
+	f.parked = nil
+}
+
+// HasParked reports whether [Fetches.Resume] has anything to do.
+func (f *Fetches) HasParked() bool { return len(f.parked) > 0 }
 
 // mayPass reports whether a failure is of the kind that a later try may not meet.
 func mayPass(err error) bool {
@@ -182,15 +216,20 @@ func (f *Fetches) Retry(now time.Time) {
 }
 
 // Save returns the state for [Fetches.Restore].
-func (f *Fetches) Save() []Fetch { return slices.Clone(f.pending) }
+func (f *Fetches) Save() []Fetch { return append(slices.Clone(f.pending), f.parked...) }
 
 // Restore takes up saved fetches, once their periods are restored.
 func (f *Fetches) Restore(saved []Fetch) error {
+	f.pending = saved[:0:0]
 	for _, fetch := range saved {
-		if !f.Periods.Hold(fetch.Period) {
+		switch {
+		case fetch.Parked:
+			f.parked = append(f.parked, fetch)
+		case f.Periods.Hold(fetch.Period):
+			f.pending = append(f.pending, fetch)
+		default:
 			return fmt.Errorf("the FDT at %s is for no period", fetch.URL)
 		}
 	}
-	f.pending = saved
 	return nil
 }

@@ -55,10 +55,27 @@ func (t *Timetable) Approach(now time.Time) {
 	}
 }
 
+// BeginAt is for a clock that is on its way to a time, from one at which the schedule was
+// not yet known. Nothing before that time is looked at. Then [Timetable.Due] gives the
+// latest ends, as for a schedule that is new.
+func (t *Timetable) BeginAt(now time.Time) {
+	t.earliest = now
+	t.seek(now)
+	if t.following {
+		t.nextEnd, t.isNew = now, true
+	}
+}
+
 // Due returns the ends that have come: those of files, and then those of occurrences.
 func (t *Timetable) Due(now time.Time) (ends []End) {
 	if !deadline.Due(t.nextEnd, now) {
 		return nil
+	}
+	if t.isNew {
+		t.isNew = false
+		return t.noteEnded(slices.DeleteFunc(t.catchUp(now, nil), func(end End) bool {
+			return end.File == nil && t.hasEnded(end.Occurrence)
+		}))
 	}
 	for len(t.fileEnds) > 0 && !t.fileEnds[0].Window.End.After(now) {
 		ends = append(ends, t.inOccurrence(t.fileEnds[0]))

@@ -39,6 +39,8 @@ type Timetable struct {
 	fileEnds []End
 	// nextEnd is the first end after the cursor, of a file or an occurrence.
 	nextEnd time.Time
+	// isNew holds from BeginAt until the next Due, which is in the same call.
+	isNew bool
 	// earliest is Horizon before the time of the present call. Older occurrences are skipped,
 	// so that a leap of years is cheap.
 	earliest time.Time

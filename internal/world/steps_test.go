@@ -157,6 +157,11 @@ func (w *world) restartDevice(c *choices) {
 		w.clockError, w.clockWasWrong = time.Unix(10, 0).Sub(w.now), true
 	}
 	w.restore()
+	if w.clock().Year() == 1970 {
+		for _, air := range w.known.channels {
+			air.doubt() // The device cannot tell which instances have expired.
+		}
+	}
 }
 
 func (w *world) cutParts(size int) {
