@@ -142,15 +142,15 @@ func (c *Channel) EndTransmissions(at time.Time) {
 // Release tells the receiver that the channel has been left.
 func (c *Channel) Release(now time.Time) { c.receiver.Left(now) }
 
-// Shift is for a clock that is set by a step. The packets that wait stay as old as they were.
-// What was judged by the old clock's expiries is forgotten.
+// Shift is for a clock that is set by a step. Packets and lapsed TOIs stay as old as they
+// were, and the next copy of each FDT instance is read again.
 func (c *Channel) Shift(step time.Duration) {
 	c.backlog.Shift(step)
 	// Channels that were left may have the same sender as one that is joined.
 	if c.joined && !c.sender.ClosedAt.IsZero() {
 		c.sender.ClosedAt = c.sender.ClosedAt.Add(step)
 	}
-	c.lapsed = lapsedTOIs{}
+	c.lapsed.shift(step)
 	c.retryRefusedAt = time.Time{}
 	c.instances.Reset() // Instances that seemed expired may not be.
 }

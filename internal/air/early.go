@@ -85,6 +85,15 @@ func (l *lapsedTOIs) owner(now time.Time, toi uint64) *fdt.Object {
 	return object
 }
 
+func (l *lapsedTOIs) shift(step time.Duration) {
+	l.until.Shift(step)
+	for _, ranges := range []LapsedRanges{l.recent, l.restored} {
+		for i := range ranges {
+			ranges[i].Until = ranges[i].Until.Add(step)
+		}
+	}
+}
+
 func (l *lapsedTOIs) remove(toi uint64) {
 	delete(l.objects, toi)
 	l.until.Remove(toi)

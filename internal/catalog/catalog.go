@@ -125,6 +125,19 @@ func (c *Catalog) Renew(uri string, stamp Stamp) {
 	}
 }
 
+// PassOver records a description that is left to another sender's newer download, so that
+// its repeats are [Outdated].
+func (c *Catalog) PassOver(uri string, stamp Stamp) {
+	r := c.records[uri]
+	if r == nil {
+		return
+	}
+	if i := r.stampOf(stamp.Sender); i >= 0 && i < len(r.Stamps)-1 && stamp.Order > r.Stamps[i].Order {
+		r.Stamps[i] = stamp
+		c.changes.Touch(uri)
+	}
+}
+
 // Entry is one of several File entries that an FDT instance has for a URI.
 type Entry struct {
 	TOI uint64

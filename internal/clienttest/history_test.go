@@ -358,17 +358,25 @@ func TestARetryDoesNotMakeAFileNewer(t *testing.T) {
 	r.wantBytes(second)
 }
 
-func TestAfterARestartALatePacketIsStillOfTheLapsedObject(t *testing.T) {
-	r := newRig(t, mbms.Config{}, procedures())
-	old, reuse := onTOI(1, undigested("a", 1)), onTOI(1, undigested("b", 2))
-	lapsing := r.sendFor(time.Minute, old)
-	r.Receive(r.session, lapsing.Packets())
-	r.Run(time.Minute)
-	r.restart(time.Second)
-	r.Receive(r.session, lapsing.Objects[0].Packets())
-	r.Run(4 * time.Second)
-	r.Receive(r.session, r.send(reuse).Packets())
-	r.wantFile(reuse, mbms.Received)
+func TestAfterARestartOrAStepALatePacketIsStillOfTheLapsedObject(t *testing.T) {
+	for _, interrupt := range []func(r *rig){
+		func(r *rig) { r.restart(time.Second) },
+		func(r *rig) {
+			r.Now = r.Now.Add(time.Hour)
+			r.Client.ClockSet(r.Now, time.Hour)
+		},
+	} {
+		r := newRig(t, mbms.Config{}, procedures())
+		old, reuse := onTOI(1, undigested("a", 1)), onTOI(1, undigested("b", 2))
+		lapsing := r.sendFor(time.Minute, old)
+		r.Receive(r.session, lapsing.Packets())
+		r.Run(time.Minute)
+		interrupt(r)
+		r.Receive(r.session, lapsing.Objects[0].Packets())
+		r.Run(4 * time.Second)
+		r.Receive(r.session, r.send(reuse).Packets())
+		r.wantFile(reuse, mbms.Received)
+	}
 }
 
 func TestASessionThatLearntItsTSIKnowsItsSenderAfterARestart(t *testing.T) {
@@ -422,4 +430,19 @@ func TestAfterACrashOldInstancesAreNoRestartOfTheSender(t *testing.T) {
 	r.crashTo(snapshot)
 	r.hear(old.Packets())
 	r.wantBytes(edition(2))
+}
+
+func TestARepeatOfAnInstanceThatWasLeftToAnotherChannelBringsNothingBack(t *testing.T) {
+	r := newRig(t, mbms.Config{}, nil)
+	first, firstSender := r.session, r.Sender
+	old := r.Broadcast(first, nil, undigested("a", 1))
+	second := r.joinSecondChannel()
+	r.Broadcast(second, nil, undigested("a", 1))
+	again := firstSender.Describe(r.Now.Add(time.Hour), old.Objects...)
+	r.Receive(first, again.Packets())
+	r.Broadcast(second, nil, undigested("a", 2))
+	second.Leave(r.Now)
+	r.restart(0)
+	r.Receive(r.session, again.Packets())
+	r.wantBytes(undigested("a", 2))
 }

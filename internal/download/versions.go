@@ -51,6 +51,9 @@ func (s *Set) place(now time.Time, object *fdt.Object, stamp catalog.Stamp, list
 	case listedAsNewest && s.isNewest(object, stamp, f):
 		return s.announce(now, object, stamp, f)
 	case known:
+		if listedAsNewest {
+			s.catalog().PassOver(object.File.URI, stamp)
+		}
 		s.retire(now, f)
 	default:
 		s.passOver(now, object)

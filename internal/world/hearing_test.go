@@ -37,7 +37,11 @@ func (w *world) heardInstance(i *instance) {
 		w.transmissionsEnded(i.channel)
 	}
 	if earlier != nil && !earlier.resembles(i) {
+		// The newest instance with only new TOIs may have been amended, and not made anew.
+		mayBeAmended := air.heard[(i.ID+1)%instanceIDs] == nil &&
+			!slices.ContainsFunc(i.objects, func(o *object) bool { return air.meanings[o.File.TOI].object != nil })
 		air.beginRun()
+		air.mixed = mayBeAmended
 		for k := range air.early {
 			air.early[k].fresh = false
 		}
@@ -236,6 +240,7 @@ func (w *world) crashed() {
 			continue
 		}
 		f.published, f.publishedTagged, f.has = last.published, last.publishedTagged, last.has
+		f.publishedAfter = last.publishedAfter
 		if f.published != nil && !slices.ContainsFunc(f.sightings, func(s sighting) bool { return s.version == f.published }) {
 			w.recall(f.published, lost)
 		}
@@ -246,8 +251,10 @@ func (w *world) crashed() {
 // in its sender's order it stands, but not what its instance was like, so the device
 // cannot notice that the instance's ID is used again.
 func (w *world) recall(v *version, lost *knowledge) {
-	heard := slices.DeleteFunc(slices.Clone(lost.file(v.file.URI).sightings), func(s sighting) bool { return s.instance == nil })
+	f := lost.file(v.file.URI)
+	heard := slices.DeleteFunc(slices.Clone(f.sightings), func(s sighting) bool { return s.instance == nil || s.order > f.publishedAfter })
 	w.sight(sighting{version: v, recalled: true})
+	defer func() { w.known.file(v.file.URI).publishedAfter = w.sightings }()
 	for i, s := range heard {
 		// A version that was fetched stands behind the last one that was heard.
 		isBefore := i == len(heard)-1 && s.version.number < v.number

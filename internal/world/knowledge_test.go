@@ -128,6 +128,8 @@ type fileKnowledge struct {
 	// publishedTagged says that it knew that version's digest or entity tag.
 	published       *version
 	publishedTagged bool
+	// publishedAfter is the order of the last sighting before that.
+	publishedAfter int
 	// has is the version that the host truly has.
 	has *version
 	// fetching says that the host has called Fetch, and the file has not come since.

@@ -90,6 +90,7 @@ func (w *world) checkPublication(file mbms.File, actual *version) {
 		w.demand(noOlderVersion, !older, "%s has replaced %s", actual, last)
 	}
 	f.published, f.publishedTagged, f.has = believed, tagged, actual
+	f.publishedAfter = w.sightings
 	f.fetching = false
 	if believed != nil && (f.newest == nil || believed.number >= f.newest.number) {
 		f.held = 0
