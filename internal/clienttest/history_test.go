@@ -436,6 +436,7 @@ func TestARepeatOfAnInstanceThatWasLeftToAnotherChannelBringsNothingBack(t *test
 	r := newRig(t, mbms.Config{}, nil)
 	first, firstSender := r.session, r.Sender
 	old := r.Broadcast(first, nil, undigested("a", 1))
+	r.Broadcast(first, nil, undigested("a", 3))
 	second := r.joinSecondChannel()
 	r.Broadcast(second, nil, undigested("a", 1))
 	again := firstSender.Describe(r.Now.Add(time.Hour), old.Objects...)
