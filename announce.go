@@ -95,7 +95,7 @@ func (s *Service) receive(now time.Time, fragments []announce.Fragment, changedU
 // (11.1.2). What a session owed when its ADPD expired still goes by that ADPD.
 func (s *Service) followValidity(now time.Time) {
 	for _, session := range s.sessions {
-		session.expiredADPD, _ = session.adpd()
+		session.inForce.KeepADPD()
 	}
 	change, err := s.inForce.FollowValidity(now)
 	s.changed(now, change)
@@ -103,7 +103,7 @@ func (s *Service) followValidity(now time.Time) {
 		s.client.emit(Warning{s.origin(now), err})
 	}
 	for _, session := range s.sessions {
-		session.dropExpiredADPD()
+		session.inForce.DropExpiredADPD(session.ledger.IsRunning())
 	}
 }
 
@@ -119,7 +119,7 @@ func (s *Service) changed(now time.Time, change description.Change) {
 	if change.Aborted {
 		s.consumption.Consume(now, consumption.None)
 		for _, session := range s.sessions {
-			session.leave(now, "the service was withdrawn")
+			session.life.Leave(now, "the service was withdrawn")
 		}
 	}
 }

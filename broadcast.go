@@ -21,12 +21,12 @@ func (s *Session) JoinRepair(now time.Time) (*Session, error) {
 		return carrier, nil
 	}
 	carrier := s
-	if !s.Joined() || !s.offer.IsSentOn(&s.channel) {
+	if !s.Joined() || !s.offer.IsSentOn(&s.inForce.Channel) {
 		carrier = s.service.newSession(s.client.newID(), s.offer.Channel())
 		carrier.carryRepairFor(s)
 		carrier.tune()
 		carrier.air.Join()
-		carrier.locate(now)
+		carrier.life.Locate(now)
 	}
 	s.offer.Accept(carrier.id)
 	return carrier, nil
@@ -34,12 +34,7 @@ func (s *Session) JoinRepair(now time.Time) (*Session, error) {
 
 // DeclineRepair answers [RepairOffered]: the host cannot receive that channel, or
 // no longer can. Unicast repair goes on.
-func (s *Session) DeclineRepair(now time.Time) {
-	now = s.client.begin(now)
-	if s.offer.IsOpen() {
-		s.endOffer(now, "the host declined it", s.offer.Carrier() != 0)
-	}
-}
+func (s *Session) DeclineRepair(now time.Time) { s.life.DeclineOffer(s.client.begin(now)) }
 
 func (s *Service) session(id int64) *Session {
 	for _, session := range s.sessions {
@@ -59,54 +54,16 @@ func (s *Session) offerBroadcast(now time.Time, sdp []byte) bool {
 	return true
 }
 
-// endOffer lets unicast go on: after a new back-off if the device has waited, since
-// others will have waited as long.
-func (s *Session) endOffer(now time.Time, reason string, waited bool) {
-	carrier := s.service.session(s.offer.Carrier())
-	s.offer.Close()
-	if carrier != nil && carrier != s {
-		carrier.leave(now, reason)
-	}
-	s.repair.EndBroadcast(now, waited)
-}
-
-// repairChannel is the role of a session whose air feeds the downloads of another
-// (9.3.7.3). It has no files, schedule or reports, and is left when it ends.
-type repairChannel struct {
-	*Session
-	repaired *Session
-	feed     *broadcast.Feed
-}
-
-func (s *Session) carryRepairFor(repaired *Session) *broadcast.Feed {
-	feed := &broadcast.Feed{
-		Downloads: repaired.downloads, Forget: s.air.Forget, NewID: s.client.newID,
+// carryRepairFor has this session's air feed the downloads of another (9.3.7.3). The
+// service's schedule does not apply to it.
+func (s *Session) carryRepairFor(repaired *Session) {
+	s.feed = &broadcast.Feed{
+		Repairs: repaired.id, Downloads: repaired.downloads, Forget: s.air.Forget, NewID: s.client.newID,
 		MaxObjects: s.client.config.Limits.MaxFiles, Warn: s.warn,
 	}
-	s.role = repairChannel{s, repaired, feed}
 	s.position = new(timetable.Timetable).Position()
-	s.air.SetReceiver(feed)
+	s.life.Window = s.position
+	s.life.CarryRepairFor(&repaired.life, s.feed)
+	s.air.SetReceiver(s.feed)
 	s.air.SetFlagWait(nil)
-	return feed
-}
-
-func (s *Session) carriesRepair() bool {
-	_, ok := s.role.(repairChannel)
-	return ok
-}
-
-func (s repairChannel) locate(now time.Time) { s.position.Locate(now, &s.channel) }
-
-func (s repairChannel) complete(at time.Time, reason string) { s.leave(at, reason) }
-
-func (s repairChannel) lapsed(now time.Time) {
-	if s.feed.Empty() && !s.repaired.offer.LastsUntilStop() {
-		s.leave(now, "its FDT has expired")
-	}
-}
-
-func (s repairChannel) left(now time.Time, reason string) {
-	if s.repaired.offer.Carrier() == s.id {
-		s.repaired.endOffer(now, reason, true)
-	}
 }

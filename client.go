@@ -1,7 +1,6 @@
 package mbms
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -13,6 +12,7 @@ import (
 	"github.com/go-mbms/mbms/internal/download"
 	"github.com/go-mbms/mbms/internal/draws"
 	"github.com/go-mbms/mbms/internal/eventlog"
+	"github.com/go-mbms/mbms/internal/location"
 	"github.com/go-mbms/mbms/internal/registration"
 	"github.com/go-mbms/mbms/internal/roster"
 	"github.com/go-mbms/mbms/report"
@@ -31,7 +31,7 @@ type Client struct {
 
 	// services has those that are open, or still owe something, in the order of their turns.
 	services   roster.Roster[*Service]
-	location   *consumption.Location
+	location   location.Device
 	repairHeld bool
 	// fragments has what [Client.Fragment] returns.
 	fragments announce.Cache
@@ -113,8 +113,8 @@ func (c *Client) add(now time.Time, description announce.Service, fetchesSchedul
 	service.touch()
 	service.fetchesScheduled = fetchesScheduled
 	service.consumption = consumption.New(service.consumptionConfig())
-	if c.location != nil {
-		service.consumption.Locate(now, *c.location) // It was checked when it was given.
+	if at := c.location.Latest; at != nil {
+		service.consumption.Locate(now, *at) // It was checked when it was given.
 	}
 	service.follow(now, service.inForce.Update(description))
 	return service, nil
@@ -168,39 +168,17 @@ func (c *Client) SetUnicast(now time.Time, up bool) {
 // cannot carry is refused, and the earlier one stays.
 func (c *Client) Locate(now time.Time, location consumption.Location) error {
 	now = c.begin(now)
-	checker := consumption.New(consumption.Config{Link: c.link, Random: c.config.Random})
-	if err := checker.Locate(now, location); err != nil {
+	if err := c.location.Set(now, location); err != nil {
 		return err
 	}
-	c.location = cloneLocation(location)
 	var errs []error
 	for service := range c.services.All {
 		errs = append(errs, service.consumption.Locate(now, location))
 		for _, session := range service.sessions {
-			errs = append(errs, session.ledger.ChangeCell(now, c.cell()))
+			errs = append(errs, session.ledger.ChangeCell(now, c.location.Cell()))
 		}
 	}
 	return errors.Join(errs...)
-}
-
-func (c *Client) cell() string {
-	if c.location == nil {
-		return ""
-	}
-	return cmp.Or(c.location.MBMSCell.ECGI, c.location.MBMSCell.CGI)
-}
-
-func cloneLocation(location consumption.Location) *consumption.Location {
-	location.ServingCells = slices.Clone(location.ServingCells)
-	if lists := location.SIB15; lists != nil {
-		location.SIB15 = &consumption.SIB15{
-			IntraFrequency: slices.Clone(lists.IntraFrequency), Neighbours: slices.Clone(lists.Neighbours),
-		}
-		for _, list := range lists.InterFrequency {
-			location.SIB15.InterFrequency = append(location.SIB15.InterFrequency, slices.Clone(list))
-		}
-	}
-	return &location
 }
 
 // SetManagementObject applies the OMA-DM configuration of QoE (8.3.2.2). What it

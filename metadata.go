@@ -37,7 +37,7 @@ func (s *Session) Metadata(now time.Time, toi uint64, uri, contentType string, d
 }
 
 func (s *Session) object(toi uint64, uri string) inband.Object {
-	return inband.Object{Session: s.channel.SessionID(), TOI: toi, URI: uri}
+	return inband.Object{Session: s.inForce.Channel.SessionID(), TOI: toi, URI: uri}
 }
 
 // expectMetadata notes a whole file whose bytes are about to be given as metadata,

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms/fdt"
-	"github.com/go-mbms/mbms/internal/deadline"
 	"github.com/go-mbms/mbms/internal/lct"
 )
 
@@ -28,10 +27,10 @@ func (s *Session) Packet(now time.Time, datagram []byte) {
 		s.air.Drop(now, errNoStore)
 		return
 	}
-	if !s.channel.HasTSI && s.Joined() {
+	if !s.inForce.Channel.HasTSI && s.Joined() {
 		s.learnTSI(now, datagram)
 	}
-	heard := s.air.Packet(now, s.channel.TSI, datagram)
+	heard := s.air.Packet(now, s.inForce.Channel.TSI, datagram)
 	if heard.Routine() {
 		return
 	}
@@ -42,13 +41,13 @@ func (s *Session) Packet(now time.Time, datagram []byte) {
 	if heard.CloseSession && heard.HadData {
 		s.air.Flag(now, nil)
 	} else if heard.CloseSession {
-		s.closeSession(now)
+		s.life.CloseSession(now)
 	}
 }
 
 func (s *Session) learnTSI(now time.Time, datagram []byte) {
 	if tsi, err := PacketTSI(datagram); err == nil {
-		s.channel.TSI, s.channel.HasTSI = tsi, true
+		s.inForce.Channel.TSI, s.inForce.Channel.HasTSI = tsi, true
 		s.tune()
 		s.client.clock.Changed()
 		s.reconfigure(now)
@@ -68,7 +67,7 @@ func (s *Session) FDT(now time.Time, id uint32, instance *fdt.Instance) error {
 }
 
 func (s *Session) describe(now time.Time, id uint32, instance *fdt.Instance) error {
-	s.applyFlags(deadline.EndOfTime)
+	s.life.ApplyFlags()
 	order, err := s.air.Describe(now, id, instance)
 	// While the clock is behind, the instance may be of a later occurrence than it seems.
 	if err == nil && s.client.clock.Booted().IsZero() {
@@ -109,25 +108,7 @@ func (s *Session) CloseObject(now time.Time, toi uint64) {
 // CloseSession says that the A flag was seen, and that the last symbol has been
 // fed. A schedule takes precedence over it (11.2A). The session stays joined, and
 // a later FDT instance starts it again.
-func (s *Session) CloseSession(now time.Time) { s.closeSession(s.client.begin(now)) }
-
-func (s *Session) closeSession(now time.Time) {
-	s.air.CloseSession(now)
-	s.closedBySender(now)
-}
-
-// applyFlags acts on the close flags that are due by a time.
-func (s *Session) applyFlags(until time.Time) {
-	for at, closed := s.air.ApplyFlags(until); closed; at, closed = s.air.ApplyFlags(until) {
-		s.closedBySender(at)
-	}
-}
-
-func (s *Session) closedBySender(at time.Time) {
-	if s.Joined() && !s.position.Scheduled() {
-		s.role.complete(at, "the sender closed it")
-	}
-}
+func (s *Session) CloseSession(now time.Time) { s.life.CloseSession(s.client.begin(now)) }
 
 // Verdict answers [VerdictNeeded]. A nil cause says that the file is good. Any
 // other has it discarded, and fetched whole from each server once.

@@ -170,11 +170,11 @@ func (s *Service) finished() bool {
 }
 
 func (s *Session) poll(now time.Time) (next time.Time) {
-	if s.expiredADPD != nil && s.ledger.IsRunning() {
+	if s.inForce.ExpiredADPD != nil && s.ledger.IsRunning() {
 		s.reconfigure(now)
 	}
 	if s.offer.IsOpen() && !s.repair.Pending() {
-		s.endOffer(now, "nothing is left to repair", true)
+		s.life.EndOffer(now, "nothing is left to repair")
 	}
 	s.downloads.FollowUnicast(now, s.client.link.Up())
 	s.downloads.TrimBacklog(now)

@@ -50,7 +50,7 @@ func (s *Service) beginFetch(now time.Time) (*Session, error) {
 		return nil, ErrEnded
 	}
 	session := s.unicastSession(s.client.begin(now), announce.Channel{})
-	if procedures, _ := session.adpd(); !description.OffersRepair(procedures) {
+	if procedures, _ := session.inForce.ADPD(); !description.OffersRepair(procedures) {
 		return nil, repair.ErrNotOffered
 	}
 	return session, nil
@@ -59,7 +59,7 @@ func (s *Service) beginFetch(now time.Time) (*Session, error) {
 // unicastSession returns the session for the files of a channel that is not joined.
 func (s *Service) unicastSession(now time.Time, channel announce.Channel) *Session {
 	for _, session := range s.sessions {
-		if session.unicastOnly && session.channel.SDPURI == channel.SDPURI && session.channel.TSI == channel.TSI {
+		if session.unicastOnly && session.inForce.Channel.SDPURI == channel.SDPURI && session.inForce.Channel.TSI == channel.TSI {
 			return session
 		}
 	}
@@ -122,7 +122,7 @@ func (s *Session) serverFailed(now time.Time, cause error) {
 
 // adpdFetched applies what the ADPD's own URI serves now (9.3.8).
 func (s *Session) adpdFetched(now time.Time, document []byte) {
-	_, uri := s.adpd()
+	_, uri := s.inForce.ADPD()
 	if err := s.service.metadata(now, uri, adpd.MediaType, document); err != nil {
 		s.serverFailed(now, err)
 	}

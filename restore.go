@@ -6,7 +6,6 @@ import (
 
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/consumption"
-	"github.com/go-mbms/mbms/internal/broadcast"
 	"github.com/go-mbms/mbms/internal/catalog"
 	"github.com/go-mbms/mbms/internal/clock"
 	"github.com/go-mbms/mbms/internal/download"
@@ -61,7 +60,7 @@ func (c *Client) restore(data []byte) error {
 	}
 	c.clock = clock.Restore(saved.Saved)
 	c.lastID = saved.LastID
-	c.location = saved.Location
+	c.location.Latest = saved.Location
 	c.repairHeld = saved.RepairHeld
 	saved.Fragments.Limits = c.fragments.Limits
 	c.fragments = saved.Fragments
@@ -114,11 +113,10 @@ func (s *Service) restore(saved *snapshot.Service) (err error) {
 
 func (s *Session) restore(saved *snapshot.Session) error {
 	s.unicastOnly = saved.UnicastOnly
-	s.expiredADPD = saved.ExpiredADPD
+	s.inForce.ExpiredADPD = saved.ExpiredADPD
 	s.requests, s.failures = saved.Stats.Requests, saved.Stats.Failures
-	var feed *broadcast.Feed
 	if saved.Repairs != 0 {
-		feed = s.carryRepairFor(s.service.session(saved.Repairs))
+		s.carryRepairFor(s.service.session(saved.Repairs))
 	}
 	settings := s.configure()
 	if sender := s.service.senders.ByID(saved.Sender); sender != nil {
@@ -129,9 +127,7 @@ func (s *Session) restore(saved *snapshot.Session) error {
 	if s.service.closed {
 		s.downloads.Close()
 	}
-	parts := s.parts()
-	parts.Feed = feed
-	if err := parts.Restore(s.client.clock.Now(), saved); err != nil {
+	if err := s.parts().Restore(s.client.clock.Now(), saved); err != nil {
 		return err
 	}
 	procedure, err := repair.Restore(s.repairConfig(), settings, saved.Repair, s.downloads.UnderRepair)

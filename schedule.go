@@ -98,7 +98,7 @@ func (s *Service) cancelNeedlessFetch(o *announce.Occurrence) {
 
 func (s *Service) heardAllOf(o *announce.Occurrence) (heard bool) {
 	for _, session := range s.sessions {
-		if !session.receivesFiles() || !o.Covers(session.channel) {
+		if !session.receivesFiles() || !o.Covers(session.inForce.Channel) {
 			continue
 		}
 		if !session.position.HeardAll(o) {
@@ -113,18 +113,13 @@ func (s *Service) heardAllOf(o *announce.Occurrence) (heard bool) {
 // that is joined, or else one that stands for the delivery method.
 func (s *Service) fetcher(now time.Time, suits func(announce.Channel) bool) *Session {
 	for _, session := range s.sessions {
-		if session.receivesFiles() && suits(session.channel) {
+		if session.receivesFiles() && suits(session.inForce.Channel) {
 			return session
 		}
 	}
-	for _, channel := range s.inForce.Service().Channels {
-		if !channel.Streaming && suits(channel) {
-			return s.unicastSession(now, channel)
-		}
-	}
-	return s.unicastSession(now, announce.Channel{})
+	return s.unicastSession(now, s.inForce.DownloadChannel(suits))
 }
 
 func (s *Session) receivesFiles() bool {
-	return s.Joined() && !s.carriesRepair() && !s.channel.Streaming
+	return s.Joined() && !s.life.CarriesRepair() && !s.inForce.Channel.Streaming
 }

@@ -101,11 +101,10 @@ func (s *Service) Join(now time.Time, channel announce.Channel) (*Session, error
 	return session, nil
 }
 
-// sessionOn returns the session that a channel goes on with, or nil. An RTP session that
-// has been left is over.
+// sessionOn returns the session that a channel goes on with, or nil.
 func (s *Service) sessionOn(channel announce.Channel) *Session {
 	for _, session := range s.sessions {
-		if !session.carriesRepair() && (!channel.Streaming || session.Joined()) && description.SameSession(&session.channel, &channel) {
+		if !session.life.CarriesRepair() && session.inForce.GoesOnWith(&channel, session.Joined()) {
 			return session
 		}
 	}
@@ -136,7 +135,7 @@ func (s *Service) close(now time.Time) {
 	s.consumption.Consume(now, consumption.None)
 	for _, session := range s.sessions {
 		session.downloads.Close()
-		session.leave(now, leftByDevice)
+		session.life.Leave(now, leftByDevice)
 		session.downloads.Left(now)
 	}
 }

@@ -3,13 +3,14 @@ package mbms
 import (
 	"time"
 
-	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/internal/air"
 	"github.com/go-mbms/mbms/internal/broadcast"
+	"github.com/go-mbms/mbms/internal/description"
 	"github.com/go-mbms/mbms/internal/download"
 	"github.com/go-mbms/mbms/internal/fdtfetch"
 	"github.com/go-mbms/mbms/internal/ledger"
+	"github.com/go-mbms/mbms/internal/lifecycle"
 	"github.com/go-mbms/mbms/internal/timetable"
 	"github.com/go-mbms/mbms/repair"
 	"github.com/go-mbms/mbms/report/qoe"
@@ -21,16 +22,13 @@ type Session struct {
 	client  *Client
 	service *Service
 	id      int64
-	channel announce.Channel
-	role    role
 	// unicastOnly marks a session that is kept for files whose broadcast was not joined.
 	unicastOnly bool
-	// expiredADPD is one that expired after the session's end. The repairs and reports
-	// that were owed by then still go by it.
-	expiredADPD *adpd.Description
 	// requests and failures are those of [Stats].
 	requests, failures int64
 
+	inForce   description.Session
+	life      lifecycle.Session
 	air       *air.Channel
 	position  *timetable.Position
 	downloads *download.Set
@@ -38,6 +36,8 @@ type Session struct {
 	repair    *repair.Procedure
 	fetches   fdtfetch.Fetches
 	offer     broadcast.Offer
+	// feed is nil unless the session carries the broadcast repair of another.
+	feed *broadcast.Feed
 }
 
 // Stats are a session's counters, from when it was joined.
@@ -73,8 +73,7 @@ type Progress struct {
 // newSession connects the parts of a session that is not joined.
 func (s *Service) newSession(id int64, channel announce.Channel) *Session {
 	c, limits := s.client, &s.client.config.Limits
-	session := &Session{client: c, service: s, id: id, channel: channel}
-	session.role = ownChannel{session}
+	session := &Session{client: c, service: s, id: id, inForce: s.inForce.Session(channel)}
 	session.offer = broadcast.Offer{Session: id, Limits: limits.announce(), Silence: limits.BroadcastSilence, ClockIsBehind: c.clock.MayBeBehind}
 	session.position = s.timetable.Position()
 	session.air = air.New(air.Config{
@@ -88,7 +87,7 @@ func (s *Service) newSession(id int64, channel announce.Channel) *Session {
 	session.downloads = download.New(download.Config{
 		Channel: session.air, Ledger: session.ledger, Window: session.position, Broadcast: &session.offer,
 		Service: s.key, ServiceAdded: s.added, Evidence: s.senders.Evidence,
-		Peers: s.peers, Storage: c.storage, NewID: c.newID, Listener: fileEvents{session},
+		Peers: s.peers, Storage: c.storage, NewID: c.newID, Listener: listener{session},
 		Limits: download.Limits{
 			MaxFileSize: limits.MaxFileSize, MaxFiles: limits.MaxFiles, KeepFailed: limits.KeepFailed,
 			CacheSize: limits.CacheSize, SkipExpired: c.config.SkipExpired,
@@ -97,6 +96,10 @@ func (s *Service) newSession(id int64, channel announce.Channel) *Session {
 	})
 	session.air.SetReceiver(session.downloads)
 	session.fetches = fdtfetch.Fetches{Periods: session.ledger, Limits: limits.fdt(), Failed: session.serverFailed}
+	session.life = lifecycle.Session{
+		Channel: &session.inForce.Channel, Air: session.air, Window: session.position, Periods: session.ledger,
+		Offer: &session.offer, Listener: listener{session},
+	}
 	session.useRepair(repair.New(session.repairConfig()))
 	s.sessions = append(s.sessions, session)
 	return session
@@ -109,7 +112,7 @@ func (s *Session) ID() int64 { return s.id }
 func (s *Session) Service() *Service { return s.service }
 
 // Channel returns where the session is received, as its latest SDP says.
-func (s *Session) Channel() announce.Channel { return s.channel }
+func (s *Session) Channel() announce.Channel { return s.inForce.Channel }
 
 // Joined reports whether the session takes packets or events from the air.
 func (s *Session) Joined() bool { return s.air.Joined() }
@@ -153,49 +156,6 @@ func unlessEnded(taken bool, err error) error {
 		return ErrEnded
 	}
 	return err
-}
-
-// fileEvents turns what happens to a session's files into events.
-type fileEvents struct{ *Session }
-
-func (s fileEvents) FileStarted(now time.Time, file download.File) {
-	s.client.emit(FileStarted{s.origin(now), File(file)})
-}
-
-func (s fileEvents) FileDone(now time.Time, done download.Done) {
-	if Status(done.Status).Whole() {
-		s.expectMetadata(&done.File.File)
-	}
-	s.client.emit(FileDone{
-		Origin: s.origin(now), File: File(done.File), Status: Status(done.Status), Err: done.Err, Path: done.Path, Size: done.Size,
-		DigestChecked: done.DigestChecked, Decoded: done.Decoded, AirBytes: done.AirBytes, RepairBytes: done.RepairBytes,
-	})
-}
-
-func (s fileEvents) RepairScheduled(now time.Time, file download.File, due time.Time) {
-	s.client.emit(RepairScheduled{s.origin(now), File(file), due})
-}
-
-func (s fileEvents) CacheControlChanged(now time.Time, file download.File) {
-	s.client.emit(CacheControlChanged{s.origin(now), File(file)})
-}
-
-func (s fileEvents) Warning(now time.Time, err error) { s.warn(now, err) }
-
-func (s fileEvents) RepairData(now time.Time, file download.File, data repair.Data) {
-	s.client.emit(RepairData{s.origin(now), File(file), data})
-}
-
-func (s fileEvents) Discard(now time.Time, file download.File) {
-	s.client.emit(Discard{s.origin(now), File(file)})
-}
-
-func (s fileEvents) VerdictNeeded(now time.Time, file download.File, held repair.Result) {
-	s.client.emit(VerdictNeeded{s.origin(now), File(file), held.Size, held.Decoded})
-}
-
-func (s fileEvents) Metadata(now time.Time, file download.File, document []byte) {
-	s.storedMetadata(now, &file.File, document)
 }
 
 func (s *Session) origin(now time.Time) Origin { return Origin{now, s.service, s} }

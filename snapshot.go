@@ -64,7 +64,7 @@ func Compact(saved []byte) ([]byte, error) {
 // saveTo describes a [snapshot.Client]. What can grow large has nodes of its own.
 func (c *Client) saveTo(at *journal.Node) {
 	saved := snapshot.Client{
-		Saved: c.clock.Save(), Stored: c.config.Store != nil, LastID: c.lastID, Location: c.location, RepairHeld: c.repairHeld,
+		Saved: c.clock.Save(), Stored: c.config.Store != nil, LastID: c.lastID, Location: c.location.Latest, RepairHeld: c.repairHeld,
 	}
 	at.Member("time").PutQuietly(saved.Time)
 	saved.Time = time.Time{}
@@ -101,19 +101,14 @@ func (s *Service) saveTo(at *journal.Node, savedBy map[*download.Peers]int64) {
 }
 
 func (s *Session) saveTo(at *journal.Node, records *journal.Saving[string]) {
-	saved := snapshot.Session{
-		ID: s.id, Channel: s.channel, UnicastOnly: s.unicastOnly, ExpiredADPD: s.expiredADPD,
-		Stats: snapshot.Stats{Requests: s.requests, Failures: s.failures},
-	}
-	parts := s.parts()
-	if carrier, ok := s.role.(repairChannel); ok && s.Joined() {
-		saved.Repairs = carrier.repaired.id
-		parts.Feed = carrier.feed
-	}
-	parts.SaveTo(at, saved, records)
+	saved := snapshot.Session{ID: s.id, UnicastOnly: s.unicastOnly, Stats: snapshot.Stats{Requests: s.requests, Failures: s.failures}}
+	s.parts().SaveTo(at, saved, records)
 	s.repair.SaveTo(at.Member("repair"))
 }
 
 func (s *Session) parts() snapshot.Parts {
-	return snapshot.Parts{Air: s.air, Position: s.position, Downloads: s.downloads, Ledger: s.ledger, Fetches: &s.fetches, Offer: &s.offer}
+	return snapshot.Parts{
+		InForce: &s.inForce, Air: s.air, Position: s.position, Downloads: s.downloads, Ledger: s.ledger,
+		Fetches: &s.fetches, Offer: &s.offer, Feed: s.feed,
+	}
 }

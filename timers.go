@@ -67,7 +67,7 @@ func (s *Service) addedSince(booted time.Time) bool {
 func (c timers) applyFlags() {
 	c.services.TouchAll()
 	for session := range c.sessions {
-		session.applyFlags(deadline.EndOfTime)
+		session.life.ApplyFlags()
 	}
 }
 
@@ -100,7 +100,7 @@ func (c timers) Set(now time.Time, step time.Duration) {
 		service.fetchMissed(now, service.timetable.ClockSet(now, step))
 		for _, session := range service.sessions {
 			if step < 0 {
-				session.locate(now)
+				session.life.Locate(now)
 			}
 		}
 	}
@@ -145,34 +145,14 @@ func (c timers) Expire(now time.Time) {
 		// The schedule goes first, so that reports know of the repairs that it adds.
 		service.fetchMissed(now, service.timetable.Due(now))
 		for _, session := range service.sessions {
-			session.expire(now)
+			session.life.Expire(now)
+			session.downloads.ForgetFailed(now)
+			session.downloads.TrimBacklog(now)
 		}
 		if !service.closed && deadline.Due(service.inForce.NextChange(), now) {
 			service.followValidity(now)
 		}
 	}
-}
-
-func (s *Session) expire(now time.Time) {
-	s.applyFlags(now)
-	if s.air.Expire(now) {
-		s.role.lapsed(now)
-	}
-	if deadline.Due(s.position.End(), now) {
-		s.position.MarkStopped()
-		s.role.complete(now, "its stop time has come")
-	}
-	if deadline.Due(s.position.GraceEnds(), now) {
-		s.air.EndTransmissions(now)
-	}
-	if deadline.Due(s.position.Deadline(true), now) {
-		s.locate(now)
-	}
-	if deadline.Due(s.offer.Deadline(), now) {
-		s.endOffer(now, "it is over, or brings nothing new", true)
-	}
-	s.downloads.ForgetFailed(now)
-	s.downloads.TrimBacklog(now)
 }
 
 // Redraw is for when unicast returns, and for a host that is late.

@@ -4,8 +4,10 @@ import (
 	"fmt"
 	"hash/crc32"
 	"slices"
+	"strconv"
 	"time"
 
+	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/internal/serial"
 )
@@ -210,6 +212,11 @@ const maxSenders = 16
 
 // Senders are the senders that one service has heard, the least recently joined first.
 type Senders []*Sender
+
+// NameOf returns the [Sender.Channel] of a channel.
+func NameOf(channel *announce.Channel) string {
+	return channel.Source.String() + " " + channel.Group.String() + " " + strconv.FormatUint(channel.TSI, 10)
+}
 
 // On returns the sender that the session with an ID hears on a channel. That is the one
 // known there, unless another session has it. A new sender takes the session's ID. If the

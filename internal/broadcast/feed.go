@@ -19,6 +19,8 @@ type Downloads interface {
 // own, so a Feed keeps each description for as long as its packets count. Set every
 // exported field.
 type Feed struct {
+	// Repairs is the ID of the session that has the Downloads.
+	Repairs   int64
 	Downloads Downloads
 	// Forget removes an object from the channel.
 	Forget func(*fdt.Object)

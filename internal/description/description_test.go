@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"testing"
 	"time"
 
@@ -41,11 +42,11 @@ func read(t *testing.T, now time.Time, data []byte, known ...*InForce) *announce
 	return parsed
 }
 
-// news returns the description of the service "news", and its one channel.
-func news(t *testing.T) (*InForce, *announce.Channel) {
+// news returns the description of the service "news", and a session on its one channel.
+func news(t *testing.T) (*InForce, Session) {
 	d := new(InForce)
 	d.Update(read(t, epoch, bundle(1, "news")).Services[0])
-	return d, &d.Service().Channels[0]
+	return d, d.Session(d.Service().Channels[0])
 }
 
 func repairAt(server string) *adpd.Description {
@@ -64,36 +65,81 @@ func TestARepeatedBundleChangesNothingUnlessTheMPDHasChanged(t *testing.T) {
 }
 
 func TestAServiceThatANewerUSDLeavesOutIsAbortedUntilItReturns(t *testing.T) {
-	d, channel := news(t)
+	d, session := news(t)
 	without := read(t, epoch, bundle(2, "sport")).Fragments
 	change, _ := d.Receive(epoch, without, nil)
 	if !change.Aborted || !errors.Is(change.Withdrawn, announce.ErrMissing) || !d.Withdrawn() {
 		t.Fatalf("the withdrawal gave %+v", change)
 	}
-	if procedures, _ := d.ADPD(channel, repairAt("http://expired.example/")); procedures != nil {
+	session.ExpiredADPD = repairAt("http://expired.example/")
+	if procedures, _ := session.ADPD(); procedures != nil {
 		t.Error("an aborted service has procedures")
 	}
 	if change, _ := d.Receive(epoch, without, nil); change != (Change{}) {
 		t.Errorf("the same withdrawal again gave %+v", change)
 	}
+	session.ExpiredADPD = nil
 	change, _ = d.Receive(epoch, read(t, epoch, bundle(3, "news")).Fragments, nil)
-	if procedures, _ := d.ADPD(channel, nil); !change.Updated || d.Aborted() || !OffersRepair(procedures) {
+	if procedures, _ := session.ADPD(); !change.Updated || d.Aborted() || !OffersRepair(procedures) {
 		t.Errorf("the return gave %+v and %+v", change, procedures)
 	}
 }
 
 func TestAServiceThatExpiresKeepsTheADPDOfWhatItOwes(t *testing.T) {
-	d, channel := news(t)
+	d, session := news(t)
 	if want := epoch.Add(time.Hour); !d.NextChange().Equal(want) {
 		t.Fatalf("the next change is at %s, want %s", d.NextChange(), want)
 	}
-	owed, _ := d.ADPD(channel, nil)
+	session.KeepADPD()
 	change, _ := d.FollowValidity(d.NextChange())
 	if change.Aborted || !errors.Is(change.Withdrawn, announce.ErrExpired) {
 		t.Errorf("the expiry gave %+v", change)
 	}
-	if settings := d.Repair(channel, owed); !OffersRepair(settings.ADPD) {
+	session.Follow()
+	session.DropExpiredADPD(false)
+	if !OffersRepair(session.Repair().ADPD) {
 		t.Error("what is owed can no longer be repaired")
+	}
+}
+
+func TestAnExpiredADPDGoesOnceTheSessionRunsOrHasAnother(t *testing.T) {
+	for _, c := range []struct {
+		name    string
+		current *adpd.Description
+		running bool
+		want    string
+	}{
+		{"an ended session", nil, false, "http://expired.example/"},
+		{"a running session", nil, true, ""},
+		{"a new ADPD", repairAt("http://new.example/"), false, "http://new.example/"},
+	} {
+		var d InForce
+		d.Update(announce.Service{ADPD: repairAt("http://expired.example/")})
+		session := d.Session(announce.Channel{})
+		session.KeepADPD()
+		d.Update(announce.Service{ADPD: c.current})
+		session.DropExpiredADPD(c.running)
+		var got string
+		if procedures, _ := session.ADPD(); procedures != nil {
+			got = procedures.FileRepair.ServiceURIs[0]
+		}
+		if kept := session.ExpiredADPD != nil; got != c.want || kept != (got == "http://expired.example/") {
+			t.Errorf("%s: repair is at %q, want %q, and the old ADPD is kept: %t", c.name, got, c.want, kept)
+		}
+	}
+}
+
+func TestASessionFollowsTheStopTimeOfItsSDP(t *testing.T) {
+	d, session := news(t)
+	if session.Follow() {
+		t.Error("the stop time moved without an update")
+	}
+	next := *d.Service()
+	next.Channels = slices.Clone(next.Channels)
+	next.Channels[0].Stop = epoch.Add(time.Minute)
+	d.Update(next)
+	if !session.Follow() || !session.Repair().SessionEnd.Equal(epoch.Add(time.Minute)) {
+		t.Errorf("the session stops at %s", session.Channel.Stop)
 	}
 }
 
@@ -138,7 +184,7 @@ func TestARegistrationOutlastsAnUpdateAndLeavesNoTrace(t *testing.T) {
 	}
 }
 
-func TestSameSession(t *testing.T) {
+func TestWhichChannelsAreOneSession(t *testing.T) {
 	group := netip.MustParseAddrPort("233.252.0.1:4000")
 	flute := announce.Channel{Group: group, TSI: 1, HasTSI: true, ADPDURI: "a"}
 	rtp := announce.Channel{Group: group, Streaming: true}
@@ -155,8 +201,12 @@ func TestSameSession(t *testing.T) {
 		{"no RTP address", announce.Channel{Streaming: true}, announce.Channel{Streaming: true}, false},
 		{"FLUTE and RTP", flute, rtp, false},
 	} {
-		if got := SameSession(&c.a, &c.b); got != c.want {
+		session := Session{Channel: c.a}
+		if got := session.GoesOnWith(&c.b, true); got != c.want {
 			t.Errorf("%s: got %t", c.name, got)
+		}
+		if got := session.GoesOnWith(&c.b, false); got != (c.want && !c.a.Streaming) {
+			t.Errorf("%s, once it is left: got %t", c.name, got)
 		}
 	}
 }

@@ -136,12 +136,12 @@ func (l *Ledger) Covers(periods []int64) bool {
 // IsRunning reports whether a period is running.
 func (l *Ledger) IsRunning() bool { return l.running != nil }
 
-// Current returns the period that is running, if one is.
-func (l *Ledger) Current() (_ Period, ok bool) {
+// Current returns when the running period began, and the key of its occurrence.
+func (l *Ledger) Current() (began time.Time, occurrence int64, running bool) {
 	if l.running == nil {
-		return Period{}, false
+		return time.Time{}, 0, false
 	}
-	return l.running.Period, true
+	return l.running.Began, l.running.Occurrence, true
 }
 
 // Running returns the period for what is on the air now, and opens one if need be.

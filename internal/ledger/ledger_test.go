@@ -353,7 +353,7 @@ func TestAPeriodThatTheSenderEndedOpensAgainOnlyForNews(t *testing.T) {
 func TestAStepOfTheClockMovesAPeriodButNotItsAnnouncedEnd(t *testing.T) {
 	r := newRig(t, adpd.StaRAll, open)
 	r.ShiftSince(time.Time{}, time.Minute)
-	if p, _ := r.Current(); !p.Began.Equal(r.now.Add(time.Minute)) || !p.End.Equal(r.window.end) || !p.Ended.IsZero() {
+	if p := r.running.Period; !p.Began.Equal(r.now.Add(time.Minute)) || !p.End.Equal(r.window.end) || !p.Ended.IsZero() {
 		t.Errorf("the period is %+v", p)
 	}
 }

@@ -14,7 +14,8 @@ import (
 var (
 	// parts are the packages under internal/ that the root connects. Each owns its state.
 	parts = []string{
-		"air", "broadcast", "catalog", "clock", "description", "download", "fdtfetch", "inband", "ledger", "registration", "roster", "timetable",
+		"air", "broadcast", "catalog", "clock", "description", "download", "fdtfetch", "inband", "ledger",
+		"lifecycle", "location", "registration", "roster", "timetable",
 	}
 	// helpers are the packages under internal/ that any part may use.
 	helpers = []string{"assembly", "deadline", "digest", "journal", "lct", "limit", "raptor", "serial", "urlquery"}

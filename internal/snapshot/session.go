@@ -7,6 +7,7 @@ import (
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/internal/air"
 	"github.com/go-mbms/mbms/internal/broadcast"
+	"github.com/go-mbms/mbms/internal/description"
 	"github.com/go-mbms/mbms/internal/download"
 	"github.com/go-mbms/mbms/internal/fdtfetch"
 	"github.com/go-mbms/mbms/internal/journal"
@@ -16,6 +17,7 @@ import (
 
 // Parts are those of one session.
 type Parts struct {
+	InForce   *description.Session
 	Air       *air.Channel
 	Position  *timetable.Position
 	Downloads *download.Set
@@ -30,6 +32,8 @@ type Parts struct {
 // SaveTo adds the parts' states to what the caller has filled in, and saves the session.
 // It puts the catalog's record of each file beside the file, where it compresses to little.
 func (p Parts) SaveTo(at *journal.Node, saved Session, records *journal.Saving[string]) {
+	saved.Channel = p.InForce.Channel
+	saved.ExpiredADPD = p.InForce.ExpiredADPD
 	saved.Joined = p.Air.Joined()
 	saved.Sender = p.Air.SenderID()
 	saved.Flagged = p.Air.Flagged(nil)
@@ -41,7 +45,8 @@ func (p Parts) SaveTo(at *journal.Node, saved Session, records *journal.Saving[s
 	saved.Saved = p.Ledger.Save()
 	saved.Fetches = p.Fetches.Save()
 	saved.Offer = p.Offer.Save()
-	if p.Feed != nil {
+	if p.Feed != nil && saved.Joined {
+		saved.Repairs = p.Feed.Repairs
 		p.Feed.SaveTo(at.Member("files"), func(at *journal.Node, id int64, object *fdt.Object) {
 			p.saveFile(at, download.SavedFile{ID: id, Object: object})
 		})
