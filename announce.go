@@ -126,7 +126,7 @@ func (s *Service) changed(now time.Time, change description.Change) {
 
 // follow has every part and procedure take up the description.
 func (s *Service) follow(now time.Time, change description.Change) {
-	s.client.services.Rename(s, s.ID())
+	s.client.services.Rename(&s.member, s.ID())
 	s.timetable.Follow(s.followsSchedule())
 	procedure, reported := s.inForce.Consumption()
 	s.consumption.Update(now, procedure, reported)

@@ -76,7 +76,7 @@ func (c *Client) touchAll() {
 // catalog, that goes for every service.
 func (s *Service) touch() {
 	s.client.clock.Changed()
-	s.client.services.Touch(s)
+	s.client.services.Touch(&s.member)
 	if s.peers.Shared() {
 		s.client.services.TouchAll()
 	}

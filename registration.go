@@ -31,7 +31,7 @@ func (s *Service) startRegistration(now time.Time, deregister bool) error {
 		return errors.New("registration needs Config.MSISDN, in digits")
 	}
 	s.registration.Start(s.client.begin(now), deregister)
-	s.client.services.Add(s, s.key, s.ID()) // It may have been closed, with nothing left to do.
+	s.client.services.Add(&s.member, s.ID()) // It may have been closed, with nothing left to do.
 	return nil
 }
 

@@ -18,10 +18,10 @@ func (s *Service) followsSchedule() bool {
 func (s *Service) applyCancellations(now time.Time) {
 	occurrences, files := s.timetable.Cancellations()
 	for _, occurrence := range occurrences {
-		s.client.reporter.CancelOccurrence(now, s.key, occurrence)
+		s.client.reporter.CancelOccurrence(now, s.member.Key, occurrence)
 	}
 	for _, file := range files {
-		s.client.reporter.CancelFile(now, s.key, file.URI, digest.Base64(file.MD5))
+		s.client.reporter.CancelFile(now, s.member.Key, file.URI, digest.Base64(file.MD5))
 	}
 	if len(occurrences)+len(files) == 0 {
 		return

@@ -13,6 +13,7 @@ import (
 	"github.com/go-mbms/mbms/internal/draws"
 	"github.com/go-mbms/mbms/internal/inband"
 	"github.com/go-mbms/mbms/internal/registration"
+	"github.com/go-mbms/mbms/internal/roster"
 	"github.com/go-mbms/mbms/internal/timetable"
 	"github.com/go-mbms/mbms/unicast"
 )
@@ -20,7 +21,8 @@ import (
 // Service is one MBMS user service of a [Client].
 type Service struct {
 	client *Client
-	key    int64
+	// member has the key, by which reports and snapshots know the service.
+	member roster.Member[*Service]
 	// added tells the service from one of another Client that had the same key and Store.
 	added  time.Time
 	closed bool
@@ -41,7 +43,7 @@ type Service struct {
 
 // newService shares the catalog and the senders of an earlier service, unless that is nil.
 func (c *Client) newService(key int64, id string, earlier *Service, registered registration.Saved) *Service {
-	s := &Service{client: c, key: key, added: c.clock.Now()}
+	s := &Service{client: c, added: c.clock.Now()}
 	if earlier != nil {
 		s.peers, s.senders = earlier.peers, earlier.senders
 	} else {
@@ -50,7 +52,8 @@ func (c *Client) newService(key int64, id string, earlier *Service, registered r
 	}
 	s.peers.AddSchedule(&s.timetable)
 	s.registration = registration.New(s.registrationConfig(), registered)
-	c.services.Add(s, key, id)
+	s.member = roster.Member[*Service]{Service: s, Key: key}
+	c.services.Add(&s.member, id)
 	return s
 }
 

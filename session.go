@@ -81,12 +81,12 @@ func (s *Service) newSession(id int64, channel announce.Channel) *Session {
 		Documents: limits.fdt(), MaxBacklog: limits.MaxBacklog, Warn: session.warn,
 	})
 	session.ledger = ledger.New(ledger.Config{
-		Reporter: c.reporter, Service: s.key, Window: session.position, Warn: session.warn,
+		Reporter: c.reporter, Service: s.member.Key, Window: session.position, Warn: session.warn,
 		DASHMetrics: func(now time.Time, metrics []string) { c.emit(DASHMetricsWanted{session.origin(now), metrics}) },
 	})
 	session.downloads = download.New(download.Config{
 		Channel: session.air, Ledger: session.ledger, Window: session.position, Broadcast: &session.offer,
-		Service: s.key, ServiceAdded: s.added, Evidence: s.senders.Evidence,
+		Service: s.member.Key, ServiceAdded: s.added, Evidence: s.senders.Evidence,
 		Peers: s.peers, Storage: c.storage, NewID: c.newID, Listener: listener{session},
 		Limits: download.Limits{
 			MaxFileSize: limits.MaxFileSize, MaxFiles: limits.MaxFiles, KeepFailed: limits.KeepFailed,

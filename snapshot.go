@@ -74,19 +74,19 @@ func (c *Client) saveTo(at *journal.Node) {
 	c.reporter.SaveTo(at.Member("reports"))
 	savedBy := make(map[*download.Peers]int64)
 	for service := range c.services.All {
-		service.saveTo(at.Member("services").Item(service.key), savedBy)
+		service.saveTo(at.Member("services").Item(service.member.Key), savedBy)
 	}
 }
 
 // saveTo leaves out a catalog that an earlier service has saved. savedBy has their keys.
 func (s *Service) saveTo(at *journal.Node, savedBy map[*download.Peers]int64) {
 	saved := snapshot.Service{
-		Key: s.key, Added: s.added, Closed: s.closed, Unchosen: !s.fetchesScheduled, Aborted: s.inForce.Aborted(), SkipsRepair: s.skipsRepair, InBand: s.inBand,
+		Key: s.member.Key, Added: s.added, Closed: s.closed, Unchosen: !s.fetchesScheduled, Aborted: s.inForce.Aborted(), SkipsRepair: s.skipsRepair, InBand: s.inBand,
 		Registration: s.registration.Save(), Timetable: s.timetable.Save(),
 	}
 	var records *journal.Saving[string]
 	if savedBy[s.peers] == 0 {
-		savedBy[s.peers] = s.key
+		savedBy[s.peers] = s.member.Key
 		saved.Senders = *s.senders
 		records, saved.Saved = s.peers.Catalog.SaveTo(at)
 		defer records.Finish()

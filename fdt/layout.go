@@ -176,6 +176,10 @@ func (l *Layout) SymbolLength(sbn, esi int) int {
 	if sbn < l.blocks.parts-1 || esi >= l.blocks.length(sbn) {
 		return l.symbolSize
 	}
+	if l.subBlocks.parts == 1 {
+		start := (l.blocks.start(sbn) + int64(esi)) * int64(l.symbolSize)
+		return int(min(l.size-start, int64(l.symbolSize)))
+	}
 	var length int64
 	for span := range l.Spans(sbn, esi) {
 		length += span.Len()

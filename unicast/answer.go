@@ -121,7 +121,10 @@ func (o *Outcome) Redirected() bool {
 // whether it gives seconds or a date (9.3.7.1).
 func (o *Outcome) RetryAfter(now time.Time) (wait time.Duration, ok bool) {
 	value := strings.TrimSpace(o.Header.Get("Retry-After"))
-	if value != "" && strings.Trim(value, "0123456789") == "" {
+	if value == "" {
+		return 0, false
+	}
+	if strings.Trim(value, "0123456789") == "" {
 		seconds, _ := strconv.ParseUint(value, 10, 64) // the largest value, if out of range
 		return time.Duration(min(seconds, uint64(math.MaxInt64/time.Second))) * time.Second, true
 	}

@@ -1,7 +1,6 @@
 package air
 
 import (
-	"fmt"
 	"hash/crc32"
 	"slices"
 	"strconv"
@@ -82,13 +81,22 @@ const (
 )
 
 // fingerprint tells an instance's repeats from other content under its ID. It is taken
-// from what was parsed, so that it is the same for both ways in.
+// from what was parsed, so that it is the same for both ways in. It is saved, so the text
+// that it sums must not change.
 func fingerprint(instance *fdt.Instance) uint32 {
-	text := fmt.Appendf(nil, "%d %t %t %d", instance.Expires.Unix(), instance.Complete, instance.Full, len(instance.Refused))
+	text := strconv.AppendInt(make([]byte, 0, 128), instance.Expires.Unix(), 10)
+	text = strconv.AppendBool(append(text, ' '), instance.Complete)
+	text = strconv.AppendBool(append(text, ' '), instance.Full)
+	text = strconv.AppendInt(append(text, ' '), int64(len(instance.Refused)), 10)
 	sum := crc32.ChecksumIEEE(text)
 	for i := range instance.Files {
 		f := &instance.Files[i]
-		text = fmt.Appendf(text[:0], "|%d %s %d %d %s %s", f.TOI, f.URI, f.ContentLength, f.TransferLength, f.MD5, f.ETag)
+		text = strconv.AppendUint(append(text[:0], '|'), f.TOI, 10)
+		text = append(append(text, ' '), f.URI...)
+		text = strconv.AppendInt(append(text, ' '), f.ContentLength, 10)
+		text = strconv.AppendInt(append(text, ' '), f.TransferLength, 10)
+		text = append(append(text, ' '), f.MD5...)
+		text = append(append(text, ' '), f.ETag...)
 		sum = crc32.Update(sum, crc32.IEEETable, text)
 	}
 	return sum

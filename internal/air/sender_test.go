@@ -2,8 +2,11 @@ package air
 
 import (
 	"fmt"
+	"hash/crc32"
 	"testing"
 	"time"
+
+	"github.com/go-mbms/mbms/fdt"
 )
 
 func TestWhichInstanceIsTheLater(t *testing.T) {
@@ -103,5 +106,17 @@ func TestSendersAreBoundedAndNoneInUseIsSharedOrDropped(t *testing.T) {
 	}
 	if len(senders) != maxSenders || senders.ByID(1) == nil || senders.ByID(2) != nil {
 		t.Errorf("%d senders, with %v and %v", len(senders), senders.ByID(1), senders.ByID(2))
+	}
+}
+
+// Fingerprints are saved, so another sum would make every repeat after an upgrade look like a restart.
+func TestAFingerprintSumsTheSavedText(t *testing.T) {
+	instance := &fdt.Instance{Expires: time.Unix(1893456000, 0), Complete: true, Refused: make([]*fdt.ValueError, 1), Files: []fdt.File{
+		{TOI: 7, URI: "http://a.example/x", ContentLength: 10, TransferLength: -1, MD5: "AAAA", ETag: `"t"`},
+		{TOI: 8, URI: "y"},
+	}}
+	const text = `1893456000 true false 1|7 http://a.example/x 10 -1 AAAA "t"|8 y 0 0  `
+	if got, want := fingerprint(instance), crc32.ChecksumIEEE([]byte(text)); got != want {
+		t.Errorf("got %08x, want %08x", got, want)
 	}
 }

@@ -118,6 +118,10 @@ func (c *Clock) TryAdvance(now time.Time) bool {
 // the way.
 func (c *Clock) Advance(host time.Time, timers Timers) {
 	now := host.UTC()
+	if now.Equal(c.now) && !c.restarted && !c.standIn.inUse() { // There can be no step, and no late host.
+		c.moveTo(Move{From: now, To: now}, timers)
+		return
+	}
 	wasOff := c.restarted
 	var booted time.Time
 	grace := lateCall
@@ -145,11 +149,8 @@ func (c *Clock) Advance(host time.Time, timers Timers) {
 	}
 
 	redraw := c.needsRedraw(now, grace)
-	if c.dueStale || now.Before(c.now) || deadline.Due(c.due, now) {
-		isBrief := !timeIsUnknown && now.Sub(c.now) <= lateRestart
-		timers.Moved(Move{From: c.now, To: now, Booted: booted, WasOff: wasOff && !isBrief})
-		c.expireUntil(now, timers)
-	}
+	wasOff = wasOff && (timeIsUnknown || now.Sub(c.now) > lateRestart)
+	c.moveTo(Move{From: c.now, To: now, Booted: booted, WasOff: wasOff}, timers)
 	if redraw {
 		timers.Redraw(now)
 		c.redrawn = c.redrawn || deadline.Due(c.next, now)
@@ -198,10 +199,16 @@ func (c *Clock) needsRedraw(now time.Time, grace time.Duration) bool {
 	return !c.redrawn && late > grace
 }
 
-func (c *Clock) expireUntil(now time.Time, timers Timers) {
+// moveTo acts on the deadlines up to the end of a move, if there may be any.
+func (c *Clock) moveTo(move Move, timers Timers) {
+	backwards := move.To.Before(move.From)
+	if !c.dueStale && !backwards && !deadline.Due(c.due, move.To) {
+		return
+	}
+	timers.Moved(move)
 	c.nothingDueBefore = 0
-	c.nextStale = c.nextStale || now.Before(c.now)
-	for c.due = timers.Deadline(true); deadline.Due(c.due, now); c.due = timers.Deadline(true) {
+	c.nextStale = c.nextStale || backwards
+	for c.due = timers.Deadline(true); deadline.Due(c.due, move.To); c.due = timers.Deadline(true) {
 		c.nextStale = true
 		timers.Expire(c.due)
 	}

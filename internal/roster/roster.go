@@ -13,18 +13,17 @@ import (
 )
 
 // Roster is a list of services. The zero value is empty.
-type Roster[S comparable] struct {
-	order     list.List // of *member[S]
-	members   map[S]*member[S]
+type Roster[S any] struct {
+	order     list.List // of *Member[S]
 	lastPlace int64
 	byKey     map[int64]S
-	// byID has the services with each ID but the empty one, oldest first.
-	byID map[string][]S
+	// byID has the members with each ID but the empty one, oldest first.
+	byID map[string][]*Member[S]
 
-	// undated has the services whose deadlines must be derived again, and unpolled those
-	// that must be polled. The queues hold for the others.
-	undated, unpolled touched[S]
-	queues            [kinds]deadline.Queue[S]
+	// stale has, for each kind of time, the members for which it must be worked out again.
+	// The queue of that kind holds for the others.
+	stale  [kinds]staleList[S]
+	queues [kinds]deadline.Queue[*Member[S]]
 }
 
 // The kinds of time that are kept for each service.
@@ -35,83 +34,77 @@ const (
 	kinds
 )
 
-type member[S comparable] struct {
-	service S
-	key     int64
-	id      string
-	place   int64
-	element *list.Element // nil once it is removed
+// Member is a service's entry in a roster. The caller keeps it, and sets the exported fields
+// once. No other member has the same Key.
+type Member[S any] struct {
+	Service S
+	Key     int64
+
+	id string
+	// place is greater for a member that was added later.
+	place int64
+	// element is nil unless it is listed.
+	element *list.Element
 	times   [kinds]time.Time
-	// undated and unpolled say that it is in the lists of those names.
-	undated, unpolled bool
+	// stale says that it is in the roster's list of that name.
+	stale [kinds]bool
 }
 
-// touched is some members, or all of them. The list may have members that are removed.
-type touched[S comparable] struct {
+// staleList is some members, or all of them. The list may have members that are removed.
+type staleList[S any] struct {
 	all  bool
-	some []*member[S]
-}
-
-// add takes the member's flag for this list.
-func (t *touched[S]) add(m *member[S], listed *bool) {
-	if !*listed {
-		*listed = true
-		t.some = append(t.some, m)
-	}
+	some []*Member[S]
 }
 
 // Add puts a service last, and touches it. One that is listed already keeps its place.
-// Its key never changes, and no other service has it.
-func (r *Roster[S]) Add(service S, key int64, id string) {
-	if r.members == nil {
-		r.members, r.byID = make(map[S]*member[S]), make(map[string][]S)
+func (r *Roster[S]) Add(m *Member[S], id string) {
+	if r.byKey == nil {
 		r.byKey = make(map[int64]S)
+		r.byID = make(map[string][]*Member[S])
 	}
-	if r.members[service] == nil {
+	if m.element == nil {
 		r.lastPlace++
-		m := &member[S]{service: service, key: key, place: r.lastPlace}
+		m.place = r.lastPlace
 		m.element = r.order.PushBack(m)
-		r.members[service] = m
-		r.byKey[key] = service
+		r.byKey[m.Key] = m.Service
 	}
-	r.Rename(service, id)
-	r.Touch(service)
+	r.Rename(m, id)
+	r.Touch(m)
 }
 
 // Rename gives a service another ID.
-func (r *Roster[S]) Rename(service S, id string) {
-	m := r.members[service]
-	if m == nil || m.id == id {
+func (r *Roster[S]) Rename(m *Member[S], id string) {
+	if m.element == nil || m.id == id {
 		return
 	}
-	r.byID[m.id] = slices.DeleteFunc(r.byID[m.id], func(other S) bool { return other == service })
-	if len(r.byID[m.id]) == 0 {
+	if others := slices.DeleteFunc(r.byID[m.id], func(other *Member[S]) bool { return other == m }); len(others) > 0 {
+		r.byID[m.id] = others
+	} else {
 		delete(r.byID, m.id)
 	}
 	m.id = id
 	if id != "" {
-		r.byID[id] = append(r.byID[id], service)
-		slices.SortFunc(r.byID[id], func(a, b S) int { return byPlace(r.members[a], r.members[b]) })
+		i, _ := slices.BinarySearchFunc(r.byID[id], m, byPlace)
+		r.byID[id] = slices.Insert(r.byID[id], i, m)
 	}
 }
 
-func byPlace[S comparable](a, b *member[S]) int { return cmp.Compare(a.place, b.place) }
+func byPlace[S any](a, b *Member[S]) int { return cmp.Compare(a.place, b.place) }
 
-func (r *Roster[S]) remove(m *member[S]) {
-	r.Rename(m.service, "")
+func (r *Roster[S]) remove(m *Member[S]) {
+	r.Rename(m, "")
 	for kind := range kinds {
 		r.setTime(m, kind, time.Time{})
 	}
 	r.order.Remove(m.element)
-	delete(r.members, m.service)
-	delete(r.byKey, m.key)
+	delete(r.byKey, m.Key)
 	m.element = nil
 }
 
 // All yields the services, oldest first.
 func (r *Roster[S]) All(yield func(S) bool) {
 	for e := r.order.Front(); e != nil; e = e.Next() {
-		if !yield(e.Value.(*member[S]).service) {
+		if !yield(e.Value.(*Member[S]).Service) {
 			return
 		}
 	}
@@ -120,68 +113,93 @@ func (r *Roster[S]) All(yield func(S) bool) {
 // WithKey returns the service with a key, or the zero value.
 func (r *Roster[S]) WithKey(key int64) S { return r.byKey[key] }
 
-// WithID returns the services with an ID, oldest first, and none for the empty one. The
-// caller must not change the list.
-func (r *Roster[S]) WithID(id string) []S { return r.byID[id] }
+// WithID returns the services with an ID, oldest first, and none for the empty one.
+func (r *Roster[S]) WithID(id string) (services []S) {
+	for _, m := range r.byID[id] {
+		services = append(services, m.Service)
+	}
+	return services
+}
 
 // LastWithID returns the newest service with an ID, or the zero value.
 func (r *Roster[S]) LastWithID(id string) (last S) {
 	if all := r.byID[id]; len(all) > 0 {
-		last = all[len(all)-1]
+		last = all[len(all)-1].Service
 	}
 	return last
 }
 
 // Touch says that a service may have changed, or may before the next poll.
-func (r *Roster[S]) Touch(service S) {
-	if m := r.members[service]; m != nil {
-		r.undated.add(m, &m.undated)
-		r.unpolled.add(m, &m.unpolled)
+func (r *Roster[S]) Touch(m *Member[S]) {
+	for kind := range kinds {
+		r.markStale(m, kind)
+	}
+}
+
+func (r *Roster[S]) markStale(m *Member[S], kind int) {
+	stale := &r.stale[kind]
+	if m.element != nil && !m.stale[kind] && !stale.all {
+		m.stale[kind] = true
+		stale.some = append(stale.some, m)
 	}
 }
 
 // TouchAll says so of every service.
-func (r *Roster[S]) TouchAll() { r.undated.all, r.unpolled.all = true, true }
-
-// take empties a list, and calls visit for each of its members, oldest first. That must
-// clear the member's flag. It may remove the member, and touch others for the next time.
-func (r *Roster[S]) take(t *touched[S], visit func(*member[S])) {
-	if t.all {
-		t.all = false
-		t.some = t.some[:0]
-		for e := r.order.Front(); e != nil; e = e.Next() {
-			t.some = append(t.some, e.Value.(*member[S]))
-		}
+func (r *Roster[S]) TouchAll() {
+	for kind := range kinds {
+		r.stale[kind].all = true
 	}
-	taken := len(t.some)
-	slices.SortFunc(t.some, byPlace)
-	for i := range taken {
-		if m := t.some[i]; m.element != nil {
+}
+
+// refresh calls visit for each member whose time of a kind is stale, oldest first. That may
+// remove the member, and touch others for the next time.
+func (r *Roster[S]) refresh(kind int, visit func(*Member[S])) {
+	stale := &r.stale[kind]
+	if stale.all {
+		r.refreshAll(kind, visit)
+		return
+	}
+	taken := stale.some
+	slices.SortFunc(taken, byPlace)
+	for _, m := range taken {
+		m.stale[kind] = false
+		if m.element != nil {
 			visit(m)
 		}
 	}
-	t.some = slices.Delete(t.some, 0, taken)
+	stale.some = slices.Delete(stale.some, 0, len(taken))
 }
 
-func (r *Roster[S]) setTime(m *member[S], kind int, at time.Time) {
+func (r *Roster[S]) refreshAll(kind int, visit func(*Member[S])) {
+	stale := &r.stale[kind]
+	for _, m := range stale.some {
+		m.stale[kind] = false
+	}
+	clear(stale.some)
+	*stale = staleList[S]{some: stale.some[:0]}
+	for e := r.order.Front(); e != nil; {
+		m := e.Value.(*Member[S])
+		e = e.Next() // The visit may remove m.
+		visit(m)
+	}
+}
+
+func (r *Roster[S]) setTime(m *Member[S], kind int, at time.Time) {
 	if !at.Equal(m.times[kind]) {
 		m.times[kind] = at
-		r.queues[kind].Set(m.service, at)
+		r.queues[kind].Set(m, at)
 	}
 }
 
 // Deadline returns the earliest of the services' deadlines, with or without housekeeping.
 // It calls derive only for those that were touched or polled.
 func (r *Roster[S]) Deadline(housekeeping bool, derive func(service S, housekeeping bool) time.Time) time.Time {
-	r.take(&r.undated, func(m *member[S]) {
-		m.undated = false
-		r.setTime(m, anyDeadline, derive(m.service, true))
-		r.setTime(m, wakingDeadline, derive(m.service, false))
-	})
+	kind := wakingDeadline
 	if housekeeping {
-		return r.queues[anyDeadline].Next()
+		kind = anyDeadline
 	}
-	return r.queues[wakingDeadline].Next()
+	r.refresh(kind, func(m *Member[S]) { r.setTime(m, kind, derive(m.Service, housekeeping)) })
+	return r.queues[kind].Next()
 }
 
 // Poll polls the services that were touched, or all if one is due, and removes those that
@@ -190,10 +208,10 @@ func (r *Roster[S]) Poll(now time.Time, poll func(service S) (next time.Time, fi
 	if deadline.Due(r.queues[nextPoll].Next(), now) {
 		r.TouchAll()
 	}
-	r.take(&r.unpolled, func(m *member[S]) {
-		m.unpolled = false
-		next, finished := poll(m.service)
-		r.undated.add(m, &m.undated)
+	r.refresh(nextPoll, func(m *Member[S]) {
+		next, finished := poll(m.Service)
+		r.markStale(m, anyDeadline)
+		r.markStale(m, wakingDeadline)
 		r.setTime(m, nextPoll, next)
 		if finished {
 			r.remove(m)

@@ -12,17 +12,19 @@ var epoch = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 func minute(n int) time.Time { return epoch.Add(time.Duration(n) * time.Minute) }
 
 // abc has the services a, b and c, with the keys 1 to 3. Both a and c have the ID "shared".
-func abc() *Roster[string] {
-	r := new(Roster[string])
-	r.Add("a", 1, "")
-	r.Add("b", 2, "")
-	r.Add("c", 3, "shared")
-	r.Add("a", 1, "shared")
-	return r
+func abc() (r *Roster[string], a, c *Member[string]) {
+	r = new(Roster[string])
+	a = &Member[string]{Service: "a", Key: 1}
+	c = &Member[string]{Service: "c", Key: 3}
+	r.Add(a, "")
+	r.Add(&Member[string]{Service: "b", Key: 2}, "")
+	r.Add(c, "shared")
+	r.Add(a, "shared")
+	return r, a, c
 }
 
 func TestServicesStayOldestFirstUntilTheyFinish(t *testing.T) {
-	r := abc()
+	r, a, _ := abc()
 	if !slices.Equal(r.WithID("shared"), []string{"a", "c"}) || r.WithID("") != nil || r.WithKey(2) != "b" {
 		t.Errorf("found %v, %v and %q", r.WithID("shared"), r.WithID(""), r.WithKey(2))
 	}
@@ -33,10 +35,14 @@ func TestServicesStayOldestFirstUntilTheyFinish(t *testing.T) {
 	if !next.Equal(minute(2)) {
 		t.Errorf("the next poll is at %v", next)
 	}
+	r.Add(a, "shared")
+	if all := slices.Collect(r.All); !slices.Equal(all, []string{"b", "c", "a"}) || r.LastWithID("shared") != "a" {
+		t.Errorf("once a is added again, the order is %v", all)
+	}
 }
 
 func TestOnlyTouchedServicesAreVisitedUntilOneIsDue(t *testing.T) {
-	r := abc()
+	r, a, c := abc()
 	expect := func(now time.Time, want string) {
 		t.Helper()
 		var polled, derived strings.Builder
@@ -44,26 +50,49 @@ func TestOnlyTouchedServicesAreVisitedUntilOneIsDue(t *testing.T) {
 			polled.WriteString(s)
 			return now.Add(time.Hour), false
 		})
-		waking := r.Deadline(false, func(s string, housekeeping bool) time.Time {
+		derive := func(s string, housekeeping bool) time.Time {
+			derived.WriteString(s)
 			if housekeeping {
 				return minute(1)
 			}
-			derived.WriteString(s)
 			return minute(2)
-		})
-		if polled.String() != want || derived.String() != want {
+		}
+		waking, earliest := r.Deadline(false, derive), r.Deadline(true, derive)
+		if polled.String() != want || derived.String() != want+want {
 			t.Errorf("polled %q and derived %q, want %q", &polled, &derived, want)
 		}
-		if earliest := r.Deadline(true, nil); !waking.Equal(minute(2)) || !earliest.Equal(minute(1)) {
+		if !waking.Equal(minute(2)) || !earliest.Equal(minute(1)) {
 			t.Errorf("the deadlines are %v and %v", waking, earliest)
 		}
 	}
 	expect(epoch, "abc")
 	expect(epoch, "")
-	r.Touch("c")
-	r.Touch("a")
+	r.Touch(c)
+	r.Touch(a)
 	expect(minute(1), "ac")
 	expect(minute(60), "abc")
 	r.TouchAll()
 	expect(minute(61), "abc")
+}
+
+func TestAServiceThatIsTouchedDuringAPollIsPolledAgain(t *testing.T) {
+	for _, all := range []bool{false, true} {
+		r, a, _ := abc()
+		if all {
+			r.TouchAll()
+		}
+		var polled string
+		for range 3 {
+			r.Poll(epoch, func(s string) (time.Time, bool) {
+				if s == "c" {
+					r.Touch(a)
+				}
+				polled += s
+				return time.Time{}, false
+			})
+		}
+		if polled != "abca" {
+			t.Errorf("with all touched %t, the polls were %q", all, polled)
+		}
+	}
 }
