@@ -29,7 +29,7 @@ type Client struct {
 	reporter *report.Reporter
 	storage  *download.Storage
 
-	// services has those that are open, or still owe something, in the order of their turns.
+	// services has those that are open, or still owe something, in the order in which they are polled.
 	services   roster.Roster[*Service]
 	location   location.Device
 	repairHeld bool
@@ -50,6 +50,7 @@ func NewClient(config Config) *Client {
 		Allow: config.Allow, MaxRedirects: config.Limits.MaxRedirects, Silence: config.Limits.Silence,
 	})
 	c.reporter = report.New(c.reportConfig())
+	c.location.Checker = consumption.Config{Link: c.link, Random: config.Random}
 	// The extra MiB is for the cache's own records, so that the largest bundle fits.
 	c.fragments.Limits.MaxBytes = config.Limits.MaxDocumentSize + 1<<20
 	return c
@@ -129,9 +130,9 @@ func (c *Client) Services() []*Service {
 func (c *Client) Service(id string) *Service {
 	candidates := c.services.WithID(id)
 	if id == "" {
-		candidates = c.Services()
+		candidates = c.services.All
 	}
-	for _, service := range candidates {
+	for service := range candidates {
 		if !service.closed && service.ID() == id {
 			return service
 		}

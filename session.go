@@ -74,7 +74,7 @@ type Progress struct {
 func (s *Service) newSession(id int64, channel announce.Channel) *Session {
 	c, limits := s.client, &s.client.config.Limits
 	session := &Session{client: c, service: s, id: id, inForce: s.inForce.Session(channel)}
-	session.offer = broadcast.Offer{Session: id, Limits: limits.announce(), Silence: limits.BroadcastSilence, ClockIsBehind: c.clock.MayBeBehind}
+	session.offer = broadcast.Offer{Session: id, Limits: limits.announce(), Silence: limits.BroadcastSilence, ClockMayBeBehind: c.clock.MayBeBehind}
 	session.position = s.timetable.Position()
 	session.air = air.New(air.Config{
 		IgnoreExpiry: c.config.IgnoreExpiry, IgnoreCloseObject: c.config.IgnoreCloseObject,

@@ -98,8 +98,8 @@ func (c timers) Set(now time.Time, step time.Duration) {
 	}
 	for service := range c.services.All {
 		service.fetchMissed(now, service.timetable.ClockSet(now, step))
-		for _, session := range service.sessions {
-			if step < 0 {
+		if step < 0 {
+			for _, session := range service.sessions {
 				session.life.Locate(now)
 			}
 		}

@@ -44,7 +44,7 @@ func (r *Reporter) Resume(now time.Time) {
 // clock has stepped back, and the timers count from now.
 func (r *Reporter) advance(now time.Time) {
 	if s := &r.state; now.Before(s.Latest) {
-		post.Shift(now.Sub(s.Latest), &s.Backlog.LastTurn, &s.Backlog.PausedUntil)
+		deadline.Shift(now.Sub(s.Latest), &s.Backlog.LastTurn, &s.Backlog.PausedUntil)
 		s.Latest = now
 		s.Interval.Rewind(now)
 		s.Backlog.OwnTurn.Rewind(now)

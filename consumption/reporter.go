@@ -160,7 +160,7 @@ func (r *Reporter) Locate(now time.Time, location Location) error {
 // the time that it had left, and the reports that wait give the times of their events
 // by the new clock. The link has a Shift of its own.
 func (r *Reporter) Shift(step time.Duration) {
-	post.Shift(step, &r.state.Latest)
+	deadline.Shift(step, &r.state.Latest)
 	r.ShiftSince(time.Time{}, step)
 }
 
@@ -170,14 +170,14 @@ func (r *Reporter) ShiftSince(since time.Time, step time.Duration) {
 	s := &r.state
 	s.Backlog.OwnTurn.ShiftSince(since, step)
 	if !s.Backlog.LastTurn.Before(since) {
-		post.Shift(step, &s.Backlog.LastTurn, &s.Backlog.PausedUntil)
+		deadline.Shift(step, &s.Backlog.LastTurn, &s.Backlog.PausedUntil)
 	}
 	deadline.ShiftSince(since, step, &s.Interval.Started)
 	for i := range s.Queue {
 		queued := &s.Queue[i]
 		queued.Timer.ShiftSince(since, step)
 		if !queued.triesCountFrom().Before(since) {
-			post.Shift(step, &queued.LastTry)
+			deadline.Shift(step, &queued.LastTry)
 		}
 		deadline.ShiftSince(since, step, &queued.Time)
 	}

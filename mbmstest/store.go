@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/go-mbms/mbms"
+	"github.com/go-mbms/mbms/internal/limit"
 )
 
 // ErrFull is the error of a [Store] that has reached its Capacity.
@@ -65,7 +66,7 @@ func (s *Store) Delete(uri string) {
 	if file, ok := s.published[uri]; ok {
 		s.free(file.pages)
 		delete(s.published, uri)
-		s.deleted = append(s.deleted[max(len(s.deleted)+1-maxDeleted, 0):], file.file)
+		s.deleted = limit.KeepLatest(maxDeleted, s.deleted, file.file)
 	}
 }
 

@@ -228,7 +228,7 @@ func (p *Procedure) Pending() bool { return p.pending > 0 || p.running }
 // Shift says that the device's clock was set forward by step, or back if step is
 // negative. Every timer keeps the time that it had left. Shift the Link too.
 func (p *Procedure) Shift(step time.Duration) {
-	deadline.ShiftSince(time.Time{}, step, &p.polled)
+	deadline.Shift(step, &p.polled)
 	p.ShiftSince(time.Time{}, step)
 }
 

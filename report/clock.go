@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms/internal/deadline"
-	"github.com/go-mbms/mbms/internal/post"
 	"github.com/go-mbms/mbms/report/qoe"
 )
 
@@ -14,7 +13,7 @@ import (
 // give their start and stop times by the new clock. [Params.End] was announced, and
 // stays. The link has a Shift of its own.
 func (r *Reporter) Shift(step time.Duration) {
-	post.Shift(step, &r.state.Latest, &r.state.OffUntil)
+	deadline.Shift(step, &r.state.Latest, &r.state.OffUntil)
 	for i := range r.state.Players {
 		r.state.Players[i].shift(step)
 	}
@@ -41,10 +40,10 @@ func (r *Reporter) AddTimeOff(now, since time.Time, span time.Duration) {
 }
 
 func (s *session) shift(step time.Duration) {
-	post.Shift(step, &s.Opened, &s.Latest)
+	deadline.Shift(step, &s.Opened, &s.Latest)
 	for p := range s.procedures {
 		p.Interval.Shift(step)
-		post.Shift(step, &p.PausedUntil)
+		deadline.Shift(step, &p.PausedUntil)
 		p.Measurement.shift(step)
 		shiftMetrics(step, p.Replaced)
 	}
@@ -68,9 +67,9 @@ func (r *Reporter) shiftQueue(since time.Time, step time.Duration) {
 
 func (m *measurement) shift(step time.Duration) {
 	m.Meter.Shift(step)
-	post.Shift(step, &m.Since)
+	deadline.Shift(step, &m.Since)
 	for i := range m.Deferred {
-		post.Shift(step, &m.Deferred[i].At)
+		deadline.Shift(step, &m.Deferred[i].At)
 	}
 }
 
@@ -106,7 +105,7 @@ const maxIgnoredStep = time.Minute
 func (s *session) rewind(from, now time.Time) {
 	for p := range s.procedures {
 		p.Interval.Rewind(now)
-		post.Shift(now.Sub(from), &p.PausedUntil)
+		deadline.Shift(now.Sub(from), &p.PausedUntil)
 	}
 	if s.Completed || from.Sub(now) <= maxIgnoredStep {
 		return

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms/internal/deadline"
-	"github.com/go-mbms/mbms/internal/post"
 	"github.com/go-mbms/mbms/report/qoe"
 )
 
@@ -23,7 +22,7 @@ type player struct {
 }
 
 func (p *player) shift(step time.Duration) {
-	post.Shift(step, &p.Ended)
+	deadline.Shift(step, &p.Ended)
 	p.Own.Shift(step)
 	if p.Managed != nil {
 		p.Managed.Shift(step)

@@ -10,6 +10,7 @@ import (
 	"github.com/go-mbms/mbms/internal/deadline"
 	"github.com/go-mbms/mbms/internal/digest"
 	"github.com/go-mbms/mbms/internal/lct"
+	"github.com/go-mbms/mbms/internal/limit"
 )
 
 // shortWait is how long after a TOI has lapsed, or after its last packet, a packet on
@@ -53,7 +54,7 @@ func (all *LapsedRanges) add(now time.Time, toi uint64) {
 	if i >= 0 {
 		ranges[i].Last, ranges[i].Until = toi, until
 	} else {
-		ranges = append(ranges[max(len(ranges)+1-maxLapsedRanges, 0):], lapsedRange{toi, toi, until})
+		ranges = limit.KeepLatest(maxLapsedRanges, ranges, lapsedRange{toi, toi, until})
 	}
 	*all = ranges
 }

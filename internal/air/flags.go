@@ -90,6 +90,7 @@ func (c *Channel) Resume(now time.Time) {
 	}
 }
 
+// passClose is apart from Resume so that the compiler can inline the test that every packet makes.
 func (c *Channel) passClose(now time.Time) {
 	if !c.pastClose {
 		c.pastClose = true

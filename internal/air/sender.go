@@ -110,6 +110,9 @@ func (s *Sender) orderOf(id uint32) int64 {
 	return s.Newest + serial.InstancesAhead(id, uint32(s.Newest))
 }
 
+// idOf returns the instance ID in an order.
+func idOf(order int64) uint32 { return uint32(order % serial.InstanceIDs) }
+
 func (s *Sender) inThisRun(order int64) bool { return order>>runShift == s.Run }
 
 func (s *Sender) find(id uint32) int {
@@ -119,7 +122,7 @@ func (s *Sender) find(id uint32) int {
 // heardBetween reports whether every instance between two orders is known to have been heard.
 func (s *Sender) heardBetween(after, before int64) bool {
 	for order := after + 1; order < before; order++ {
-		if s.find(uint32(order%serial.InstanceIDs)) < 0 {
+		if s.find(idOf(order)) < 0 {
 			return false
 		}
 	}
@@ -211,7 +214,7 @@ func (s *Sender) Recall(order int64, fingerprint uint32, expires time.Time) {
 	}
 	s.Newest = max(s.Newest, order)
 	if fingerprint != 0 {
-		s.hear(uint32(order%serial.InstanceIDs), fingerprint, expires)
+		s.hear(idOf(order), fingerprint, expires)
 	}
 }
 
@@ -272,7 +275,7 @@ func (all Senders) ByID(id int64) *Sender {
 // sender's instance with an order, and the run's latest expiry. They are zero if forgotten.
 func (all *Senders) Evidence(sender, order int64) (fingerprint uint32, expires time.Time) {
 	if s := all.ByID(sender); s != nil && s.inThisRun(order) {
-		if i := s.find(uint32(order % serial.InstanceIDs)); i >= 0 {
+		if i := s.find(idOf(order)); i >= 0 {
 			return s.Heard[i][1], s.Expires
 		}
 	}

@@ -37,8 +37,8 @@ type Offer struct {
 	Limits  announce.Limits
 	// Silence is how long to wait for something new.
 	Silence time.Duration
-	// ClockIsBehind, if it is set, reports whether a start that seems far off may have come.
-	ClockIsBehind func() bool
+	// ClockMayBeBehind, if it is set, reports whether a start that seems far off may have come.
+	ClockMayBeBehind func() bool
 
 	// state is nil unless an offer is open.
 	state *SavedOffer
@@ -54,7 +54,7 @@ func (o *Offer) Open(now time.Time, sdp []byte) error {
 		err = errors.New("it is not a download session")
 	case deadline.Due(channel.Stop, now):
 		err = fmt.Errorf("it ended at %s", channel.Stop.Format(time.RFC3339))
-	case channel.Start.After(now.Add(maxLead)) && (o.ClockIsBehind == nil || !o.ClockIsBehind()):
+	case channel.Start.After(now.Add(maxLead)) && (o.ClockMayBeBehind == nil || !o.ClockMayBeBehind()):
 		err = fmt.Errorf("it does not start until %s", channel.Start.Format(time.RFC3339))
 	}
 	if err != nil {

@@ -20,6 +20,7 @@ import (
 	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/internal/deadline"
 	"github.com/go-mbms/mbms/internal/journal"
+	"github.com/go-mbms/mbms/internal/limit"
 	"github.com/go-mbms/mbms/internal/serial"
 )
 
@@ -110,7 +111,7 @@ func (c *Catalog) Announce(now time.Time, uri string, stamp Stamp, download int6
 	}
 	r.HasLast = false
 	r.Stamps = slices.DeleteFunc(r.Stamps, func(s Stamp) bool { return s.Sender == stamp.Sender })
-	r.Stamps = append(r.Stamps[max(len(r.Stamps)+1-maxStamps, 0):], stamp)
+	r.Stamps = limit.KeepLatest(maxStamps, r.Stamps, stamp)
 }
 
 // Renew records that a later instance describes a sender's newest object again.

@@ -25,7 +25,6 @@ func TestARepairBroadcastIsHeardUntilItsStopTime(t *testing.T) {
 			r.Broadcast(r.session, loseESIs(1), file)
 			r.session.Leave(r.Now)
 			offered := r.Now.Add(10 * time.Second)
-			const ntpEpoch = 2208988800
 			sdp := fmt.Sprintf("v=0\r\nt=0 %d\r\na=flute-tsi:9\r\nm=application 4000 FLUTE/UDP 0\r\nc=IN IP4 233.252.0.9\r\n", offered.Add(c.stop).Unix()+ntpEpoch)
 			r.BMSC.Script(repairURL, mbmstest.RedirectToBroadcast("http://repair.example/9.sdp", []byte(sdp)))
 			r.RunUntil(offered)

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms"
-	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/mbmstest"
 )
@@ -15,7 +14,7 @@ func TestRegistrationAndRepairKeepToEachOthersRetryAfterAcrossARestart(t *testin
 	const registerURL = "http://repair.example/register"
 	r := &rig{Device: mbmstest.NewDevice(mbms.Config{MSISDN: "15550100", Random: &mbmstest.Random{Delays: []time.Duration{0, 7 * time.Second}}}), t: t}
 	began := r.Now
-	service, err := r.Client.Add(r.Now, announce.Service{ID: "news", UnicastURIs: []string{registerURL}, ADPD: &adpd.Description{FileRepair: procedures().FileRepair}})
+	service, err := r.Client.Add(r.Now, announce.Service{ID: "news", UnicastURIs: []string{registerURL}, ADPD: repairOnly()})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -47,7 +46,7 @@ func TestRegistrationAndRepairKeepToEachOthersRetryAfterAcrossARestart(t *testin
 func TestAnFDTIsFetchedAgainAfterTooManyRequests(t *testing.T) {
 	d := mbmstest.NewDevice(mbms.Config{})
 	schedule := &announce.Schedule{Sessions: []announce.ScheduledSession{{Start: d.Now, Stop: d.Now.Add(time.Minute), FDTInstanceURI: "http://fdt.example/"}}}
-	if _, err := d.Client.Add(d.Now, announce.Service{ADPD: &adpd.Description{FileRepair: procedures().FileRepair}, Schedule: schedule}); err != nil {
+	if _, err := d.Client.Add(d.Now, announce.Service{ADPD: repairOnly(), Schedule: schedule}); err != nil {
 		t.Fatal(err)
 	}
 	d.BMSC.Script("", mbmstest.Chain(mbmstest.Header("Retry-After", "7200"), mbmstest.Status(429)))

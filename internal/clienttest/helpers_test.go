@@ -118,3 +118,8 @@ func eventsOf[E mbms.Event](events []mbms.Event) (found []E) {
 	}
 	return found
 }
+
+func repairOnly() *adpd.Description { return &adpd.Description{FileRepair: procedures().FileRepair} }
+
+// ntpEpoch is the NTP time of 1970, in seconds.
+const ntpEpoch = 2_208_988_800

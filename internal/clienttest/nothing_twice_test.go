@@ -111,7 +111,7 @@ func TestAGroupIsAskedForOnlyIfTheDeviceHasNoneOfIt(t *testing.T) {
 	for hadOne, requests := range map[bool]int{false: 1, true: 2} {
 		device := mbmstest.NewDevice(mbms.Config{})
 		device.Sender.ServiceID = "news"
-		r := &rig{Device: device, t: t, session: device.Join(&adpd.Description{FileRepair: procedures().FileRepair})}
+		r := &rig{Device: device, t: t, session: device.Join(repairOnly())}
 		if hadOne {
 			r.Broadcast(r.session, nil, member("had"))
 			r.rejoin()
@@ -133,7 +133,7 @@ func TestAGroupIsNotAskedForIfAMemberComesDuringTheBackOff(t *testing.T) {
 	}
 	device := mbmstest.NewDevice(mbms.Config{})
 	device.Sender.ServiceID = "news"
-	r := &rig{Device: device, t: t, session: device.Join(&adpd.Description{FileRepair: procedures().FileRepair})}
+	r := &rig{Device: device, t: t, session: device.Join(repairOnly())}
 	r.Broadcast(r.session, loseESIs(0, 1, 2, 3, 4), member("b"))
 	r.Broadcast(r.session, loseESIs(0, 1, 2, 3, 4), member("c"))
 	r.rejoin()
@@ -147,7 +147,7 @@ func TestAGroupIsNotAskedForIfAMemberComesDuringTheBackOff(t *testing.T) {
 
 func TestABadRepeatOfAFileThatHasSinceBeenDeliveredIsNotFetched(t *testing.T) {
 	d := mbmstest.NewDevice(mbms.Config{HostVerifies: true})
-	session := d.Join(&adpd.Description{FileRepair: procedures().FileRepair})
+	session := d.Join(repairOnly())
 	d.Broadcast(session, nil, closing(edition(1)))
 	d.Broadcast(session, loseESIs(1), closing(edition(1)))
 	d.Run(time.Minute)

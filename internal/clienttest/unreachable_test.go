@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms"
-	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/mbmstest"
 	"github.com/go-mbms/mbms/repair"
@@ -88,7 +87,7 @@ func TestAClosedServiceDoesNotWaitForAServer(t *testing.T) {
 
 func TestAnOutageBlamesNoServerWhileAVerdictIsAwaited(t *testing.T) {
 	d := mbmstest.NewDevice(mbms.Config{HostVerifies: true})
-	session := d.Join(&adpd.Description{FileRepair: procedures().FileRepair})
+	session := d.Join(repairOnly())
 	send := func(name string, n uint64) {
 		d.Broadcast(session, loseESIs(1), closing(undigested(name, n)))
 		d.Run(time.Minute)

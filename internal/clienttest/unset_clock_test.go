@@ -75,7 +75,6 @@ func TestASessionThatBeginsOnAnUnsetClockIsReportedWithItsTrueTimes(t *testing.T
 	setClock(true)
 	r.Run(time.Minute)
 	r.leaveAndFinish()
-	const ntpEpoch = 2_208_988_800
 	want := fmt.Sprintf(`sessionStartTime="%d" sessionStopTime="%d"`, began.Unix()+ntpEpoch, began.Unix()+ntpEpoch+120)
 	if body := string(r.BMSC.Reports()[0].Body); !strings.Contains(body, want) {
 		t.Errorf("want %s in %s", want, body)
@@ -122,8 +121,6 @@ func TestAFragmentExpiresWhileTheClockIsUnset(t *testing.T) {
 		}
 	}
 }
-
-func repairOnly() *adpd.Description { return &adpd.Description{FileRepair: procedures().FileRepair} }
 
 func TestOnAnUnsetClockATOIFromBeforeTheBootWaitsForItsInstance(t *testing.T) {
 	old := onTOI(1, undigested("a", 1))
@@ -214,7 +211,6 @@ func TestConsumptionTriesFromBeforeTheBootEndTwoHoursAfterTheStop(t *testing.T) 
 }
 
 func TestARepairBroadcastThatIsOfferedOnAnUnsetClockIsHeard(t *testing.T) {
-	const ntpEpoch = 2_208_988_800
 	const off = 2 * day
 	begins := start.Add(off).Unix() + ntpEpoch
 	for _, times := range [][2]int64{{0, 0}, {begins, begins + 3600}} {

@@ -23,8 +23,11 @@ func Due(deadline, now time.Time) bool {
 	return !deadline.IsZero() && !now.Before(deadline)
 }
 
-// ShiftSince moves by a step those of some times that are not before since. The zero time
-// stands for none, and stays.
+// Shift moves times that were read from the device's clock, after that was set forward by
+// step. The zero time stands for none, and stays.
+func Shift(step time.Duration, times ...*time.Time) { ShiftSince(time.Time{}, step, times...) }
+
+// ShiftSince is like [Shift], and leaves the times that are before since as they are.
 func ShiftSince(since time.Time, step time.Duration, times ...*time.Time) {
 	for _, t := range times {
 		if !t.IsZero() && !t.Before(since) {

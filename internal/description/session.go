@@ -10,7 +10,7 @@ import (
 
 // Session is what a service's description has in force for one session.
 type Session struct {
-	service *InForce
+	inForce *InForce
 	// Channel is as its latest SDP describes it.
 	Channel announce.Channel
 	// ExpiredADPD is nil, or one that expired after the session's end. The repairs and reports
@@ -20,23 +20,23 @@ type Session struct {
 
 // Session returns what is in force for a channel.
 func (d *InForce) Session(channel announce.Channel) Session {
-	return Session{service: d, Channel: channel}
+	return Session{inForce: d, Channel: channel}
 }
 
 // Follow takes up the channel's latest SDP, and reports whether that moves its stop time.
 func (s *Session) Follow() (stopMoved bool) {
 	oldStop := s.Channel.Stop
-	s.Channel = s.service.service.Current(s.Channel)
+	s.Channel = s.inForce.service.Current(s.Channel)
 	return !s.Channel.Stop.Equal(oldStop)
 }
 
 // ADPD returns the one that the session goes by, which may be nil, and the URI where a newer
 // one might be had.
 func (s *Session) ADPD() (_ *adpd.Description, uri string) {
-	if s.service.aborted {
+	if s.inForce.aborted {
 		return nil, ""
 	}
-	current, uri := s.service.service.ADPDFor(s.Channel)
+	current, uri := s.inForce.service.ADPDFor(s.Channel)
 	return cmp.Or(current, s.ExpiredADPD), uri
 }
 
@@ -49,14 +49,14 @@ func (s *Session) DropExpiredADPD(running bool) {
 	if s.ExpiredADPD == nil {
 		return
 	}
-	if current, _ := s.service.service.ADPDFor(s.Channel); current != nil || running {
+	if current, _ := s.inForce.service.ADPDFor(s.Channel); current != nil || running {
 		s.ExpiredADPD = nil
 	}
 }
 
 // Repair returns what the description says of the session's repair.
 func (s *Session) Repair() repair.Settings {
-	service := &s.service.service
+	service := &s.inForce.service
 	settings := repair.Settings{ServiceID: service.ID, SessionEnd: s.Channel.Stop, APN: s.accessPoint()}
 	settings.ADPD, settings.ADPDURI = s.ADPD()
 	if settings.ADPD != nil && settings.ADPD.BroadcastRepair != nil {
@@ -71,7 +71,7 @@ func (s *Session) accessPoint() string {
 	if apn := s.Channel.Delivery.AccessPointName; apn != "" || s.Channel.SDPURI != "" {
 		return apn
 	}
-	return s.service.service.AccessPointName()
+	return s.inForce.service.AccessPointName()
 }
 
 // GoesOnWith reports whether joining a channel continues this session. A FLUTE session is known

@@ -124,7 +124,8 @@ func (s *Set) Shift(step time.Duration) {
 	s.keepLonger(step)
 }
 
-// AddTimeOff is as in package catalog.
+// AddTimeOff is for a device that has just learnt how long it was off before it booted. The
+// times that it has noted since were too early by that much. KeepFailed does not count the time off.
 func (s *Set) AddTimeOff(booted time.Time, off time.Duration) {
 	for _, f := range s.oldestFirst() {
 		if !f.isUnheard() {

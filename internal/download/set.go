@@ -105,7 +105,7 @@ type Config struct {
 	// Service is the key of the service, and ServiceAdded when it was added.
 	Service      int64
 	ServiceAdded time.Time
-	// Evidence returns the fields of those names for a [catalog.Revision].
+	// Evidence returns the Fingerprint and Expires of a [catalog.Revision], for a sender's FDT instance.
 	Evidence func(sender, order int64) (fingerprint uint32, expires time.Time)
 
 	// Want is the host's general wish, for the files that it has not chosen or cancelled.

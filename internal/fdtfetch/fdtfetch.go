@@ -56,8 +56,8 @@ type Fetch struct {
 	Retries      int           `json:"retries,omitzero"`
 	// Again says that repair has no request for it, and is to be given one once more.
 	Again bool `json:"again,omitzero"`
-	// Parked says that its server was never reached. It then holds no period, and is for the
-	// occurrence with a key.
+	// Parked says that its server was never reached. It then holds no period. When it
+	// resumes, it gets the period of the occurrence whose key is Occurrence.
 	Parked     bool  `json:"parked,omitzero"`
 	Period     int64 `json:"period"`
 	Occurrence int64 `json:"occurrence,omitzero"`
@@ -77,13 +77,16 @@ type Fetches struct {
 }
 
 // Start fetches an occurrence's FDT after the back-off. key is the timetable's for that
-// occurrence, and ahead becomes [Fetch.SetForwardBy].
-func (f *Fetches) Start(now time.Time, o *announce.Occurrence, key int64, ahead time.Duration) error {
+// occurrence. [Fetch.SetForwardBy] explains the last argument.
+func (f *Fetches) Start(now time.Time, o *announce.Occurrence, key int64, setForwardBy time.Duration) error {
 	if err := f.Repair.FetchFDT(now, o.FDTInstanceURI); err != nil {
 		return fmt.Errorf("the FDT at %s is not fetched: %w", o.FDTInstanceURI, err)
 	}
 	period := f.Periods.PeriodFor(now, key)
-	f.pending = append(f.pending, Fetch{URL: o.FDTInstanceURI, Window: announce.Window{Start: o.Start, End: o.Stop}, SetForwardBy: ahead, Period: period, Occurrence: key})
+	f.pending = append(f.pending, Fetch{
+		URL: o.FDTInstanceURI, Window: announce.Window{Start: o.Start, End: o.Stop},
+		SetForwardBy: setForwardBy, Period: period, Occurrence: key,
+	})
 	f.Periods.Hold(period)
 	f.Periods.AwaitRepair(now, period)
 	return nil
@@ -158,7 +161,7 @@ func (f *Fetches) Answered(now time.Time, url string, document []byte, err error
 
 	if _, answered := errors.AsType[*unicast.StatusError](err); err != nil && !answered && mayPass(err) {
 		fetch.Parked = true
-		f.parked = append(f.parked[max(len(f.parked)+1-maxParked, 0):], fetch)
+		f.parked = limit.KeepLatest(maxParked, f.parked, fetch)
 	}
 
 	var instance *fdt.Instance
@@ -220,7 +223,7 @@ func (f *Fetches) Save() []Fetch { return append(slices.Clone(f.pending), f.park
 
 // Restore takes up saved fetches, once their periods are restored.
 func (f *Fetches) Restore(saved []Fetch) error {
-	f.pending = saved[:0:0]
+	f.pending = saved[:0:0] // An empty list stays empty, and not nil, so that it is saved again as it was.
 	for _, fetch := range saved {
 		switch {
 		case fetch.Parked:

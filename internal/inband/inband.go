@@ -9,6 +9,8 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"slices"
+
+	"github.com/go-mbms/mbms/internal/limit"
 )
 
 // maxObjects bounds each list of a Log.
@@ -52,7 +54,7 @@ func (l *Log) Completed(object Object, length int64) {
 		l.Applied = slices.Delete(l.Applied, i, i+1)
 	}
 	l.forgetExpected(object.URI)
-	l.Expected = appendBounded(l.Expected, expected{object, length})
+	l.Expected = limit.KeepLatest(maxObjects, l.Expected, expected{object, length})
 }
 
 // Find returns the completed object that a document came in. It serves a host that
@@ -75,7 +77,7 @@ func (l *Log) Deliver(object Object, document []byte) (isNew bool) {
 		return false
 	}
 	l.Applied = slices.DeleteFunc(l.Applied, func(a applied) bool { return a.Object == object })
-	l.Applied = appendBounded(l.Applied, delivery)
+	l.Applied = limit.KeepLatest(maxObjects, l.Applied, delivery)
 	return true
 }
 
@@ -84,8 +86,4 @@ func (l *Log) forgetExpected(uri string) {
 	if len(l.Expected) == 0 {
 		l.Expected = nil // so that it is left out of a snapshot
 	}
-}
-
-func appendBounded[T any](list []T, item T) []T {
-	return append(list[max(len(list)+1-maxObjects, 0):], item)
 }

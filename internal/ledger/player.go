@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/go-mbms/mbms/internal/limit"
 	"github.com/go-mbms/mbms/report/qoe"
 )
 
@@ -41,7 +42,7 @@ func (p *earlyPlayer) note(observation qoe.Observation) {
 	case qoe.Paused, qoe.Stalled:
 		p.Playing = false
 	case qoe.CodecChanged:
-		p.Codecs = append(p.Codecs[max(len(p.Codecs)+1-maxEarlyCodecs, 0):], o)
+		p.Codecs = limit.KeepLatest(maxEarlyCodecs, p.Codecs, o)
 	}
 }
 

@@ -13,6 +13,9 @@ import (
 
 // Device is where one device is.
 type Device struct {
+	// Checker configures the reporter that checks a location. With a Link and a Random, it
+	// need not make its own each time.
+	Checker consumption.Config
 	// Latest is nil until a location is set. It is the saved state.
 	Latest *consumption.Location
 }
@@ -20,7 +23,7 @@ type Device struct {
 // Set takes a location. If a report could not carry it, the earlier one stays.
 func (d *Device) Set(now time.Time, location consumption.Location) error {
 	// A reporter with no service checks a location as any other would, and sends nothing.
-	checker := consumption.New(consumption.Config{})
+	checker := consumption.New(d.Checker)
 	if err := checker.Locate(now, location); err != nil {
 		return err
 	}

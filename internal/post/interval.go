@@ -3,6 +3,8 @@ package post
 import (
 	"math"
 	"time"
+
+	"github.com/go-mbms/mbms/internal/deadline"
 )
 
 // minInterval keeps a description from making a device report without pause.
@@ -56,14 +58,4 @@ func (i *Interval) Rewind(now time.Time) {
 }
 
 // Shift follows a clock that was set forward by step, or back if step is negative.
-func (i *Interval) Shift(step time.Duration) { Shift(step, &i.Started) }
-
-// Shift moves instants that were read from the device's clock, after that was set
-// forward by step. The zero time stands for none, and stays.
-func Shift(step time.Duration, instants ...*time.Time) {
-	for _, instant := range instants {
-		if !instant.IsZero() {
-			*instant = instant.Add(step)
-		}
-	}
-}
+func (i *Interval) Shift(step time.Duration) { deadline.Shift(step, &i.Started) }

@@ -6,6 +6,7 @@ package roster
 import (
 	"cmp"
 	"container/list"
+	"iter"
 	"slices"
 	"time"
 
@@ -113,12 +114,15 @@ func (r *Roster[S]) All(yield func(S) bool) {
 // WithKey returns the service with a key, or the zero value.
 func (r *Roster[S]) WithKey(key int64) S { return r.byKey[key] }
 
-// WithID returns the services with an ID, oldest first, and none for the empty one.
-func (r *Roster[S]) WithID(id string) (services []S) {
-	for _, m := range r.byID[id] {
-		services = append(services, m.Service)
+// WithID yields the services with an ID, oldest first, and none for the empty one.
+func (r *Roster[S]) WithID(id string) iter.Seq[S] {
+	return func(yield func(S) bool) {
+		for _, m := range r.byID[id] {
+			if !yield(m.Service) {
+				return
+			}
+		}
 	}
-	return services
 }
 
 // LastWithID returns the newest service with an ID, or the zero value.

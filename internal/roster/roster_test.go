@@ -25,12 +25,12 @@ func abc() (r *Roster[string], a, c *Member[string]) {
 
 func TestServicesStayOldestFirstUntilTheyFinish(t *testing.T) {
 	r, a, _ := abc()
-	if !slices.Equal(r.WithID("shared"), []string{"a", "c"}) || r.WithID("") != nil || r.WithKey(2) != "b" {
-		t.Errorf("found %v, %v and %q", r.WithID("shared"), r.WithID(""), r.WithKey(2))
+	if !slices.Equal(slices.Collect(r.WithID("shared")), []string{"a", "c"}) || slices.Collect(r.WithID("")) != nil || r.WithKey(2) != "b" {
+		t.Errorf("found %v, %v and %q", slices.Collect(r.WithID("shared")), slices.Collect(r.WithID("")), r.WithKey(2))
 	}
 	next := r.Poll(epoch, func(s string) (time.Time, bool) { return minute(int(s[0] - 'a' + 1)), s == "a" })
-	if all := slices.Collect(r.All); !slices.Equal(all, []string{"b", "c"}) || len(r.WithID("shared")) != 1 || r.WithKey(1) != "" {
-		t.Errorf("%v are left, and %v have the ID", all, r.WithID("shared"))
+	if all := slices.Collect(r.All); !slices.Equal(all, []string{"b", "c"}) || len(slices.Collect(r.WithID("shared"))) != 1 || r.WithKey(1) != "" {
+		t.Errorf("%v are left, and %v have the ID", all, slices.Collect(r.WithID("shared")))
 	}
 	if !next.Equal(minute(2)) {
 		t.Errorf("the next poll is at %v", next)

@@ -73,9 +73,7 @@ func (t *Timetable) Due(now time.Time) (ends []End) {
 	}
 	if t.isNew {
 		t.isNew = false
-		return t.noteEnded(slices.DeleteFunc(t.catchUp(now, nil), func(end End) bool {
-			return end.File == nil && t.hasEnded(end.Occurrence)
-		}))
+		return t.noteEnded(slices.DeleteFunc(t.catchUp(now, nil), t.isEndedOccurrence))
 	}
 	for len(t.fileEnds) > 0 && !t.fileEnds[0].Window.End.After(now) {
 		ends = append(ends, t.inOccurrence(t.fileEnds[0]))

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms/adpd/announce"
+	"github.com/go-mbms/mbms/internal/limit"
 )
 
 // maxEnded bounds the occurrences, and the windows of files, that are remembered as ended.
@@ -57,7 +58,7 @@ func remember(marks [][2]int64, mark [2]int64) [][2]int64 {
 	if slices.Contains(marks, mark) {
 		return marks
 	}
-	return append(marks[max(len(marks)+1-maxEnded, 0):], mark)
+	return limit.KeepLatest(maxEnded, marks, mark)
 }
 
 // noteEnded remembers some ends, and returns them.
@@ -89,7 +90,7 @@ func (t *Timetable) ClockSet(now time.Time, step time.Duration) []End {
 	case !reached.After(from): // The step undoes none.
 		passed := t.catchUp(now, nil)
 		return t.noteEnded(slices.DeleteFunc(passed, func(end End) bool {
-			return !end.at().After(from) || (end.File == nil && t.hasEnded(end.Occurrence))
+			return !end.at().After(from) || t.isEndedOccurrence(end)
 		}))
 	case reached.Before(now): // It undoes one, and goes further.
 		t.seek(reached)
@@ -110,4 +111,9 @@ func (t *Timetable) noteStep(from time.Time, step time.Duration) {
 	if step < year {
 		t.state.SetForwardBy = max(t.state.SetForwardBy+step, 0)
 	}
+}
+
+// isEndedOccurrence reports whether an end is that of an occurrence that has ended before.
+func (t *Timetable) isEndedOccurrence(end End) bool {
+	return end.File == nil && t.hasEnded(end.Occurrence)
 }
