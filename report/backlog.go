@@ -95,8 +95,8 @@ func (p *procedure) isSpaced() bool {
 
 // spaceNextBacklog follows the POST of a backlog that is spaced.
 func (r *Reporter) spaceNextBacklog(now time.Time) {
-	if len(r.spaced) > 0 {
-		window := post.SpacedWindow(r.spaced[0].owner.of.Rules.Period, 0)
+	if first := r.spaced.First(); first != nil {
+		window := post.SpacedWindow(first.Owner.of.Rules.Period, 0)
 		r.state.Spacing.Start(now, window, time.Time{}, r.config.Random)
 	}
 }

@@ -17,14 +17,14 @@ func (r *Reporter) canSend() bool { return !r.exchange.Busy() && r.config.Link.U
 // nextToLeave returns the report whose time comes first, or nil if none has a time.
 // The time of one that is Due is the zero time.
 func (r *Reporter) nextToLeave() (next *report, at time.Time) {
-	if len(r.spaced) > 0 {
-		next, at = r.spaced[0].owner, r.spaced[0].at
+	if first := r.spaced.First(); first != nil {
+		next, at = first.Owner, first.At()
 		if spacing := r.state.Spacing.Deadline(); spacing.After(at) {
 			at = spacing
 		}
 	}
-	if len(r.timers) > 0 && (next == nil || !r.timers[0].at.After(at)) {
-		next, at = r.timers[0].owner, r.timers[0].at
+	if first := r.timers.First(); first != nil && (next == nil || !first.At().After(at)) {
+		next, at = first.Owner, first.At()
 	}
 	return next, at
 }

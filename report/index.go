@@ -14,11 +14,12 @@ import (
 type index struct {
 	services map[int64]*service
 	// intervals has each session whose report interval runs, at its expiry.
-	intervals agenda[*session]
+	intervals deadline.Agenda[*session]
 	// timers has each report that could leave by itself, at its time. One that is Due
 	// has the zero time. A report that waits for the Spacing too is in spaced instead.
-	timers, spaced agenda[*report]
-	lastOrder      int64
+	timers, spaced deadline.Agenda[*report]
+	// lastOrder numbers the reports, so that a tie is settled in the same way after a restart.
+	lastOrder int64
 	// maxWaitingFiles is never less than the number of files in the queue.
 	maxWaitingFiles int64
 
@@ -61,13 +62,13 @@ func (r *Reporter) indexSession(s *session) {
 	}
 	s.service = r.services[s.Service]
 	s.service.sessions.add(s)
-	s.wakeUp = wakeUp[*session]{owner: s, order: s.ID}
+	s.wakeUp = deadline.Entry[*session]{Owner: s, Order: s.ID}
 	s.indexIntervals()
 }
 
 func (r *Reporter) indexReport(q *report) {
 	r.lastOrder++
-	q.wakeUp = wakeUp[*report]{owner: q, order: r.lastOrder}
+	q.wakeUp = deadline.Entry[*report]{Owner: q, Order: r.lastOrder}
 	q.of.reports.add(q)
 	q.of.session.service.reports.add(q)
 	r.maxWaitingFiles += int64(q.Files.len())
@@ -82,27 +83,31 @@ func (s *session) indexIntervals() {
 		next = deadline.Earliest(next, p.Interval.Next())
 	}
 	if next.IsZero() {
-		s.wakeUp.cancel()
+		s.reporter.intervals.Remove(&s.wakeUp)
 	} else {
-		s.wakeUp.set(&s.reporter.intervals, next)
+		s.reporter.intervals.Set(&s.wakeUp, next)
 	}
 }
 
 // indexTimer follows any change to when a report may leave.
 func (r *Reporter) indexTimer(q *report) {
 	q.touch()
+	r.cancelWakeUp(q)
 	switch {
 	case q.inFlight:
-		q.wakeUp.cancel()
 	case q.Due:
-		q.wakeUp.set(&r.timers, time.Time{})
+		r.timers.Set(&q.wakeUp, time.Time{})
 	case !q.Timer.Running() || q.waitsForRepair():
-		q.wakeUp.cancel()
 	case q.of.isSpaced():
-		q.wakeUp.set(&r.spaced, q.Timer.Deadline())
+		r.spaced.Set(&q.wakeUp, q.Timer.Deadline())
 	default:
-		q.wakeUp.set(&r.timers, q.Timer.Deadline())
+		r.timers.Set(&q.wakeUp, q.Timer.Deadline())
 	}
+}
+
+func (r *Reporter) cancelWakeUp(q *report) {
+	r.timers.Remove(&q.wakeUp)
+	r.spaced.Remove(&q.wakeUp)
 }
 
 // indexTimers follows a change of the session that may concern all its reports.
@@ -135,7 +140,7 @@ func (r *Reporter) reportsWithoutTimers() (found []*report) {
 		}
 	}
 	r.toCheck = slices.Delete(r.toCheck, 0, len(r.toCheck))
-	slices.SortFunc(found, func(a, b *report) int { return cmp.Compare(a.wakeUp.order, b.wakeUp.order) })
+	slices.SortFunc(found, func(a, b *report) int { return cmp.Compare(a.wakeUp.Order, b.wakeUp.Order) })
 	return found
 }
 

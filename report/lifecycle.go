@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms/adpd"
+	"github.com/go-mbms/mbms/internal/deadline"
 	"github.com/go-mbms/mbms/internal/post"
 )
 
@@ -40,7 +41,7 @@ type session struct {
 	reporter *Reporter
 	handle   Session
 	service  *service
-	wakeUp   wakeUp[*session]
+	wakeUp   deadline.Entry[*session]
 	// dropped is set once the Reporter has let go of the session.
 	dropped bool
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/backoff"
+	"github.com/go-mbms/mbms/internal/deadline"
 	"github.com/go-mbms/mbms/report/qoe"
 )
 
@@ -35,7 +36,7 @@ type report struct {
 	inFlight bool
 	// gone is set once the report has left the queue. It never returns.
 	gone   bool
-	wakeUp wakeUp[*report]
+	wakeUp deadline.Entry[*report]
 	// place grows along the queue, and stays the same while others come and go.
 	place int64
 }
@@ -250,7 +251,7 @@ func (r *Reporter) remove(q *report) {
 	q.touch()
 	q.gone = true
 	q.Files, q.Metrics, q.DASH = fileList{}, nil, nil // a list may hold on to q for a while
-	q.wakeUp.cancel()
+	r.cancelWakeUp(q)
 	r.state.Queue.noteRemoval()
 	p.session.service.reports.noteRemoval()
 	p.reports.noteRemoval()

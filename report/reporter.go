@@ -119,9 +119,7 @@ func (r *Reporter) Poll(now time.Time) (next time.Time) {
 	}
 	r.advance(now)
 	r.send(now)
-	if len(r.intervals) > 0 {
-		next = r.intervals[0].at
-	}
+	next = r.intervals.Next()
 	if r.canSend() {
 		_, at := r.nextToLeave()
 		next = deadline.Earliest(next, at)
@@ -164,8 +162,8 @@ func (r *Reporter) advance(now time.Time) {
 		r.rewind(now)
 	}
 	r.noteEvent(now)
-	for len(r.intervals) > 0 && !r.intervals[0].at.After(now) {
-		r.intervals[0].owner.expireIntervals(now)
+	for deadline.Due(r.intervals.Next(), now) {
+		r.intervals.First().Owner.expireIntervals(now)
 	}
 	if r.endsMoved {
 		r.endsMoved = false

@@ -93,3 +93,29 @@ func TestAPollWithNothingDueDoesNotAllocate(t *testing.T) {
 		t.Errorf("%v allocations", n)
 	}
 }
+
+func TestAnAgendaGoesByTimeAndThenByOrder(t *testing.T) {
+	var agenda, other deadline.Agenda[string]
+	entries := make(map[string]*deadline.Entry[string])
+	for i, name := range []string{"second", "third", "moved", "removed", "first"} {
+		entries[name] = &deadline.Entry[string]{Owner: name, Order: int64(i)}
+	}
+	for _, name := range []string{"third", "removed", "moved", "second"} {
+		agenda.Set(entries[name], at(1))
+	}
+	agenda.Set(entries["first"], none)
+	agenda.Set(entries["moved"], at(2))
+	agenda.Remove(entries["removed"])
+	other.Set(entries["removed"], at(3))
+	agenda.Remove(entries["removed"])
+	other.Remove(entries["first"])
+
+	var got []string
+	for e := agenda.First(); e != nil; e = agenda.First() {
+		got = append(got, e.Owner)
+		agenda.Remove(e)
+	}
+	if !slices.Equal(got, []string{"first", "second", "third", "moved"}) || !other.Next().Equal(at(3)) {
+		t.Errorf("got %q, and the other agenda is next due at %v", got, other.Next())
+	}
+}

@@ -1,11 +1,8 @@
 package report
 
 import (
-	"cmp"
-	"container/heap"
 	"encoding/json"
 	"slices"
-	"time"
 )
 
 // list holds sessions or reports in the order in which they were added. Removing one
@@ -72,55 +69,4 @@ func (l *list[T]) UnmarshalJSON(data []byte) error {
 	err := json.Unmarshal(data, &l.items)
 	l.len = len(l.items)
 	return err
-}
-
-// wakeUp is the time at which a session or a report next needs attention.
-type wakeUp[T any] struct {
-	owner T
-	at    time.Time
-	// order settles a tie, in the same way before and after a restart.
-	order int64
-	// in is the agenda that holds it at index, or nil.
-	in    *agenda[T]
-	index int
-}
-
-// set moves the wake-up to a time in an agenda.
-func (w *wakeUp[T]) set(in *agenda[T], at time.Time) {
-	w.cancel()
-	w.in, w.at = in, at
-	heap.Push(in, w)
-}
-
-func (w *wakeUp[T]) cancel() {
-	if w.in != nil {
-		heap.Remove(w.in, w.index)
-		w.in = nil
-	}
-}
-
-// agenda is a heap of wake-ups, with the earliest first. Its exported methods are for
-// package heap.
-type agenda[T any] []*wakeUp[T]
-
-func (a agenda[T]) Len() int { return len(a) }
-
-func (a agenda[T]) Less(i, j int) bool {
-	return cmp.Or(a[i].at.Compare(a[j].at), cmp.Compare(a[i].order, a[j].order)) < 0
-}
-
-func (a agenda[T]) Swap(i, j int) {
-	a[i], a[j] = a[j], a[i]
-	a[i].index, a[j].index = i, j
-}
-
-func (a *agenda[T]) Push(x any) {
-	w := x.(*wakeUp[T])
-	w.index = len(*a)
-	*a = append(*a, w)
-}
-
-func (a *agenda[T]) Pop() any {
-	*a = slices.Delete(*a, len(*a)-1, len(*a))
-	return nil
 }
