@@ -128,16 +128,7 @@ func (c *Client) Services() []*Service {
 
 // Service returns the oldest open service that has the given ID, or nil.
 func (c *Client) Service(id string) *Service {
-	candidates := c.services.WithID(id)
-	if id == "" {
-		candidates = c.services.All
-	}
-	for service := range candidates {
-		if !service.closed && service.ID() == id {
-			return service
-		}
-	}
-	return nil
+	return c.services.FirstWithID(id, func(s *Service) bool { return !s.closed })
 }
 
 // Deliver hands over a piece of the answer to a request. Pieces of a request that

@@ -74,13 +74,13 @@ func (b *bitset) count(from, to int64) (n int) {
 	return n
 }
 
-// nextClear returns the first clear bit from there on, or size.
-func (b *bitset) nextClear(from int64) int64 {
-	for from < b.size {
+// nextClear returns the first clear bit in [from, to), or to if there is none.
+func (b *bitset) nextClear(from, to int64) int64 {
+	for from < to {
 		if clear := ^b.word(from) >> (from & 63); clear != 0 {
-			return min(from+int64(bits.TrailingZeros64(clear)), b.size)
+			return min(from+int64(bits.TrailingZeros64(clear)), to)
 		}
 		from += 64 - from&63
 	}
-	return b.size
+	return to
 }

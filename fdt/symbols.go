@@ -217,12 +217,8 @@ func (s *Symbols) Needed(sbn int) []uint16 {
 	}
 	var missing []uint16
 	start, end := s.bounds(sbn)
-	for i := start; i < end; i++ {
-		if i&63 == 0 && s.source.word(i) == ^uint64(0) {
-			i += 63
-		} else if !s.source.has(i) {
-			missing = append(missing, uint16(i-start))
-		}
+	for i := s.source.nextClear(start, end); i < end; i = s.source.nextClear(i+1, end) {
+		missing = append(missing, uint16(i-start))
 	}
 	return missing
 }
@@ -255,7 +251,7 @@ func (s *Symbols) Decoded(sbn int) {
 // Prefix returns a number of bytes at the start of the file that all lie in
 // source symbols that are held.
 func (s *Symbols) Prefix() int64 {
-	s.prefix = s.source.nextClear(s.prefix)
+	s.prefix = s.source.nextClear(s.prefix, s.source.size)
 	symbols := s.prefix
 	if s.layout.SubBlocks() > 1 && symbols < s.source.size {
 		symbols = s.layout.blocks.start(s.layout.blocks.find(symbols))

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/go-mbms/mbms/fdt"
 	"github.com/go-mbms/mbms/unicast"
 )
 
@@ -92,7 +93,8 @@ func namesSDP(uri string) bool {
 	return err == nil && strings.HasSuffix(strings.ToLower(parsed.Path), ".sdp")
 }
 
-// isSDP reports whether the file is itself an SDP, and so must not be taken for an offer.
-func (f *File) isSDP() bool {
-	return f.Description != nil && (isSDPType(f.Description.ContentType) || namesSDP(f.Description.URI))
+// describesSDP reports whether a file, which may be nil, is itself an SDP, and so must not be
+// taken for an offer.
+func describesSDP(file *fdt.File) bool {
+	return file != nil && (isSDPType(file.ContentType) || namesSDP(file.URI))
 }

@@ -79,7 +79,7 @@ func (p *Procedure) ask(now time.Time, file *File) {
 	a := &file.Attempt
 	x := &exchange{file: file, target: file, whole: file.needsWhole(), server: a.key()}
 	answer := expectation{
-		ranges: a.Ranges, anyVersion: a.IfRange, etag: a.ETag, mayBeSDP: !file.isSDP(),
+		ranges: a.Ranges, anyVersion: a.IfRange, etag: a.ETag,
 		maxBytes: file.byteBudget(p.config.MaxFileSize) - a.Bytes, maxFileSize: p.config.MaxFileSize,
 	}
 	if !file.isFile() {

@@ -49,21 +49,24 @@ type Blocks struct {
 type Range struct{ First, Last int }
 
 // String returns the query as it goes into a URL, after the "?".
-func (q Query) String() string {
-	if q.FileURI == "" {
-		if q.Set.Group != "" {
-			return "serviceId=" + urlquery.Escape(q.ServiceID) + "&fdtGroupId=" + urlquery.Escape(q.Set.Group)
-		}
-		return fmt.Sprintf("serviceId=%s&fdtInstanceId=%d", urlquery.Escape(q.ServiceID), q.Set.Instance)
+func (q Query) String() string { return string(q.appendTo(nil)) }
+
+func (q Query) appendTo(text []byte) []byte {
+	switch {
+	case q.FileURI != "":
+	case q.Set.Group != "":
+		return fmt.Appendf(text, "serviceId=%s&fdtGroupId=%s", urlquery.Escape(q.ServiceID), urlquery.Escape(q.Set.Group))
+	default:
+		return fmt.Appendf(text, "serviceId=%s&fdtInstanceId=%d", urlquery.Escape(q.ServiceID), q.Set.Instance)
 	}
-	text := append([]byte("fileURI="), urlquery.Escape(q.FileURI)...)
+	text = append(append(text, "fileURI="...), urlquery.Escape(q.FileURI)...)
 	if q.MD5 != "" {
 		text = append(append(text, "&Content-MD5="...), urlquery.EscapeBase64(q.MD5)...)
 	}
 	for _, blocks := range q.Blocks {
 		text = blocks.appendTo(text)
 	}
-	return string(text)
+	return text
 }
 
 func (b Blocks) appendTo(text []byte) []byte {
@@ -165,6 +168,7 @@ func parseBlocks(value string) (blocks Blocks, err error) {
 		blocks.ESI, blocks.Count = []Range{{int(esi), int(esi)}}, int(n)
 		return blocks, nil
 	}
+	blocks.ESI = make([]Range, 0, strings.Count(list, ",")+1)
 	for item := range strings.SplitSeq(list, ",") {
 		esi, err := parseRange(item)
 		if err != nil {

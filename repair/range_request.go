@@ -28,7 +28,7 @@ func (p *Procedure) rangeRequest(file *File, whole bool) (dataRequest, error) {
 		}
 	}
 
-	header := identity()
+	header := identity.Clone()
 	switch {
 	case tag == "":
 	case !file.Attempt.IfRange:

@@ -40,7 +40,7 @@ func (p *Procedure) redirectData(now time.Time, x *exchange, next unicast.Reques
 	case announced && p.settings.BroadcastSDP != nil:
 		p.sentToBroadcast(now, x.file, p.settings.BroadcastSDP)
 		return
-	case announced || (namesSDP(target) && !x.file.isSDP()):
+	case announced || (namesSDP(target) && !describesSDP(x.file.Description)):
 		x.purpose = forRedirectSDP
 		next.URL = target
 		next.Header, next.Decode = nil, nil

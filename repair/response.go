@@ -74,10 +74,9 @@ type expectation struct {
 	isSet   bool
 	members map[string]expected // nil if any file may come
 
-	ranges     bool   // from a byte-range server
-	anyVersion bool   // the request had If-Range
-	etag       string // what this server called its copy before
-	mayBeSDP   bool
+	ranges     bool       // from a byte-range server
+	anyVersion bool       // the request had If-Range
+	etag       string     // what this server called its copy before
 	spans      []fdt.Span // the byte ranges that were asked for, or nil for the whole file
 	// refuseSymbols says that the server may have another version, and that no digest
 	// would show it if its symbols were mixed with those held.
@@ -115,8 +114,12 @@ func (e *expectation) decode(response *http.Response, yield func(any) bool) erro
 
 func (d decoder) body(response *http.Response, body io.Reader) error {
 	header := response.Header
-	mediaType, parameters, _ := mime.ParseMediaType(header.Get("Content-Type"))
-	if mediaType == "application/sdp" && d.mayBeSDP {
+	contentType := header.Get("Content-Type")
+	if !d.ranges && !d.isSet && isContainerType(contentType) {
+		return d.container(body)
+	}
+	mediaType, parameters, _ := mime.ParseMediaType(contentType)
+	if mediaType == "application/sdp" && !describesSDP(&d.file.description) {
 		sdp, err := io.ReadAll(io.LimitReader(body, peekSize))
 		if err != nil {
 			return err
@@ -125,7 +128,7 @@ func (d decoder) body(response *http.Response, body io.Reader) error {
 	}
 	whole := wholeCopy{
 		expected: d.file, length: response.ContentLength,
-		encoding: header.Get("Content-Encoding"), contentType: header.Get("Content-Type"),
+		encoding: header.Get("Content-Encoding"), contentType: contentType,
 	}
 	if whole.length == 0 && header.Get("Content-Length") == "" {
 		whole.length = -1 // a response that was built by hand
@@ -133,8 +136,6 @@ func (d decoder) body(response *http.Response, body io.Reader) error {
 	switch {
 	case d.ranges:
 		return d.fromWebServer(response, body, whole, mediaType, parameters["boundary"])
-	case mediaType == "application/simplesymbolcontainer" && !d.isSet:
-		return d.container(body)
 	case strings.HasPrefix(mediaType, "multipart/") && parameters["boundary"] != "":
 		return d.related(body, parameters["boundary"])
 	case d.isSet:

@@ -5,9 +5,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/go-mbms/mbms/fdt"
 )
+
+func isContainerType(contentType string) bool {
+	mediaType, _, _ := strings.Cut(contentType, ";")
+	return strings.EqualFold(strings.TrimSpace(mediaType), "application/simpleSymbolContainer")
+}
 
 // container reads an application/simpleSymbolContainer (9.3.7.2): groups of
 // symbols, each after a count and an FEC Payload ID.
@@ -18,7 +24,7 @@ func (d decoder) container(body io.Reader) error {
 	if d.refuseSymbols {
 		return fmt.Errorf("%w: symbols came after error 0003, where the whole was asked for", ErrMismatch)
 	}
-	var batch []Data
+	batch := make([]Data, 0, 8)
 	size := 0
 	err := readSymbols(body, &d.file.layout, func(symbol Data) error {
 		batch = append(batch, symbol)

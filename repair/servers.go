@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"iter"
-	"maps"
 	"net/url"
 	"slices"
 	"strings"
@@ -88,14 +87,18 @@ func (s *servers) lastChosen(list []string, ranges bool, excluded func(string) b
 
 // endSession forgets all but the Retry-After times that are still to come.
 func (p *Procedure) endSession(now time.Time) {
-	maps.DeleteFunc(p.servers.Statuses, func(key string, status serverStatus) bool {
-		return status.Until.IsZero() || p.config.Link.Overloaded(now, urlOf(key)) == nil
-	})
-	for key, status := range p.servers.Statuses {
-		status.Dropped = false
-		p.servers.Statuses[key] = status
+	statuses := p.servers.Statuses
+	p.servers = servers{Statuses: statuses}
+	if len(statuses) == 0 {
+		return
 	}
-	p.servers = servers{Statuses: p.servers.Statuses}
+	for key, status := range statuses {
+		status.Dropped = false
+		statuses[key] = status
+		if status.Until.IsZero() || p.config.Link.Overloaded(now, urlOf(key)) == nil {
+			delete(statuses, key)
+		}
+	}
 }
 
 // lists returns a file's servers in the priority of 9.3.5.2. The last list has

@@ -11,8 +11,9 @@ import (
 	"github.com/go-mbms/mbms/unicast"
 )
 
-// identity keeps HTTP stacks from asking for, and undoing, an encoding of their own.
-func identity() http.Header { return http.Header{"Accept-Encoding": {"identity"}} }
+// identity keeps HTTP stacks from asking for, and undoing, an encoding of their own. The link
+// copies it into each request.
+var identity = http.Header{"Accept-Encoding": {"identity"}}
 
 // symbolRequest asks for as much of what is missing as fits (9.3.6.1).
 func (p *Procedure) symbolRequest(file *File, whole bool) (dataRequest, error) {
@@ -22,21 +23,22 @@ func (p *Procedure) symbolRequest(file *File, whole bool) (dataRequest, error) {
 	} else {
 		query = Query{FileURI: file.Description.URI, MD5: file.Description.MD5}
 	}
-	text := query.String()
-	parsed, err := url.Parse(urlquery.Join(file.Attempt.Server, text))
+	start := urlquery.Join(file.Attempt.Server, "")
+	parsed, err := url.Parse(start)
 	if err != nil {
 		return dataRequest{}, fmt.Errorf("%w: %w", unicast.ErrURL, err)
 	}
+	text := query.appendTo(make([]byte, 0, 256))
 	room := p.config.MaxRequestSize - len(parsed.RequestURI())
-	if room < 0 {
+	if len(text) > room {
 		return dataRequest{}, p.tooLong()
 	}
 	if !whole {
 		// If not even one symbol fits, this is the request for the whole file.
-		text += string(missingArguments(file.Symbols, file.firstGap(), room, p.config.ByCount))
+		text = appendMissing(text, file.Symbols, file.firstGap(), room, p.config.ByCount)
 	}
-	request := unicast.Request{URL: urlquery.Join(file.Attempt.Server, text), Header: identity()}
-	return dataRequest{Request: request, query: text}, nil
+	target := start + string(text)
+	return dataRequest{Request: unicast.Request{URL: target, Header: identity}, query: target[len(start):]}, nil
 }
 
 func (p *Procedure) tooLong() error {
@@ -52,8 +54,8 @@ func (f *File) firstGap() int {
 	return f.Attempt.firstGap
 }
 
-// missingArguments writes SBN arguments in their shortest form, within room.
-func missingArguments(symbols *fdt.Symbols, sbn, room int, byCount bool) (text []byte) {
+// appendMissing adds SBN arguments in their shortest form, while the whole text fits in room.
+func appendMissing(text []byte, symbols *fdt.Symbols, sbn, room int, byCount bool) []byte {
 	layout := symbols.Layout()
 	for ; sbn < layout.Blocks(); sbn++ {
 		blocks := Blocks{SBN: Range{sbn, sbn}}
@@ -96,7 +98,8 @@ func firstFresh(symbols *fdt.Symbols, sbn, count int, byCount bool) (esi int, ok
 	return esi, layout.Valid(sbn, esi+count-1)
 }
 
-func runs(sorted []uint16) (ranges []Range) {
+func runs(sorted []uint16) []Range {
+	ranges := make([]Range, 0, len(sorted))
 	for _, esi := range sorted {
 		if last := len(ranges) - 1; last >= 0 && ranges[last].Last == int(esi)-1 {
 			ranges[last].Last++

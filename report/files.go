@@ -50,7 +50,7 @@ func newEntry(file File) (_ entry, listable bool, _ error) {
 	if err := checkURI("fileURI", file.URI); err != nil {
 		return e, false, err
 	}
-	digest, err := base64.StdEncoding.DecodeString(file.MD5)
+	digest, err := base64.StdEncoding.AppendDecode(make([]byte, 0, 32), []byte(file.MD5))
 	if err != nil {
 		return e, true, fmt.Errorf("%w: Content-MD5 %.80q of %.80q is not base64", ErrText, file.MD5, file.URI)
 	}

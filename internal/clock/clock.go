@@ -231,7 +231,10 @@ func (c *Clock) Unsettled() bool { return c.nextStale }
 // wake, which may be zero.
 func (c *Clock) Polled(wake time.Time, timers Timers) time.Time {
 	c.due, c.dueStale = timers.Deadline(true), false
-	c.next = deadline.Earliest(wake, timers.Deadline(false))
+	c.next = wake
+	if !c.due.IsZero() && !deadline.Due(wake, c.due) { // No deadline that wakes the host is before due.
+		c.next = deadline.Earliest(wake, timers.Deadline(false))
+	}
 	if c.nextStale || deadline.Due(c.next, c.now) {
 		c.next = c.now
 	}

@@ -3,19 +3,22 @@ package digest
 
 import (
 	"encoding/base64"
+	"strings"
 
 	"github.com/go-mbms/mbms/fdt"
 )
 
 // Base64 spells a digest as reports and schedules do. Other text stays as it is.
 func Base64(text string) string {
-	sum, ok := (&fdt.File{MD5: text}).Digest()
-	var spelt [24]byte
-	base64.StdEncoding.Encode(spelt[:], sum[:])
-	if !ok || string(spelt[:]) == text {
+	// These endings leave the last letter's spare bits clear, so nothing would change.
+	if len(text) == 24 && text[22:] == "==" && strings.IndexByte("AQgw", text[21]) >= 0 {
 		return text
 	}
-	return string(spelt[:])
+	sum, ok := (&fdt.File{MD5: text}).Digest()
+	if !ok {
+		return text
+	}
+	return base64.StdEncoding.EncodeToString(sum[:])
 }
 
 // Agree reports whether two digests, where both are given, are of the same bytes.

@@ -6,7 +6,6 @@ package roster
 import (
 	"cmp"
 	"container/list"
-	"iter"
 	"slices"
 	"time"
 
@@ -22,9 +21,9 @@ type Roster[S any] struct {
 	byID map[string][]*Member[S]
 
 	// stale has, for each kind of time, the members for which it must be worked out again.
-	// The queue of that kind holds for the others.
-	stale  [kinds]staleList[S]
-	queues [kinds]deadline.Queue[*Member[S]]
+	// The agenda of that kind holds for the others.
+	stale   [kinds]staleList[S]
+	agendas [kinds]deadline.Agenda[struct{}]
 }
 
 // The kinds of time that are kept for each service.
@@ -46,7 +45,8 @@ type Member[S any] struct {
 	place int64
 	// element is nil unless it is listed.
 	element *list.Element
-	times   [kinds]time.Time
+	// times has its entry in each agenda. One with the zero time is left out.
+	times [kinds]deadline.Entry[struct{}]
 	// stale says that it is in the roster's list of that name.
 	stale [kinds]bool
 }
@@ -114,15 +114,19 @@ func (r *Roster[S]) All(yield func(S) bool) {
 // WithKey returns the service with a key, or the zero value.
 func (r *Roster[S]) WithKey(key int64) S { return r.byKey[key] }
 
-// WithID yields the services with an ID, oldest first, and none for the empty one.
-func (r *Roster[S]) WithID(id string) iter.Seq[S] {
-	return func(yield func(S) bool) {
-		for _, m := range r.byID[id] {
-			if !yield(m.Service) {
-				return
-			}
+// FirstWithID returns the oldest service with an ID that matches, or the zero value.
+func (r *Roster[S]) FirstWithID(id string, matches func(S) bool) (none S) {
+	for _, m := range r.byID[id] {
+		if matches(m.Service) {
+			return m.Service
 		}
 	}
+	for e := r.order.Front(); id == "" && e != nil; e = e.Next() {
+		if m := e.Value.(*Member[S]); m.id == "" && matches(m.Service) {
+			return m.Service
+		}
+	}
+	return none
 }
 
 // LastWithID returns the newest service with an ID, or the zero value.
@@ -141,8 +145,11 @@ func (r *Roster[S]) Touch(m *Member[S]) {
 }
 
 func (r *Roster[S]) markStale(m *Member[S], kind int) {
-	stale := &r.stale[kind]
-	if m.element != nil && !m.stale[kind] && !stale.all {
+	switch stale := &r.stale[kind]; {
+	case stale.all || m.stale[kind] || m.element == nil:
+	case r.order.Len() == 1: // Most devices have one service, and so need no list.
+		stale.all = true
+	default:
 		m.stale[kind] = true
 		stale.some = append(stale.some, m)
 	}
@@ -164,6 +171,9 @@ func (r *Roster[S]) refresh(kind int, visit func(*Member[S])) {
 		return
 	}
 	taken := stale.some
+	if len(taken) == 0 {
+		return
+	}
 	slices.SortFunc(taken, byPlace)
 	for _, m := range taken {
 		m.stale[kind] = false
@@ -189,9 +199,12 @@ func (r *Roster[S]) refreshAll(kind int, visit func(*Member[S])) {
 }
 
 func (r *Roster[S]) setTime(m *Member[S], kind int, at time.Time) {
-	if !at.Equal(m.times[kind]) {
-		m.times[kind] = at
-		r.queues[kind].Set(m, at)
+	switch entry := &m.times[kind]; {
+	case at.Equal(entry.At()):
+	case at.IsZero():
+		r.agendas[kind].Remove(entry)
+	default:
+		r.agendas[kind].Set(entry, at)
 	}
 }
 
@@ -203,13 +216,13 @@ func (r *Roster[S]) Deadline(housekeeping bool, derive func(service S, housekeep
 		kind = anyDeadline
 	}
 	r.refresh(kind, func(m *Member[S]) { r.setTime(m, kind, derive(m.Service, housekeeping)) })
-	return r.queues[kind].Next()
+	return r.agendas[kind].Next()
 }
 
 // Poll polls the services that were touched, or all if one is due, and removes those that
 // have finished. It returns the earliest time at which one wants to be polled again.
 func (r *Roster[S]) Poll(now time.Time, poll func(service S) (next time.Time, finished bool)) time.Time {
-	if deadline.Due(r.queues[nextPoll].Next(), now) {
+	if deadline.Due(r.agendas[nextPoll].Next(), now) {
 		r.TouchAll()
 	}
 	r.refresh(nextPoll, func(m *Member[S]) {
@@ -221,5 +234,5 @@ func (r *Roster[S]) Poll(now time.Time, poll func(service S) (next time.Time, fi
 			r.remove(m)
 		}
 	})
-	return r.queues[nextPoll].Next()
+	return r.agendas[nextPoll].Next()
 }

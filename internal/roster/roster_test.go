@@ -25,12 +25,14 @@ func abc() (r *Roster[string], a, c *Member[string]) {
 
 func TestServicesStayOldestFirstUntilTheyFinish(t *testing.T) {
 	r, a, _ := abc()
-	if !slices.Equal(slices.Collect(r.WithID("shared")), []string{"a", "c"}) || slices.Collect(r.WithID("")) != nil || r.WithKey(2) != "b" {
-		t.Errorf("found %v, %v and %q", slices.Collect(r.WithID("shared")), slices.Collect(r.WithID("")), r.WithKey(2))
+	firstBut := func(id, except string) string { return r.FirstWithID(id, func(s string) bool { return s != except }) }
+	found := []string{firstBut("shared", ""), firstBut("shared", "a"), firstBut("", ""), firstBut("", "b"), r.WithKey(2)}
+	if !slices.Equal(found, []string{"a", "c", "b", "", "b"}) {
+		t.Errorf("found %q", found)
 	}
 	next := r.Poll(epoch, func(s string) (time.Time, bool) { return minute(int(s[0] - 'a' + 1)), s == "a" })
-	if all := slices.Collect(r.All); !slices.Equal(all, []string{"b", "c"}) || len(slices.Collect(r.WithID("shared"))) != 1 || r.WithKey(1) != "" {
-		t.Errorf("%v are left, and %v have the ID", all, slices.Collect(r.WithID("shared")))
+	if all := slices.Collect(r.All); !slices.Equal(all, []string{"b", "c"}) || firstBut("shared", "") != "c" || r.WithKey(1) != "" {
+		t.Errorf("%v are left, and %q has the ID", all, firstBut("shared", ""))
 	}
 	if !next.Equal(minute(2)) {
 		t.Errorf("the next poll is at %v", next)

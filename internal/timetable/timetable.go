@@ -62,11 +62,12 @@ func Key(o *announce.Occurrence) int64 {
 // [Timetable.Restore] next.
 func (t *Timetable) Set(schedule *announce.Schedule) {
 	t.schedule = schedule
-	t.listed = make(map[string][]*announce.ScheduledFile)
-	t.cancelled = make(map[int64]bool)
 	if schedule == nil {
+		t.listed, t.cancelled = nil, nil
 		return
 	}
+	t.listed = make(map[string][]*announce.ScheduledFile)
+	t.cancelled = make(map[int64]bool)
 	for i := range schedule.Files {
 		uri := schedule.Files[i].URI
 		t.listed[uri] = append(t.listed[uri], &schedule.Files[i])

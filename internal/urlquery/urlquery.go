@@ -38,6 +38,9 @@ func escape(text, kept string) string {
 			done = i + 1
 		}
 	}
+	if done == 0 {
+		return text
+	}
 	return string(out) + text[done:]
 }
 

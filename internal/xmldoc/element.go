@@ -84,6 +84,9 @@ func Text(e *etree.Element) string {
 // CheckText refuses a value that XML 1.0 cannot carry even when escaped, and
 // that a writer would change without a word. The error calls it name.
 func CheckText(name, value string) error {
+	if isPrintableASCII(value) {
+		return nil
+	}
 	if !utf8.ValidString(value) {
 		return fmt.Errorf("%s %.80q is not UTF-8", name, value)
 	}
@@ -93,4 +96,13 @@ func CheckText(name, value string) error {
 		}
 	}
 	return nil
+}
+
+func isPrintableASCII(text string) bool {
+	for i := range len(text) {
+		if text[i] < ' ' || text[i] > '~' {
+			return false
+		}
+	}
+	return true
 }
