@@ -46,7 +46,7 @@ func (s *Service) session(id int64) *Session {
 }
 
 func (s *Session) offerBroadcast(now time.Time, sdp []byte) bool {
-	if err := s.offer.Open(now, sdp); err != nil {
+	if err := s.offer.Open(now, sdp, s.client.clock.MayBeBehind()); err != nil {
 		s.warn(now, err)
 		return false
 	}

@@ -70,7 +70,7 @@ func (s *Service) File(uri string) (file FileInfo, ok bool) {
 		return file, false
 	}
 	if file.Session == nil {
-		info = s.peers.Scheduled(listing.Description(), listing.Window, listing.Cancelled(), s.wishes)
+		info = s.peers.Scheduled(listing.Description(), listing.Window, listing.Cancelled(), owner{s}.Wants)
 	}
 	return FileInfo{
 		File: File(info.File), Session: file.Session, State: FileState(info.State), Wanted: info.Wanted,

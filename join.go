@@ -62,9 +62,7 @@ func (s *Session) configure() repair.Settings {
 	if !s.life.CarriesRepair() {
 		s.air.SetFlagWait(settings.ADPD)
 	}
-	channel := s.inForce.Channel
-	channel.Delivery.AccessPointName = settings.APN
-	s.ledger.SetTerms(ledger.Terms{ServiceID: s.service.ID(), Channel: channel, ADPD: settings.ADPD})
+	s.ledger.SetTerms(ledger.Terms{ServiceID: s.service.ID(), APN: settings.APN, ADPD: settings.ADPD})
 	if s.service.skipsRepair {
 		settings.ADPD = nil
 	}

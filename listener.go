@@ -34,6 +34,15 @@ func (s listener) CacheControlChanged(now time.Time, file download.File) {
 
 func (s listener) Warning(now time.Time, err error) { s.warn(now, err) }
 
+func (s listener) ServerFailed(now time.Time, cause error) {
+	s.failures++
+	s.warn(now, cause)
+}
+
+func (s listener) DASHMetricsWanted(now time.Time, metrics []string) {
+	s.client.emit(DASHMetricsWanted{s.origin(now), metrics})
+}
+
 func (s listener) RepairData(now time.Time, file download.File, data repair.Data) {
 	s.client.emit(RepairData{s.origin(now), File(file), data})
 }

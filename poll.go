@@ -54,9 +54,11 @@ func (s *Service) begin(now time.Time) time.Time {
 // beginSymbol is like begin, but keeps the deadlines that the clock has cached, since most
 // symbols change no timer. One that does also causes an event, or leaves work.
 func (c *Client) beginSymbol(now time.Time) time.Time {
-	now = c.advance(now)
+	if !c.clock.TryAdvance(now) { // This is advance, without the cost of a call.
+		c.clock.Advance(now, timers{c})
+	}
 	c.services.TouchAll()
-	return now
+	return c.clock.Now()
 }
 
 func (c *Client) advance(now time.Time) time.Time {

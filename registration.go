@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms/adpd"
-	"github.com/go-mbms/mbms/internal/registration"
 )
 
 // Register registers for unicast delivery, at one of the description's
@@ -35,21 +34,21 @@ func (s *Service) startRegistration(now time.Time, deregister bool) error {
 	return nil
 }
 
-func (s *Service) registrationConfig() registration.Config {
-	c := s.client
-	return registration.Config{
-		Link: c.link, Random: c.config.Random, MSISDN: c.config.msisdn(), MaxBody: c.config.Limits.MaxDocumentSize,
-		APN: s.inForce.RegistrationAccessPoint, Accept: s.acceptRegistration,
-		Done: func(now time.Time, deregister bool, err error) {
-			if deregister && err == nil {
-				s.changed(now, s.inForce.Register(nil))
-			}
-			c.emit(RegistrationDone{s.origin(now), deregister, err})
-		},
-	}
+// registrant is a service, as its registration sees it.
+type registrant struct{ *Service }
+
+func (s registrant) AccessPoint(server string) string {
+	return s.inForce.RegistrationAccessPoint(server)
 }
 
-func (s *Service) acceptRegistration(now time.Time, document []byte) error {
+func (s registrant) Done(now time.Time, deregister bool, err error) {
+	if deregister && err == nil {
+		s.changed(now, s.inForce.Register(nil))
+	}
+	s.client.emit(RegistrationDone{s.origin(now), deregister, err})
+}
+
+func (s registrant) Accept(now time.Time, document []byte) error {
 	limits := s.client.config.Limits
 	parsed, err := adpd.Limits{MaxBytes: limits.MaxDocumentSize, MaxDepth: limits.MaxDepth}.Parse(document)
 	if err != nil {

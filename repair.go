@@ -72,7 +72,7 @@ func (s *Service) unicastSession(now time.Time, channel announce.Channel) *Sessi
 func (s *Session) repairConfig() repair.Config {
 	hooks := s.downloads.Hooks()
 	hooks.Started, hooks.Finished = s.ledger.RepairStarted, s.ledger.RepairFinished
-	hooks.Warn = s.serverFailed
+	hooks.Warn = listener{s}.ServerFailed
 	hooks.Broadcast = s.offerBroadcast
 	hooks.ADPD = s.adpdFetched
 	hooks.FDT = s.fdtFetched
@@ -115,16 +115,11 @@ func (s *Session) followHold(now time.Time) {
 	s.ledger.SetRepairHeld(s.client.repairHeld)
 }
 
-func (s *Session) serverFailed(now time.Time, cause error) {
-	s.failures++
-	s.warn(now, cause)
-}
-
 // adpdFetched applies what the ADPD's own URI serves now (9.3.8).
 func (s *Session) adpdFetched(now time.Time, document []byte) {
 	_, uri := s.inForce.ADPD()
 	if err := s.service.metadata(now, uri, adpd.MediaType, document); err != nil {
-		s.serverFailed(now, err)
+		listener{s}.ServerFailed(now, err)
 	}
 }
 

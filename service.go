@@ -51,7 +51,9 @@ func (c *Client) newService(key int64, id string, earlier *Service, registered r
 		s.senders = new(air.Senders)
 	}
 	s.peers.AddSchedule(&s.timetable)
-	s.registration = registration.New(s.registrationConfig(), registered)
+	s.registration = registration.New(registration.Config{
+		Link: c.link, Random: c.config.Random, MSISDN: c.config.msisdn(), MaxBody: c.config.Limits.MaxDocumentSize, Service: registrant{s},
+	}, registered)
 	s.member = roster.Member[*Service]{Service: s, Key: key}
 	c.services.Add(&s.member, id)
 	return s
@@ -143,7 +145,12 @@ func (s *Service) close(now time.Time) {
 	}
 }
 
-func (s *Service) wishes(file fdt.File) bool {
+// owner answers the questions of a service's downloads.
+type owner struct{ *Service }
+
+func (s owner) NewID() int64 { return s.client.newID() }
+
+func (s owner) Wants(file fdt.File) bool {
 	want := s.client.config.Want
 	return want == nil || want(s.ID(), file)
 }

@@ -74,28 +74,26 @@ type Progress struct {
 func (s *Service) newSession(id int64, channel announce.Channel) *Session {
 	c, limits := s.client, &s.client.config.Limits
 	session := &Session{client: c, service: s, id: id, inForce: s.inForce.Session(channel)}
-	session.offer = broadcast.Offer{Session: id, Limits: limits.announce(), Silence: limits.BroadcastSilence, ClockMayBeBehind: c.clock.MayBeBehind}
+	session.offer = broadcast.Offer{Session: id, Limits: limits.announce(), Silence: limits.BroadcastSilence}
 	session.position = s.timetable.Position()
 	session.air = air.New(air.Config{
 		IgnoreExpiry: c.config.IgnoreExpiry, IgnoreCloseObject: c.config.IgnoreCloseObject,
-		Documents: limits.fdt(), MaxBacklog: limits.MaxBacklog, Warn: session.warn,
+		Documents: limits.fdt(), MaxBacklog: limits.MaxBacklog, Listener: listener{session},
 	})
 	session.ledger = ledger.New(ledger.Config{
-		Reporter: c.reporter, Service: s.member.Key, Window: session.position, Warn: session.warn,
-		DASHMetrics: func(now time.Time, metrics []string) { c.emit(DASHMetricsWanted{session.origin(now), metrics}) },
+		Reporter: c.reporter, Service: s.member.Key, Channel: &session.inForce.Channel, Window: session.position, Listener: listener{session},
 	})
 	session.downloads = download.New(download.Config{
 		Channel: session.air, Ledger: session.ledger, Window: session.position, Broadcast: &session.offer,
-		Service: s.member.Key, ServiceAdded: s.added, Evidence: s.senders.Evidence,
-		Peers: s.peers, Storage: c.storage, NewID: c.newID, Listener: listener{session},
+		Senders: s.senders, Owner: owner{s}, Listener: listener{session},
+		Peers: s.peers, Storage: c.storage, Service: s.member.Key, ServiceAdded: s.added,
 		Limits: download.Limits{
 			MaxFileSize: limits.MaxFileSize, MaxFiles: limits.MaxFiles, KeepFailed: limits.KeepFailed,
 			CacheSize: limits.CacheSize, SkipExpired: c.config.SkipExpired,
 		},
-		Want: s.wishes,
 	})
 	session.air.SetReceiver(session.downloads)
-	session.fetches = fdtfetch.Fetches{Periods: session.ledger, Limits: limits.fdt(), Failed: session.serverFailed}
+	session.fetches = fdtfetch.Fetches{Periods: session.ledger, Limits: limits.fdt(), Listener: listener{session}}
 	session.life = lifecycle.Session{
 		Channel: &session.inForce.Channel, Air: session.air, Window: session.position, Periods: session.ledger,
 		Offer: &session.offer, Listener: listener{session},

@@ -32,7 +32,12 @@ type Config struct {
 	Documents fdt.Limits
 	// MaxBacklog bounds the bytes of the packets that wait for their FDT instance.
 	MaxBacklog int
-	Warn       func(now time.Time, err error)
+	Listener   Listener
+}
+
+// Listener hears of what a [Channel] has dropped or refused.
+type Listener interface {
+	Warning(now time.Time, err error)
 }
 
 // Receiver takes the objects of a [Channel]. It may use [fdt.Object.Value].

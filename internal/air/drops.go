@@ -52,5 +52,5 @@ func (c *Channel) drop(now time.Time, count int, cause error) {
 		d.warned = make(map[string]time.Time)
 	}
 	d.warned[cause.Error()] = now
-	c.config.Warn(now, fmt.Errorf("packet %w: %w (%d so far, for any cause)", ErrDropped, cause, d.count))
+	c.config.Listener.Warning(now, fmt.Errorf("packet %w: %w (%d so far, for any cause)", ErrDropped, cause, d.count))
 }

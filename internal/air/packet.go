@@ -81,7 +81,7 @@ func (c *Channel) fdtPacket(now time.Time, p *lct.Packet) *fdt.Instance {
 	}
 	instance, err := c.config.Documents.Parse(now, document)
 	if err != nil {
-		c.config.Warn(now, fmt.Errorf("instance %d: %w", p.Instance, err))
+		c.config.Listener.Warning(now, fmt.Errorf("instance %d: %w", p.Instance, err))
 		return nil
 	}
 	return instance

@@ -36,7 +36,7 @@ func newRig(t *testing.T, config Config) *rig {
 	if config.MaxBacklog == 0 {
 		config.MaxBacklog = 1 << 16
 	}
-	config.Warn = func(_ time.Time, err error) { r.warnings = append(r.warnings, err) }
+	config.Listener = r
 	r.Channel = New(config)
 	r.SetReceiver(receiver{r})
 	r.SetFlagWait(nil)
@@ -141,3 +141,5 @@ func (r *rig) expectDropped(want int64) {
 		r.t.Errorf("%d packets were dropped, want %d: %v", got, want, r.warnings)
 	}
 }
+
+func (r *rig) Warning(_ time.Time, err error) { r.warnings = append(r.warnings, err) }

@@ -37,7 +37,7 @@ func sdp(start, stop int) []byte {
 func opened(t *testing.T, start, stop int) *Offer {
 	t.Helper()
 	offer := &Offer{Session: ownSession, Silence: 5 * time.Minute}
-	if err := offer.Open(epoch, sdp(start, stop)); err != nil {
+	if err := offer.Open(epoch, sdp(start, stop), false); err != nil {
 		t.Fatal(err)
 	}
 	return offer
@@ -51,7 +51,7 @@ func TestAnOfferThatIsOfNoUseIsRefusedWithItsCause(t *testing.T) {
 		"SDP":                          []byte("<html>"),
 	} {
 		var offer Offer
-		if err := offer.Open(epoch, document); err == nil || !strings.Contains(err.Error(), cause) || offer.IsOpen() {
+		if err := offer.Open(epoch, document, false); err == nil || !strings.Contains(err.Error(), cause) || offer.IsOpen() {
 			t.Errorf("got %v, want %q", err, cause)
 		}
 	}

@@ -37,16 +37,14 @@ type Offer struct {
 	Limits  announce.Limits
 	// Silence is how long to wait for something new.
 	Silence time.Duration
-	// ClockMayBeBehind, if it is set, reports whether a start that seems far off may have come.
-	ClockMayBeBehind func() bool
 
 	// state is nil unless an offer is open.
 	state *SavedOffer
 }
 
 // Open starts to wait for the session that an SDP describes. The error says why that
-// is of no use.
-func (o *Offer) Open(now time.Time, sdp []byte) error {
+// is of no use. If the clock may be behind, a start that seems far off may have come.
+func (o *Offer) Open(now time.Time, sdp []byte, clockMayBeBehind bool) error {
 	channel, err := o.Limits.ParseSDP(sdp)
 	switch {
 	case err != nil:
@@ -54,7 +52,7 @@ func (o *Offer) Open(now time.Time, sdp []byte) error {
 		err = errors.New("it is not a download session")
 	case deadline.Due(channel.Stop, now):
 		err = fmt.Errorf("it ended at %s", channel.Stop.Format(time.RFC3339))
-	case channel.Start.After(now.Add(maxLead)) && (o.ClockMayBeBehind == nil || !o.ClockMayBeBehind()):
+	case channel.Start.After(now.Add(maxLead)) && !clockMayBeBehind:
 		err = fmt.Errorf("it does not start until %s", channel.Start.Format(time.RFC3339))
 	}
 	if err != nil {

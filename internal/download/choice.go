@@ -16,7 +16,7 @@ func (p *Peers) Wants(description fdt.File, wish func(fdt.File) bool) bool {
 }
 
 func (s *Set) want(description fdt.File) bool {
-	return s.config.Peers.Wants(description, s.config.Want)
+	return s.config.Peers.Wants(description, s.config.Owner.Wants)
 }
 
 // newestAt returns the latest file at a URI in any set, or nil.

@@ -69,7 +69,11 @@ type file struct {
 
 func fileOf(object *fdt.Object) *file { return object.Value.(*file).touch() }
 
-func fileUnderRepair(target *repair.File) *file { return target.Value.(*file).touch() }
+// underRepair returns the file that the repair procedure names, and its set.
+func underRepair(target *repair.File) (*Set, *file) {
+	f := target.Value.(*file).touch()
+	return f.set, f
+}
 
 // touch has the next save look at the file, and returns it. Every way to get hold of a
 // file does this, so the code that changes one need not.
@@ -111,7 +115,7 @@ func (f *file) useObject(object *fdt.Object) {
 }
 
 func (s *Set) newFile(now time.Time, object *fdt.Object) *file {
-	f := &file{id: s.config.NewID(), set: s, since: now, current: now, directive: object.File.Cache}
+	f := &file{id: s.config.Owner.NewID(), set: s, since: now, current: now, directive: object.File.Cache}
 	f.useObject(object)
 	s.files[f.id] = f
 	return f.touch()

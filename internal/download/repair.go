@@ -12,15 +12,8 @@ import (
 // Hooks returns the hooks that concern files, for the set's repair procedure.
 func (s *Set) Hooks() repair.Hooks {
 	return repair.Hooks{
-		Write:    s.writeRepair,
-		Discard:  func(now time.Time, target *repair.File) { s.discard(now, fileUnderRepair(target)) },
-		Complete: s.completedByRepair,
-		Fail: func(now time.Time, target *repair.File, cause error) {
-			s.repairFailed(now, fileUnderRepair(target), cause)
-		},
-		Retry:  s.serverReached,
-		Member: s.memberFetched,
-		Sets:   func(target *repair.File) map[repair.Set]int { return s.missedSets(fileUnderRepair(target)) },
+		Write: writeRepair, Discard: discardedByRepair, Complete: completedByRepair, Fail: failedByRepair,
+		Retry: serverReached, Sets: missedSets, Member: s.memberFetched,
 	}
 }
 
@@ -90,7 +83,8 @@ func (s *Set) awaitRepair(now time.Time, f *file) {
 
 // missedSets returns the size of each FDT instance and group that a file is in, if
 // nothing of the file has arrived. Such sets may be asked for whole (9.3.6.1).
-func (s *Set) missedSets(f *file) map[repair.Set]int {
+func missedSets(target *repair.File) map[repair.Set]int {
+	s, f := underRepair(target)
 	if f.hasBytes {
 		return nil
 	}
@@ -106,8 +100,8 @@ func (s *Set) missedSets(f *file) map[repair.Set]int {
 	return sets
 }
 
-func (s *Set) writeRepair(now time.Time, target *repair.File, data repair.Data) error {
-	f := fileUnderRepair(target)
+func writeRepair(now time.Time, target *repair.File, data repair.Data) error {
+	s, f := underRepair(target)
 	err := f.content.writeRepair(now, data)
 	f.hasBytes = true
 	if err == nil {
@@ -122,11 +116,21 @@ func (s *Set) countRepair(f *file, size int64) {
 	s.stats.BytesRepaired += size
 }
 
-func (s *Set) completedByRepair(now time.Time, target *repair.File, held repair.Result) {
-	f := fileUnderRepair(target)
+func completedByRepair(now time.Time, target *repair.File, held repair.Result) {
+	s, f := underRepair(target)
 	s.move(now, f, onRepairComplete)
 	f.noteComplete(now)
 	s.check(now, f, held)
+}
+
+func discardedByRepair(now time.Time, target *repair.File) {
+	s, f := underRepair(target)
+	s.discard(now, f)
+}
+
+func failedByRepair(now time.Time, target *repair.File, cause error) {
+	s, f := underRepair(target)
+	s.repairFailed(now, f, cause)
 }
 
 func (s *Set) repairFailed(now time.Time, f *file, cause error) {
@@ -147,8 +151,8 @@ func (s *Set) repairFailed(now time.Time, f *file, cause error) {
 }
 
 // serverReached takes up a failed file that repair has given a new back-off.
-func (s *Set) serverReached(now time.Time, target *repair.File, due time.Time) {
-	f := fileUnderRepair(target)
+func serverReached(now time.Time, target *repair.File, due time.Time) {
+	s, f := underRepair(target)
 	s.activate(now, f, onResume, s.periodOf(now, f, 0))
 	s.awaitRepair(now, f)
 	s.config.Listener.RepairScheduled(now, f.public(), due)

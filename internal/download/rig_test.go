@@ -110,17 +110,23 @@ func storiesOf(t *testing.T, stored bool, story func(*rig)) {
 	}
 }
 
-// newSession returns one that wants every file whose name does not start with "unwanted".
+func (d *device) NewID() int64 {
+	d.lastID++
+	return d.lastID
+}
+
+func (*device) Wants(file fdt.File) bool { return !strings.HasPrefix(file.URI, uriOf("unwanted")) }
+
+func (*device) Evidence(_, _ int64) (uint32, time.Time) { return 0, time.Time{} }
+
 func (d *device) newSession() *rig {
 	r := &rig{device: d, fileOn: make(map[uint64]int64)}
-	newID := func() int64 { d.lastID++; return d.lastID }
-	r.channel = channel{sender: newID(), objects: make(map[uint64]*fdt.Object), orders: make(map[uint64]int64)}
+	r.channel = channel{sender: d.NewID(), objects: make(map[uint64]*fdt.Object), orders: make(map[uint64]int64)}
 	r.ledger = ledger{tallied: make(map[int64]bool), active: make(map[int64]bool)}
 	r.Set = New(Config{
 		Channel: &r.channel, Ledger: &r.ledger, Window: &r.schedule, Broadcast: noBroadcast{},
-		Peers: d.peers, Storage: d.storage, NewID: newID, Listener: host{r}, Evidence: func(int64, int64) (uint32, time.Time) { return 0, time.Time{} },
+		Peers: d.peers, Storage: d.storage, Senders: d, Owner: d, Listener: host{r},
 		Limits: Limits{MaxFileSize: 100, MaxFiles: 10, KeepFailed: keepFailed},
-		Want:   func(file fdt.File) bool { return !strings.HasPrefix(file.URI, uriOf("unwanted")) },
 	})
 	r.channel.set = r.Set
 	r.UseRepair(repair.New(r.repairConfig()))
@@ -223,7 +229,7 @@ func (r *rig) send(toi uint64, data string, symbols ...int) {
 	for _, esi := range symbols {
 		payload := []byte(data[esi*symbolSize:][:symbolSize])
 		if r.store == nil {
-			if r.Wants(object, 0, esi) {
+			if r.Set.Wants(object, 0, esi) {
 				r.write(r.fileOn[toi], esi*symbolSize, payload)
 			}
 			payload = nil

@@ -82,6 +82,19 @@ type Broadcast interface {
 	Brought(now time.Time)
 }
 
+// Senders are those that the service has heard.
+type Senders interface {
+	// Evidence returns the Fingerprint and Expires of a [catalog.Revision], for a sender's FDT instance.
+	Evidence(sender, order int64) (fingerprint uint32, expires time.Time)
+}
+
+// Owner answers for the Client that a [Set] belongs to.
+type Owner interface {
+	// Wants is the host's general wish, for the files that it has not chosen or cancelled.
+	Wants(fdt.File) bool
+	NewID() int64
+}
+
 // Limits bound the files of a [Set].
 type Limits struct {
 	MaxFileSize int64
@@ -99,19 +112,15 @@ type Config struct {
 	Ledger    Ledger
 	Window    Window
 	Broadcast Broadcast
+	Senders   Senders
+	Owner     Owner
+	Listener  Listener
 	Peers     *Peers
 	Storage   *Storage
 	Limits    Limits
 	// Service is the key of the service, and ServiceAdded when it was added.
 	Service      int64
 	ServiceAdded time.Time
-	// Evidence returns the Fingerprint and Expires of a [catalog.Revision], for a sender's FDT instance.
-	Evidence func(sender, order int64) (fingerprint uint32, expires time.Time)
-
-	// Want is the host's general wish, for the files that it has not chosen or cancelled.
-	Want     func(fdt.File) bool
-	NewID    func() int64
-	Listener Listener
 }
 
 // Set is the files of one session. Call [Set.UseRepair] before anything else.

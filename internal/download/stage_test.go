@@ -43,7 +43,7 @@ func TestEveryTransitionFromEveryStage(t *testing.T) {
 		for i, from := range stagesInOrder {
 			r, books := &rig{device: new(device)}, ledger{active: make(map[int64]bool)}
 			s := New(Config{
-				Ledger: &books, Peers: NewPeers(1), NewID: func() int64 { return 1 },
+				Ledger: &books, Peers: NewPeers(1), Owner: new(device),
 				Listener: host{r},
 			})
 			f := s.newFile(epoch, new(fdt.Object))

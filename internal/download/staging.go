@@ -11,7 +11,8 @@ func (st *Storage) Stager() repair.Stager { return st.stager }
 type partStager struct{}
 
 func storedContentOf(target *repair.File) *storedContent {
-	return fileUnderRepair(target).content.(*storedContent)
+	_, f := underRepair(target)
+	return f.content.(*storedContent)
 }
 
 func (partStager) WriteCopy(target *repair.File, offset int64, p []byte) error {

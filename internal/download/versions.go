@@ -236,7 +236,7 @@ func (s *Set) revision(f *file) string {
 	if f.isUnheard() {
 		stamp = s.catalog().StampBefore(f.object.File.URI, f.id)
 	}
-	fingerprint, expires := s.config.Evidence(stamp.Sender, stamp.Order)
+	fingerprint, expires := s.config.Senders.Evidence(stamp.Sender, stamp.Order)
 	return catalog.Revision{
 		Service: s.config.Service, Added: s.config.ServiceAdded, Stamp: stamp, Fingerprint: fingerprint, Expires: expires,
 		Since: f.since, At: f.current, OnDemand: f.fetched,

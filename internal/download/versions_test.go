@@ -130,7 +130,7 @@ func TestANewerVersionThatWasPublishedAfterTheLastSaveEndsTheOlder(t *testing.T)
 	storiesOf(t, true, func(r *rig) {
 		r.served[uriOf("a")] = v1
 		r.loseMiddle()
-		newer := File{ID: r.config.NewID(), File: entry(2, "a", v2)}
+		newer := File{ID: r.config.Owner.NewID(), File: entry(2, "a", v2)}
 		r.store.files[newer.ID], r.published[newer.URI] = newer, v2
 		r.Recall(r.now, newer, catalog.Revision{Stamp: catalog.Stamp{Sender: r.channel.sender, Order: 2, TOI: newer.TOI}})
 		r.expect("a superseded, a started, a received")

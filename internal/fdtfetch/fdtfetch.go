@@ -44,6 +44,11 @@ type Periods interface {
 	Cancelled(period int64) bool
 }
 
+// Listener hears of each try that fails.
+type Listener interface {
+	ServerFailed(now time.Time, cause error)
+}
+
 // Fetch is the request for one occurrence's FDT.
 type Fetch struct {
 	URL string `json:"url"`
@@ -65,11 +70,10 @@ type Fetch struct {
 
 // Fetches are those of one session. Set every exported field.
 type Fetches struct {
-	Repair  Repair
-	Periods Periods
-	Limits  fdt.Limits
-	// Failed names each try that failed.
-	Failed func(now time.Time, err error)
+	Repair   Repair
+	Periods  Periods
+	Limits   fdt.Limits
+	Listener Listener
 
 	pending []Fetch
 	// parked has the fetches that wait for [Fetches.Resume], oldest first.
@@ -152,7 +156,7 @@ func (f *Fetches) Answered(now time.Time, url string, document []byte, err error
 	if err != nil && f.pending[i].Retries < maxRetries && mayPass(err) {
 		f.pending[i].Retries++
 		f.pending[i].Again = true
-		f.Failed(now, fmt.Errorf("fetching the FDT at %s, which will be tried again: %w", url, err))
+		f.Listener.ServerFailed(now, fmt.Errorf("fetching the FDT at %s, which will be tried again: %w", url, err))
 		return nil, Fetch{}
 	}
 	fetch := f.pending[i]
@@ -170,7 +174,7 @@ func (f *Fetches) Answered(now time.Time, url string, document []byte, err error
 		instance, err = f.Limits.Parse(now, document)
 	}
 	if err != nil {
-		f.Failed(now, fmt.Errorf("fetching the FDT at %s: %w", url, err))
+		f.Listener.ServerFailed(now, fmt.Errorf("fetching the FDT at %s: %w", url, err))
 		return nil, Fetch{}
 	}
 	return instance, fetch

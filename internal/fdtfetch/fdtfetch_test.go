@@ -32,9 +32,11 @@ type rig struct {
 	failures  []error
 }
 
+func (r *rig) ServerFailed(_ time.Time, cause error) { r.failures = append(r.failures, cause) }
+
 func newRig() *rig {
 	r := &rig{held: make(map[int64]int)}
-	r.Fetches = Fetches{Repair: r, Periods: r, Failed: func(_ time.Time, err error) { r.failures = append(r.failures, err) }}
+	r.Fetches = Fetches{Repair: r, Periods: r, Listener: r}
 	return r
 }
 

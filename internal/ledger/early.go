@@ -47,7 +47,7 @@ func (l *Ledger) earlyFile(now time.Time, p *period, reception report.File) *ear
 	}
 	if len(p.Early) >= maxEarly {
 		if !p.overflowed {
-			l.config.Warn(now, fmt.Errorf("%w: only the last %d files that come before the start will be reported", limit.Err, maxEarly))
+			l.config.Listener.Warning(now, fmt.Errorf("%w: only the last %d files that come before the start will be reported", limit.Err, maxEarly))
 		}
 		p.overflowed = true
 		p.Early = slices.Delete(p.Early, 0, 1)

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/go-mbms/mbms/adpd/announce"
 	"github.com/go-mbms/mbms/internal/deadline"
 	"github.com/go-mbms/mbms/report"
 )
@@ -36,10 +37,17 @@ type Config struct {
 	Reporter *report.Reporter
 	// Service is the key under which the reports of one service are aggregated.
 	Service int64
-	Window  Window
-	Warn    func(now time.Time, err error)
-	// DASHMetrics tells what the player is to measure, when that changes (9.4.8).
-	DASHMetrics func(now time.Time, metrics []string)
+	// Channel is where the caller keeps the channel. Call [Ledger.SetTerms] when it changes.
+	Channel  *announce.Channel
+	Window   Window
+	Listener Listener
+}
+
+// Listener hears what a [Ledger] has to tell the host.
+type Listener interface {
+	Warning(now time.Time, err error)
+	// DASHMetricsWanted tells what the player is to measure, when that changes (9.4.8).
+	DASHMetricsWanted(now time.Time, metrics []string)
 }
 
 // Ledger keeps the periods of one session.
@@ -98,6 +106,8 @@ type Period struct {
 type period struct {
 	Period
 	report *report.Session
+	// hasTerms says that the report has been given the ledger's latest terms.
+	hasTerms bool
 	// dashMetrics is what the player has been told to measure.
 	dashMetrics []string
 	// overflowed says that Early has been full, and that this has been told of.
@@ -197,7 +207,7 @@ func (l *Ledger) PeriodFor(now time.Time, occurrence int64) int64 {
 // ended, the player goes on from there.
 func (l *Ledger) openReport(now time.Time, p *period, previous int64) {
 	p.report = l.config.Reporter.OpenAfter(now, l.params(now, p), previous)
-	p.ID = p.report.ID()
+	p.ID, p.hasTerms = p.report.ID(), true
 	if l.config.Window.Cancelled(p.Occurrence) {
 		l.config.Reporter.CancelOccurrence(now, l.config.Service, p.Occurrence)
 	}

@@ -68,11 +68,16 @@ func stories(t *testing.T, kind adpd.ReportType, first phase, story func(r *rig,
 	}
 }
 
+func (r *rig) Warning(_ time.Time, err error) { r.warnings = append(r.warnings, err) }
+
+func (r *rig) DASHMetricsWanted(_ time.Time, metrics []string) {
+	r.t.Errorf("no ADPD asks for %q", metrics)
+}
+
 func newRig(t *testing.T, kind adpd.ReportType, first phase) *rig {
 	r := &rig{t: t, now: epoch, link: unicast.NewLink(unicast.Config{})}
 	r.Ledger = New(Config{
-		Reporter: report.New(r.reportConfig()), Service: 1, Window: &r.window,
-		Warn: func(_ time.Time, err error) { r.warnings = append(r.warnings, err) },
+		Reporter: report.New(r.reportConfig()), Service: 1, Channel: new(announce.Channel), Window: &r.window, Listener: r,
 	})
 	wanted := &adpd.ReceptionReport{Type: kind, ServiceURIs: []string{"http://reports.example/"}}
 	r.SetTerms(Terms{ServiceID: "urn:service", ADPD: &adpd.Description{ReceptionReport: wanted}})
@@ -360,7 +365,8 @@ func TestAStepOfTheClockMovesAPeriodButNotItsAnnouncedEnd(t *testing.T) {
 
 func TestABadQoELineIsWarnedOfOnce(t *testing.T) {
 	r := newRig(t, adpd.StaRAll, open)
-	r.SetTerms(Terms{Channel: announce.Channel{QoE: []string{"no metrics here"}}})
+	r.config.Channel.QoE = []string{"no metrics here"}
+	r.SetTerms(Terms{})
 	r.ApplyTerms(r.now, false)
 	r.enter(open, 2)
 	if len(r.warnings) != 1 {

@@ -57,7 +57,7 @@ func (l *Ledger) observeEarlyPlayer(now time.Time) {
 	}
 	l.player = earlyPlayer{}
 	if err := errors.Join(errs...); err != nil {
-		l.config.Warn(now, err)
+		l.config.Listener.Warning(now, err)
 	}
 }
 
@@ -81,7 +81,7 @@ func (l *Ledger) observeCell(now time.Time) {
 		return
 	}
 	if err := l.running.report.Observe(now, qoe.CellChanged{ID: l.cell}); err != nil {
-		l.config.Warn(now, err)
+		l.config.Listener.Warning(now, err)
 	}
 }
 
@@ -103,6 +103,6 @@ func (l *Ledger) tellPlayer(now time.Time) {
 	}
 	if wanted := p.report.DASHMetrics(); !slices.Equal(wanted, p.dashMetrics) {
 		p.dashMetrics = wanted
-		l.config.DASHMetrics(now, slices.Clone(wanted))
+		l.config.Listener.DASHMetricsWanted(now, slices.Clone(wanted))
 	}
 }

@@ -14,13 +14,18 @@ import (
 // Terms are what the service announcement says about the session's reports.
 type Terms struct {
 	ServiceID string
-	Channel   announce.Channel
+	APN       string
 	// ADPD may be nil.
 	ADPD *adpd.Description
 }
 
 // SetTerms gives the terms for the periods that open from now on.
-func (l *Ledger) SetTerms(terms Terms) { l.terms = terms }
+func (l *Ledger) SetTerms(terms Terms) {
+	l.terms = terms
+	for _, p := range l.periods {
+		p.hasTerms = false
+	}
+}
 
 // ApplyTerms gives the terms to every report that has not gone. If the SDP's stop
 // time has moved, so has the end of the past periods that went by it, which resets
@@ -28,9 +33,11 @@ func (l *Ledger) SetTerms(terms Terms) { l.terms = terms }
 func (l *Ledger) ApplyTerms(now time.Time, stopMoved bool) {
 	for _, p := range l.periods {
 		if stopMoved && p != l.running && p.Occurrence == 0 && !p.AckOnly {
-			p.End = l.terms.Channel.Stop
+			p.End, p.hasTerms = l.config.Channel.Stop, false
 		}
-		l.update(now, p)
+		if !p.hasTerms {
+			l.update(now, p)
+		}
 	}
 }
 
@@ -42,13 +49,14 @@ func (l *Ledger) update(now time.Time, p *period) {
 		l.lastEnd = p.End
 	}
 	p.report.Update(now, l.params(now, p))
+	p.hasTerms = true
 }
 
 func (l *Ledger) params(now time.Time, p *period) report.Params {
-	channel := &l.terms.Channel
+	channel := l.config.Channel
 	params := report.Params{
 		Service: l.config.Service, ServiceID: l.terms.ServiceID, ADPD: l.terms.ADPD,
-		SessionID: channel.SessionID(), Streaming: channel.Streaming, APN: channel.Delivery.AccessPointName,
+		SessionID: channel.SessionID(), Streaming: channel.Streaming, APN: l.terms.APN,
 		End: p.End, Occurrence: p.Occurrence, AckOnly: p.AckOnly,
 	}
 	if p.AckOnly {
@@ -58,7 +66,7 @@ func (l *Ledger) params(now time.Time, p *period) report.Params {
 	params.QoE, err = qoeConfig(channel)
 	if err != nil && err.Error() != l.qoeProblem {
 		l.qoeProblem = err.Error()
-		l.config.Warn(now, err)
+		l.config.Listener.Warning(now, err)
 	}
 	return params
 }
@@ -82,7 +90,7 @@ func qoeConfig(channel *announce.Channel) (qoe.Config, error) {
 		})
 	}
 	if config.Download {
-		config.Media = []qoe.Media{{SessionID: channel.SessionID()}}
+		config.Media = nil // A download session is measured as a whole.
 	}
 	return config, errors.Join(errs...)
 }

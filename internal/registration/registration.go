@@ -28,13 +28,18 @@ type Config struct {
 	// MSISDN is in digits.
 	MSISDN  string
 	MaxBody int
-	// APN returns the access point for the requests to a server.
-	APN func(server string) string
+	Service Service
+}
+
+// Service is the one that registers.
+type Service interface {
+	// AccessPoint returns the APN for the requests to a server.
+	AccessPoint(server string) string
 	// Accept takes the ADPD in the answer to a registration. An error counts against
 	// the server, which may have been a captive portal.
-	Accept func(now time.Time, document []byte) error
+	Accept(now time.Time, document []byte) error
 	// Done gives the outcome, and must not call the procedure.
-	Done func(now time.Time, deregister bool, err error)
+	Done(now time.Time, deregister bool, err error)
 }
 
 // Saved is what lasts of a [Procedure] through a restart.
@@ -109,7 +114,7 @@ func (p *Procedure) Poll(now time.Time, serviceID string, servers []string) (nex
 			p.state.Server = server
 			query := "action=" + Action(p.state.Deregister) + "&serviceId=" + urlquery.Escape(serviceID) + "&msisdn=" + p.config.MSISDN
 			p.send(now, unicast.Request{
-				Procedure: unicast.Registration, URL: urlquery.Join(server, query), MaxBody: p.config.MaxBody, APN: p.config.APN(server),
+				Procedure: unicast.Registration, URL: urlquery.Join(server, query), MaxBody: p.config.MaxBody, APN: p.config.Service.AccessPoint(server),
 			})
 		case !busyUntil.IsZero():
 			timer.Start(now, backoff.Window{Offset: busyUntil.Sub(now), Period: spread}, time.Time{}, p.config.Random)
@@ -187,7 +192,7 @@ func (p *Procedure) answered(now time.Time, piece unicast.Piece) {
 		p.state.Server = ""
 		p.end(now, nil)
 	default:
-		if err := p.config.Accept(now, outcome.Body); err != nil {
+		if err := p.config.Service.Accept(now, outcome.Body); err != nil {
 			p.blame(err)
 		} else {
 			p.end(now, nil)
@@ -196,7 +201,7 @@ func (p *Procedure) answered(now time.Time, piece unicast.Piece) {
 }
 
 func (p *Procedure) end(now time.Time, err error) {
-	p.config.Done(now, p.state.Deregister, err)
+	p.config.Service.Done(now, p.state.Deregister, err)
 	p.state = Saved{Server: p.state.Server}
 	p.request, p.cause = nil, nil
 }

@@ -33,21 +33,23 @@ type rig struct {
 	err error
 }
 
+func (*rig) AccessPoint(server string) string { return "for " + server }
+
+func (*rig) Accept(_ time.Time, document []byte) error {
+	if string(document) != "ADPD" {
+		return errors.New("it is no ADPD")
+	}
+	return nil
+}
+
+func (r *rig) Done(_ time.Time, deregister bool, err error) {
+	r.log = append(r.log, fmt.Sprintf("%s: %t", Action(deregister), err == nil))
+	r.err = err
+}
+
 func newRig(t *testing.T) *rig {
 	r := &rig{t: t, now: epoch, link: unicast.NewLink(unicast.Config{})}
-	r.Procedure = New(Config{
-		Link: r.link, Random: draws{}, MSISDN: "15555550100",
-		APN: func(server string) string { return "for " + server },
-		Accept: func(_ time.Time, document []byte) error {
-			if string(document) != "ADPD" {
-				return errors.New("it is no ADPD")
-			}
-			return nil
-		},
-		Done: func(_ time.Time, deregister bool, err error) {
-			r.log, r.err = append(r.log, fmt.Sprintf("%s: %t", Action(deregister), err == nil)), err
-		},
-	}, Saved{})
+	r.Procedure = New(Config{Link: r.link, Random: draws{}, MSISDN: "15555550100", Service: r}, Saved{})
 	r.Start(epoch, false)
 	r.poll()
 	return r
