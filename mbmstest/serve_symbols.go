@@ -27,6 +27,7 @@ func (g *geometry) expand(blocks []repair.Blocks) (symbols []Symbol) {
 		case b.Count > 0:
 			add(b.SBN.First, b.ESI[0].First, b.Count)
 		case len(b.ESI) > 0:
+			symbols = slices.Grow(symbols, len(b.ESI))
 			for _, esi := range b.ESI {
 				add(b.SBN.First, esi.First, esi.Last-esi.First+1)
 			}
@@ -101,28 +102,36 @@ type container struct {
 	object  *Object
 	symbols []Symbol // those not yet made
 	inGroup int      // how many of them the last FEC Payload ID still covers
-	buffer  []byte   // the symbol made last, after its group's header if it is the first
-	unread  []byte   // the end of buffer that is not yet read
+	header  [6]byte  // of the latest group
+	buffer  []byte   // a symbol that the reader had no room for
+	unread  []byte   // the end of header or buffer that is not yet read
 }
 
 func (c *container) Read(p []byte) (n int, err error) {
-	if len(c.unread) == 0 {
-		if len(c.symbols) == 0 {
-			return 0, io.EOF
-		}
-		c.buffer = slices.Grow(c.buffer[:0], 6+c.object.geometry.SymbolSize)
-		if c.inGroup == 0 {
-			c.inGroup = groupLength(c.symbols)
-			c.buffer = appendPayloadID(binary.BigEndian.AppendUint16(c.buffer, uint16(c.inGroup)), c.symbols[0])
-		}
-		if c.buffer, err = c.object.AppendSymbol(c.buffer, c.symbols[0]); err != nil {
-			return 0, err
-		}
-		c.symbols = c.symbols[1:]
-		c.inGroup--
+	switch {
+	case len(c.unread) > 0:
+	case len(c.symbols) == 0:
+		return 0, io.EOF
+	case c.inGroup == 0:
+		c.inGroup = groupLength(c.symbols)
+		c.unread = appendPayloadID(binary.BigEndian.AppendUint16(c.header[:0], uint16(c.inGroup)), c.symbols[0])
+	case len(p) >= c.object.geometry.SymbolSize:
+		symbol, err := c.appendNext(p[:0])
+		return len(symbol), err
+	default:
+		c.buffer, err = c.appendNext(c.buffer[:0])
 		c.unread = c.buffer
 	}
 	n = copy(p, c.unread)
 	c.unread = c.unread[n:]
-	return n, nil
+	return n, err
+}
+
+func (c *container) appendNext(dst []byte) ([]byte, error) {
+	dst, err := c.object.AppendSymbol(dst, c.symbols[0])
+	if err == nil {
+		c.symbols = c.symbols[1:]
+		c.inGroup--
+	}
+	return dst, err
 }

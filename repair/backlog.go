@@ -87,7 +87,7 @@ func (p *Procedure) breakOff(now time.Time, others []*File) {
 	}
 	p.queue = queue{}
 	for _, file := range rest {
-		p.brokenOff[file] = struct{}{}
+		p.brokenOff.add(file)
 	}
 	p.putOff(now, append(rest, others...))
 }

@@ -1,10 +1,15 @@
 package repair
 
-import "github.com/go-mbms/mbms/internal/journal"
+import (
+	"slices"
+
+	"github.com/go-mbms/mbms/internal/journal"
+)
 
 // changes has what may have changed since the last [Procedure.SaveTo].
 type changes struct {
-	// files has every file that is not idle, by its place.
+	// files has every file that is not idle, by its place. Only saving needs it, so it is nil
+	// until the first save.
 	files     map[int64]*File
 	lastPlace int64
 
@@ -33,11 +38,21 @@ func (p *Procedure) move(file *File, next phase, b *batch) {
 		c.lastPlace++
 		file.place = c.lastPlace
 	}
-	if c.files == nil {
-		c.files = make(map[int64]*File)
+	if c.files != nil {
+		c.files[file.place] = file
 	}
-	c.files[file.place] = file
 	p.touch(file)
+}
+
+// indexFiles comes before a save.
+func (p *Procedure) indexFiles() {
+	if p.changes.files != nil {
+		return
+	}
+	p.changes.files = make(map[int64]*File)
+	for _, file := range slices.Concat(p.files(), sortedByID(p.verifying), sortedByID(p.watching)) {
+		p.changes.files[file.place] = file
+	}
 }
 
 // touch says that a file, which may be nil, may change before the next save.

@@ -193,8 +193,13 @@ func (p *Procedure) receive(now time.Time, piece unicast.Piece) {
 	}
 	switch content := piece.Content.(type) {
 	case bodyEnd:
-		x.file.Attempt.Bytes += content.size
-		x.brokeOff = content.brokeOff
+		if len(content.rest) > 0 {
+			p.apply(now, x, content.rest)
+		}
+		if p.exchange == x { // a hook may have run
+			x.file.Attempt.Bytes += content.size
+			x.brokeOff = content.brokeOff
+		}
 	case servedTag:
 		x.file.Attempt.ETag = string(content)
 	case sdpBody:
@@ -205,11 +210,7 @@ func (p *Procedure) receive(now time.Time, piece unicast.Piece) {
 		p.touch(x.target)
 		x.hadMember = true
 	default:
-		if x.target != nil && p.isTarget(x, x.target) {
-			p.apply(now, x, content)
-		} else {
-			x.target = nil // a file that has missed part of a copy must not get the rest
-		}
+		p.apply(now, x, content)
 	}
 }
 
@@ -234,6 +235,10 @@ func (p *Procedure) member(now time.Time, x *exchange, description fdt.File) *Fi
 // apply takes in what a body holds for the target file.
 func (p *Procedure) apply(now time.Time, x *exchange, content any) {
 	file := x.target
+	if file == nil || !p.isTarget(x, file) {
+		x.target = nil // a file that has missed part of a copy must not get the rest
+		return
+	}
 	switch content := content.(type) {
 	case []Data:
 		for _, data := range content {
@@ -298,7 +303,7 @@ func (p *Procedure) complete(now time.Time, file *File, result Result) {
 	result.ContentType = file.contentType
 	p.move(file, verifying, nil)
 	file.replacing = false
-	p.verifying[file] = struct{}{}
+	p.verifying.add(file)
 	if p.hooks.Complete != nil {
 		p.hooks.Complete(now, file, result)
 	} else {

@@ -29,7 +29,7 @@ type Procedure struct {
 	overloadBatch *batch
 	// brokenOff has the waiting files that are the rest of a repair session. Until they
 	// are due, what that session learnt about its servers is kept.
-	brokenOff   map[*File]struct{}
+	brokenOff   fileSet
 	lastEnd     lastEnd
 	lastBatchID int64
 
@@ -38,7 +38,7 @@ type Procedure struct {
 	// connection is that of the repair session. It is zero after a restart.
 	connection int64
 	queue      queue
-	verifying  map[*File]struct{}
+	verifying  fileSet
 	// pending counts the entries that are waiting, queued or verifying.
 	pending int
 	// exchange is the request in flight, or nil.
@@ -59,6 +59,16 @@ type Procedure struct {
 	changes   changes
 }
 
+// fileSet is a set of files. The zero value is empty.
+type fileSet map[*File]struct{}
+
+func (s *fileSet) add(file *File) {
+	if *s == nil {
+		*s = make(fileSet)
+	}
+	(*s)[file] = struct{}{}
+}
+
 // New returns a procedure that offers no repair until [Procedure.Update].
 func New(config Config) *Procedure {
 	if config.Random == nil {
@@ -68,10 +78,7 @@ func New(config Config) *Procedure {
 	config.MaxRequestSize = max(cmp.Or(config.MaxRequestSize, 2048), -1)
 	config.MaxFileSize = min(max(cmp.Or(config.MaxFileSize, 16<<30), 0), maxBudget)
 	config.MaxDocumentSize = cmp.Or(config.MaxDocumentSize, 16<<20)
-	p := &Procedure{
-		config: config, batches: make(map[int64]*batch), brokenOff: make(map[*File]struct{}),
-		verifying: make(map[*File]struct{}), watching: make(map[*File]bool), watches: make(map[string]func() bool),
-	}
+	p := &Procedure{config: config, batches: make(map[int64]*batch)}
 	p.hooks = &p.config.Hooks
 	return p
 }

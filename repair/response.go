@@ -37,8 +37,9 @@ type (
 
 	// bodyEnd is the last content of every body.
 	bodyEnd struct {
-		size     int64 // how many bytes were read
-		brokeOff bool  // the connection failed
+		rest     []Data // the last symbols of a container, which would not fill a piece
+		size     int64  // how many bytes were read
+		brokeOff bool   // the connection failed
 	}
 )
 
@@ -101,23 +102,24 @@ func (d decoder) emit(content any) error {
 
 func (e *expectation) decode(response *http.Response, yield func(any) bool) error {
 	body := &boundedReader{reader: response.Body, limit: e.maxBytes}
-	err := decoder{e, yield}.body(response, body)
-	if err == nil {
+	d := decoder{e, yield}
+	var rest []Data
+	var err error
+	if !e.ranges && !e.isSet && isContainerType(response.Header.Get("Content-Type")) {
+		rest, err = d.container(body)
+	} else if err = d.body(response, body); err == nil {
 		// Read here, what follows the end counts against the server's budget.
 		if n, _ := io.CopyN(io.Discard, body, peekSize); n == peekSize || body.read == body.limit {
 			err = errors.New("the body goes on after its end")
 		}
 	}
-	yield(bodyEnd{body.read, body.brokeOff})
+	yield(bodyEnd{rest, body.read, body.brokeOff})
 	return err
 }
 
 func (d decoder) body(response *http.Response, body io.Reader) error {
 	header := response.Header
 	contentType := header.Get("Content-Type")
-	if !d.ranges && !d.isSet && isContainerType(contentType) {
-		return d.container(body)
-	}
 	mediaType, parameters, _ := mime.ParseMediaType(contentType)
 	if mediaType == "application/sdp" && !describesSDP(&d.file.description) {
 		sdp, err := io.ReadAll(io.LimitReader(body, peekSize))

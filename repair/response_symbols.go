@@ -16,17 +16,18 @@ func isContainerType(contentType string) bool {
 }
 
 // container reads an application/simpleSymbolContainer (9.3.7.2): groups of
-// symbols, each after a count and an FEC Payload ID.
-func (d decoder) container(body io.Reader) error {
+// symbols, each after a count and an FEC Payload ID. It reads the body to its end, and returns
+// the symbols that it has not yielded.
+func (d decoder) container(body io.Reader) (rest []Data, err error) {
 	if !d.file.hasLayout {
-		return errors.New("symbols came for a file whose layout is unknown")
+		return nil, errors.New("symbols came for a file whose layout is unknown")
 	}
 	if d.refuseSymbols {
-		return fmt.Errorf("%w: symbols came after error 0003, where the whole was asked for", ErrMismatch)
+		return nil, fmt.Errorf("%w: symbols came after error 0003, where the whole was asked for", ErrMismatch)
 	}
 	batch := make([]Data, 0, 8)
 	size := 0
-	err := readSymbols(body, &d.file.layout, func(symbol Data) error {
+	err = readSymbols(body, &d.file.layout, func(symbol Data) error {
 		batch = append(batch, symbol)
 		size += len(symbol.Bytes)
 		if size < pieceSize {
@@ -36,10 +37,7 @@ func (d decoder) container(body io.Reader) error {
 		batch, size = nil, 0
 		return d.emit(full)
 	})
-	if len(batch) > 0 {
-		d.yield(batch)
-	}
-	return err
+	return batch, err
 }
 
 func readSymbols(body io.Reader, layout *fdt.Layout, found func(Data) error) error {

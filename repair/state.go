@@ -73,6 +73,7 @@ func (p *Procedure) SaveTo(at *journal.Node) {
 	}
 	p.noteReached()
 	p.noteLink()
+	p.indexFiles()
 	p.changes.batches.Save(at.Member("batches"), maps.Keys(p.batches), p.saveBatch)
 	p.saveFiles(at.Member("queue"), queued, nil, p.queue.entries)
 	p.saveFiles(at.Member("judged"), verifying, nil, maps.Keys(p.verifying))
@@ -176,7 +177,7 @@ func Restore(config Config, settings Settings, data []byte, find func(id int64) 
 	for file := range r.files(saved.Verifying) {
 		p.pending++
 		p.move(file, verifying, nil)
-		p.verifying[file] = struct{}{}
+		p.verifying.add(file)
 	}
 	for file, entry := range r.files(saved.Watching) {
 		p.watch(file, entry.Reached)
@@ -243,7 +244,7 @@ func (p *Procedure) restoreBatch(r *restorer, saved savedBatch) {
 			file.ended = b.ended
 		}
 		if saved.Resumed {
-			p.brokenOff[file] = struct{}{}
+			p.brokenOff.add(file)
 		}
 		onTime = onTime && !file.late
 	}

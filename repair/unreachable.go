@@ -36,6 +36,9 @@ func (p *Procedure) RetryWhenReachable(file *File) bool {
 func (p *Procedure) watch(file *File, reached bool) {
 	p.noteReached() // first, so that an earlier answer does not count for this file
 	p.move(file, watching, nil)
+	if p.watching == nil {
+		p.watching, p.watches = make(map[*File]bool), make(map[string]func() bool)
+	}
 	p.watching[file] = reached
 	p.anyReached = p.anyReached || reached
 	for _, server := range file.unreachable {

@@ -55,7 +55,10 @@ func newEntry(file File) (_ entry, listable bool, _ error) {
 		return e, true, fmt.Errorf("%w: Content-MD5 %.80q of %.80q is not base64", ErrText, file.MD5, file.URI)
 	}
 	// The schema is stricter about the spare bits than the decoder is.
-	e.MD5 = base64.StdEncoding.EncodeToString(digest)
+	e.MD5 = file.MD5
+	if strict := base64.StdEncoding.AppendEncode(make([]byte, 0, 32), digest); string(strict) != e.MD5 {
+		e.MD5 = string(strict)
+	}
 	return e, true, nil
 }
 

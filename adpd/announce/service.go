@@ -97,14 +97,14 @@ func (s Service) ADPDFor(ch Channel) (d *adpd.Description, uri string) {
 }
 
 // withRegistration lays RegistrationADPD over d. The result is nil only if d is.
-func (s Service) withRegistration(d *adpd.Description) *adpd.Description {
+func (s *Service) withRegistration(d *adpd.Description) *adpd.Description {
 	if s.RegistrationADPD == nil {
 		return d
 	}
 	return cmp.Or(overlaid(d, nil, s.RegistrationADPD), d)
 }
 
-func (s Service) announcedADPDFor(ch Channel) (d *adpd.Description, uri string) {
+func (s *Service) announcedADPDFor(ch Channel) (d *adpd.Description, uri string) {
 	ch = s.Current(ch)
 	switch {
 	case ch.ADPDURI != "":
@@ -126,7 +126,7 @@ func (s Service) announcedADPDFor(ch Channel) (d *adpd.Description, uri string) 
 
 // adpdAt returns the ADPD in force at a URI, and whether one has ever been there.
 // It looks in the fields before the history, since the host may have set them.
-func (s Service) adpdAt(uri string) (d *adpd.Description, known bool) {
+func (s *Service) adpdAt(uri string) (d *adpd.Description, known bool) {
 	if uri == "" {
 		return nil, false
 	}
@@ -166,7 +166,7 @@ func (s Service) Current(ch Channel) Channel {
 }
 
 // channelIndex tells delivery methods that share an SDP apart by their ADPD.
-func (s Service) channelIndex(sdpURI, adpdURI string) int {
+func (s *Service) channelIndex(sdpURI, adpdURI string) int {
 	if sdpURI == "" {
 		return -1
 	}

@@ -42,19 +42,28 @@ func New(config Config) *Catalog {
 // use returns the record of a URI for one of its downloads, and makes it if need be.
 func (c *Catalog) use(now time.Time, uri string, download int64) *Record {
 	r := c.records[uri]
-	if r == nil && !now.Equal(c.tickAt) {
+	if r == nil {
+		return c.add(now, uri)
+	}
+	latest := max(r.Announced, r.Delivered)
+	if !r.Recurs && latest != 0 && download != latest {
+		c.remove(uri)
+		r.Recurs = true
+		c.insert(uri, r)
+	}
+	r.Used = c.tick
+	c.listOf(r).MoveToBack(r.element)
+	c.changes.Touch(uri)
+	return r
+}
+
+func (c *Catalog) add(now time.Time, uri string) *Record {
+	if !now.Equal(c.tickAt) {
 		c.tick++
 		c.tickAt = now
 	}
-	if r == nil {
-		r = &Record{Missing: true}
-	} else {
-		c.remove(uri)
-		latest := max(r.Announced, r.Delivered)
-		r.Recurs = r.Recurs || (latest != 0 && download != latest)
-	}
 	c.makeRoom(now)
-	r.Used = c.tick
+	r := &Record{Missing: true, Used: c.tick}
 	c.insert(uri, r)
 	return r
 }

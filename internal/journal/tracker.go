@@ -48,13 +48,16 @@ type element struct {
 // Touch says that an element may have been added, changed or removed, or may be
 // before the next save. It does nothing while no journal is kept.
 func (t *Tracker[K]) Touch(key K) {
-	if s := t.state; s != nil && (key != s.latest || len(s.touched) == 0) {
+	if t.state != nil {
 		t.add(key)
 	}
 }
 
 func (t *Tracker[K]) add(key K) {
 	s := t.state
+	if key == s.latest && len(s.touched) > 0 {
+		return
+	}
 	s.latest = key
 	if s.touched == nil {
 		s.touched = make(map[K]struct{})

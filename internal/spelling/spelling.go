@@ -33,10 +33,12 @@ func Equal(text, name string) bool {
 // the name's last letter or digit.
 func CutPrefix(text, name string) (rest string, ok bool) {
 	for i := range len(name) {
-		if IsSeparator(rune(name[i])) {
+		if !isLetterOrDigit(name[i]) {
 			continue
 		}
-		text = strings.TrimLeftFunc(text, IsSeparator)
+		if text != "" && !isLetterOrDigit(text[0]) {
+			text = strings.TrimLeftFunc(text, IsSeparator)
+		}
 		if text == "" || !sameLetter(text[0], name[i]) {
 			return "", false
 		}
