@@ -5,7 +5,6 @@ package roster
 
 import (
 	"cmp"
-	"container/list"
 	"slices"
 	"time"
 
@@ -14,9 +13,10 @@ import (
 
 // Roster is a list of services. The zero value is empty.
 type Roster[S any] struct {
-	order     list.List // of *Member[S]
-	lastPlace int64
-	byKey     map[int64]S
+	// order has the members, oldest first, and nil where one was removed. Between polls,
+	// at most half of it is nil.
+	order []*Member[S]
+	byKey map[int64]S
 	// byID has the members with each ID but the empty one, oldest first.
 	byID map[string][]*Member[S]
 
@@ -41,14 +41,13 @@ type Member[S any] struct {
 	Key     int64
 
 	id string
-	// place is greater for a member that was added later.
-	place int64
-	// element is nil unless it is listed.
-	element *list.Element
-	// times has its entry in each agenda. One with the zero time is left out.
-	times [kinds]deadline.Entry[struct{}]
+	// place is its index in the roster's order, while it is listed.
+	place  int
+	listed bool
 	// stale says that it is in the roster's list of that name.
 	stale [kinds]bool
+	// times has its entry in each agenda. One with the zero time is left out.
+	times [kinds]deadline.Entry[struct{}]
 }
 
 // staleList is some members, or all of them. The list may have members that are removed.
@@ -63,10 +62,9 @@ func (r *Roster[S]) Add(m *Member[S], id string) {
 		r.byKey = make(map[int64]S)
 		r.byID = make(map[string][]*Member[S])
 	}
-	if m.element == nil {
-		r.lastPlace++
-		m.place = r.lastPlace
-		m.element = r.order.PushBack(m)
+	if !m.listed {
+		m.listed, m.place = true, len(r.order)
+		r.order = append(r.order, m)
 		r.byKey[m.Key] = m.Service
 	}
 	r.Rename(m, id)
@@ -75,7 +73,7 @@ func (r *Roster[S]) Add(m *Member[S], id string) {
 
 // Rename gives a service another ID.
 func (r *Roster[S]) Rename(m *Member[S], id string) {
-	if m.element == nil || m.id == id {
+	if !m.listed || m.id == id {
 		return
 	}
 	if others := slices.DeleteFunc(r.byID[m.id], func(other *Member[S]) bool { return other == m }); len(others) > 0 {
@@ -95,17 +93,28 @@ func byPlace[S any](a, b *Member[S]) int { return cmp.Compare(a.place, b.place) 
 func (r *Roster[S]) remove(m *Member[S]) {
 	r.Rename(m, "")
 	for kind := range kinds {
-		r.setTime(m, kind, time.Time{})
+		r.agendas[kind].Remove(&m.times[kind])
 	}
-	r.order.Remove(m.element)
+	r.order[m.place] = nil
 	delete(r.byKey, m.Key)
-	m.element = nil
+	m.listed = false
+}
+
+// closeGaps waits until most of the order is gaps, so that a removal takes constant time on average.
+func (r *Roster[S]) closeGaps() {
+	if len(r.order) <= 2*len(r.byKey) {
+		return
+	}
+	r.order = slices.DeleteFunc(r.order, func(m *Member[S]) bool { return m == nil })
+	for i, m := range r.order {
+		m.place = i
+	}
 }
 
 // All yields the services, oldest first.
 func (r *Roster[S]) All(yield func(S) bool) {
-	for e := r.order.Front(); e != nil; e = e.Next() {
-		if !yield(e.Value.(*Member[S]).Service) {
+	for _, m := range r.order {
+		if m != nil && !yield(m.Service) {
 			return
 		}
 	}
@@ -114,15 +123,14 @@ func (r *Roster[S]) All(yield func(S) bool) {
 // WithKey returns the service with a key, or the zero value.
 func (r *Roster[S]) WithKey(key int64) S { return r.byKey[key] }
 
-// FirstWithID returns the oldest service with an ID that matches, or the zero value.
+// FirstWithID returns the oldest service that has an ID and matches, or the zero value.
 func (r *Roster[S]) FirstWithID(id string, matches func(S) bool) (none S) {
-	for _, m := range r.byID[id] {
-		if matches(m.Service) {
-			return m.Service
-		}
+	candidates := r.byID[id]
+	if id == "" {
+		candidates = r.order
 	}
-	for e := r.order.Front(); id == "" && e != nil; e = e.Next() {
-		if m := e.Value.(*Member[S]); m.id == "" && matches(m.Service) {
+	for _, m := range candidates {
+		if m != nil && m.id == id && matches(m.Service) {
 			return m.Service
 		}
 	}
@@ -146,8 +154,8 @@ func (r *Roster[S]) Touch(m *Member[S]) {
 
 func (r *Roster[S]) markStale(m *Member[S], kind int) {
 	switch stale := &r.stale[kind]; {
-	case stale.all || m.stale[kind] || m.element == nil:
-	case r.order.Len() == 1: // Most devices have one service, and so need no list.
+	case stale.all || m.stale[kind] || !m.listed:
+	case len(r.order) == 1: // Most devices have one service, and so need no list.
 		stale.all = true
 	default:
 		m.stale[kind] = true
@@ -162,40 +170,21 @@ func (r *Roster[S]) TouchAll() {
 	}
 }
 
-// refresh calls visit for each member whose time of a kind is stale, oldest first. That may
-// remove the member, and touch others for the next time.
-func (r *Roster[S]) refresh(kind int, visit func(*Member[S])) {
-	stale := &r.stale[kind]
-	if stale.all {
-		r.refreshAll(kind, visit)
-		return
-	}
-	taken := stale.some
-	if len(taken) == 0 {
-		return
-	}
-	slices.SortFunc(taken, byPlace)
-	for _, m := range taken {
-		m.stale[kind] = false
-		if m.element != nil {
-			visit(m)
-		}
-	}
-	stale.some = slices.Delete(stale.some, 0, len(taken))
-}
-
-func (r *Roster[S]) refreshAll(kind int, visit func(*Member[S])) {
-	stale := &r.stale[kind]
+// takeStale returns the members whose time of a kind is stale, oldest first, and counts them as
+// fresh. The result may have gaps, and members that are removed.
+func (r *Roster[S]) takeStale(kind int) []*Member[S] {
+	stale := r.stale[kind]
+	r.stale[kind] = staleList[S]{}
 	for _, m := range stale.some {
 		m.stale[kind] = false
 	}
-	clear(stale.some)
-	*stale = staleList[S]{some: stale.some[:0]}
-	for e := r.order.Front(); e != nil; {
-		m := e.Value.(*Member[S])
-		e = e.Next() // The visit may remove m.
-		visit(m)
+	if stale.all {
+		return r.order
 	}
+	if len(stale.some) > 1 {
+		slices.SortFunc(stale.some, byPlace)
+	}
+	return stale.some
 }
 
 func (r *Roster[S]) setTime(m *Member[S], kind int, at time.Time) {
@@ -215,24 +204,33 @@ func (r *Roster[S]) Deadline(housekeeping bool, derive func(service S, housekeep
 	if housekeeping {
 		kind = anyDeadline
 	}
-	r.refresh(kind, func(m *Member[S]) { r.setTime(m, kind, derive(m.Service, housekeeping)) })
+	for _, m := range r.takeStale(kind) {
+		if m != nil && m.listed {
+			r.setTime(m, kind, derive(m.Service, housekeeping))
+		}
+	}
 	return r.agendas[kind].Next()
 }
 
-// Poll polls the services that were touched, or all if one is due, and removes those that
-// have finished. It returns the earliest time at which one wants to be polled again.
+// Poll polls the services that were touched, or all if one is due, oldest first. It removes
+// those that have finished, and returns the earliest time at which one wants to be polled again.
 func (r *Roster[S]) Poll(now time.Time, poll func(service S) (next time.Time, finished bool)) time.Time {
 	if deadline.Due(r.agendas[nextPoll].Next(), now) {
 		r.TouchAll()
 	}
-	r.refresh(nextPoll, func(m *Member[S]) {
+	for _, m := range r.takeStale(nextPoll) {
+		if m == nil || !m.listed {
+			continue
+		}
 		next, finished := poll(m.Service)
+		if finished {
+			r.remove(m)
+			continue
+		}
 		r.markStale(m, anyDeadline)
 		r.markStale(m, wakingDeadline)
 		r.setTime(m, nextPoll, next)
-		if finished {
-			r.remove(m)
-		}
-	})
+	}
+	r.closeGaps()
 	return r.agendas[nextPoll].Next()
 }

@@ -98,3 +98,25 @@ func TestAServiceThatIsTouchedDuringAPollIsPolledAgain(t *testing.T) {
 		}
 	}
 }
+
+func TestTheOrderOutlastsTheRemovalOfMostServices(t *testing.T) {
+	var r Roster[int]
+	members := make([]Member[int], 10)
+	for i := range members {
+		members[i] = Member[int]{Service: i, Key: int64(i + 1)}
+		r.Add(&members[i], "shared")
+	}
+	r.Poll(epoch, func(s int) (time.Time, bool) { return time.Time{}, s%4 != 1 })
+	r.Add(&members[0], "shared")
+	r.Touch(&members[9])
+	r.Touch(&members[2])
+	r.Touch(&members[1])
+	var polled []int
+	r.Poll(epoch, func(s int) (time.Time, bool) {
+		polled = append(polled, s)
+		return time.Time{}, s == 9
+	})
+	if all := slices.Collect(r.All); !slices.Equal(polled, []int{1, 9, 0}) || !slices.Equal(all, []int{1, 5, 0}) {
+		t.Errorf("polled %v, and left %v", polled, all)
+	}
+}
