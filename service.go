@@ -140,8 +140,11 @@ func (s *Service) close(now time.Time) {
 	s.consumption.Consume(now, consumption.None)
 	for _, session := range s.sessions {
 		session.downloads.Close()
-		session.life.Leave(now, leftByDevice)
-		session.downloads.Left(now)
+		if session.Joined() {
+			session.life.Leave(now, leftByDevice)
+		} else {
+			session.downloads.Left(now)
+		}
 	}
 }
 

@@ -24,9 +24,6 @@ func (c timers) Moved(move clock.Move) {
 			session.air.TrustExpiries(c.clock.Booted().IsZero())
 		}
 	}
-	if !move.WasOff && !deadline.Due(c.Deadline(true), move.To) {
-		return
-	}
 	for service := range c.services.All {
 		service.timetable.Approach(move.To)
 		if service.addedSince(move.Booted) {

@@ -270,6 +270,9 @@ func (p *Procedure) Poll(now time.Time) (next time.Time) {
 	}
 	p.forgetServers(now)
 	p.retryReached(now)
+	if !p.Pending() {
+		return time.Time{}
+	}
 	p.offerAnnounced(now)
 	for p.canSend() && deadline.Due(p.due.Next(), now) {
 		p.takeDue(now) // again if a Retry-After has passed, and the new back-off is zero

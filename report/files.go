@@ -43,19 +43,23 @@ func failedBlocks(file File) (blocks []block) {
 	return blocks
 }
 
+func uncheckedEntry(file File) entry {
+	return entry{fileKey: fileKey{URI: file.URI, MD5: file.MD5, Failed: !file.Received}, Blocks: failedBlocks(file)}
+}
+
 // newEntry leaves out what would make a server reject the whole report: a digest
 // that is not base64, or the file itself if its name is not a URI.
 func newEntry(file File) (_ entry, listable bool, _ error) {
-	e := entry{fileKey: fileKey{URI: file.URI, Failed: !file.Received}, Blocks: failedBlocks(file)}
+	e := uncheckedEntry(file)
 	if err := checkURI("fileURI", file.URI); err != nil {
 		return e, false, err
 	}
 	digest, err := base64.StdEncoding.AppendDecode(make([]byte, 0, 32), []byte(file.MD5))
 	if err != nil {
+		e.MD5 = ""
 		return e, true, fmt.Errorf("%w: Content-MD5 %.80q of %.80q is not base64", ErrText, file.MD5, file.URI)
 	}
 	// The schema is stricter about the spare bits than the decoder is.
-	e.MD5 = file.MD5
 	if strict := base64.StdEncoding.AppendEncode(make([]byte, 0, 32), digest); string(strict) != e.MD5 {
 		e.MD5 = string(strict)
 	}

@@ -42,6 +42,9 @@ type session struct {
 	handle   Session
 	service  *service
 	wakeUp   deadline.Entry[*session]
+	// lastListed is a URI and a digest that a report can carry as they are. A file is tallied
+	// and then acknowledged, and this spares it the second check.
+	lastListed fileKey
 	// dropped is set once the Reporter has let go of the session.
 	dropped bool
 }
@@ -215,8 +218,12 @@ func (s *session) checkedText(now time.Time, name, value string) string {
 // entry returns a file as a report lists it, and whether any report can. The host
 // is told of a bad URI or digest only if a report would have listed the file.
 func (s *session) entry(now time.Time, file File, ack bool) (_ entry, listable bool) {
+	if file.URI == s.lastListed.URI && file.MD5 == s.lastListed.MD5 {
+		return uncheckedEntry(file), true
+	}
 	listed, listable, err := newEntry(file)
 	if err == nil {
+		s.lastListed = listed.fileKey
 		return listed, true
 	}
 	for p := range s.procedures {

@@ -36,7 +36,8 @@ const (
 type Timers interface {
 	// Set says that the clock was set by a step, and now reads a time.
 	Set(now time.Time, step time.Duration)
-	// Moved is called before any deadline of the move acts.
+	// Moved is called for a move that passes a deadline or covers time off, before any
+	// deadline acts.
 	Moved(Move)
 	// Deadline returns the earliest deadline, or the zero time. If housekeeping is false,
 	// it leaves out those that can wait for the next call, and so need not wake the host.
@@ -205,10 +206,14 @@ func (c *Clock) moveTo(move Move, timers Timers) {
 	if !c.dueStale && !backwards && !deadline.Due(c.due, move.To) {
 		return
 	}
-	timers.Moved(move)
+	c.due = timers.Deadline(true)
+	if move.WasOff || !move.Booted.IsZero() || deadline.Due(c.due, move.To) {
+		timers.Moved(move)
+		c.due = timers.Deadline(true)
+	}
 	c.nothingDueBefore = 0
 	c.nextStale = c.nextStale || backwards
-	for c.due = timers.Deadline(true); deadline.Due(c.due, move.To); c.due = timers.Deadline(true) {
+	for ; deadline.Due(c.due, move.To); c.due = timers.Deadline(true) {
 		c.nextStale = true
 		timers.Expire(c.due)
 	}

@@ -12,11 +12,11 @@ func (f *file) takesSymbols() bool { return f.stage.in(incomplete) && !f.repair.
 
 // recipient returns the file that an object's symbols count for.
 func recipient(object *fdt.Object) *file {
-	f := fileOf(object)
+	f := object.Value.(*file)
 	for f.sameAs != nil {
-		f = f.sameAs.touch()
+		f = f.sameAs
 	}
-	return f
+	return f.touch()
 }
 
 // Collecting reports whether the file's transmission goes on, with symbols missing.

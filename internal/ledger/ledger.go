@@ -267,6 +267,7 @@ func (l *Ledger) End(at time.Time) {
 
 // Settle tells the reports what has become final.
 func (l *Ledger) Settle(now time.Time) {
+	anyReleased := false
 	for _, p := range l.periods {
 		if !p.Completed && !p.Ended.IsZero() && p.untallied == 0 {
 			p.Completed = true
@@ -281,7 +282,10 @@ func (l *Ledger) Settle(now time.Time) {
 			p.Released = true
 			p.report.Release(now)
 		}
+		anyReleased = anyReleased || p.Released
 	}
-	l.periods = slices.DeleteFunc(l.periods, func(p *period) bool { return p.Released && p.report.Done() })
+	if anyReleased {
+		l.periods = slices.DeleteFunc(l.periods, func(p *period) bool { return p.Released && p.report.Done() })
+	}
 	l.tellPlayer(now)
 }

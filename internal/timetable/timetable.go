@@ -99,6 +99,9 @@ func sessionsOf(schedule *announce.Schedule, sdpURI string) *announce.Schedule {
 
 // nextOccurrence returns the one that is under way or comes next, or nil.
 func (t *Timetable) nextOccurrence(now time.Time, schedule *announce.Schedule) *announce.Occurrence {
+	if schedule == nil {
+		return nil
+	}
 	if now.Before(t.earliest) {
 		now = t.earliest
 	}

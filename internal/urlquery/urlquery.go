@@ -7,33 +7,47 @@ import (
 	"strings"
 )
 
+// byteSet says of each byte whether it stays as it is.
+type byteSet [256]bool
+
+var (
+	keptInValue  = lettersDigitsAnd("-._~:/")
+	keptInBase64 = lettersDigitsAnd("+/=")
+	keptInURL    = lettersDigitsAnd("-._~:/?[]@!$&'()*+,;=%")
+)
+
+func lettersDigitsAnd(marks string) *byteSet {
+	var set byteSet
+	for _, c := range []byte("abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789" + marks) {
+		set[c] = true
+	}
+	return &set
+}
+
 // Escape percent-encodes text so that it stays one value and decodes to itself.
 // ":" and "/" stay, as in the standard's examples.
-func Escape(text string) string { return escape(text, "-._~:/") }
+func Escape(text string) string { return escape(text, keptInValue) }
 
 // EscapeBase64 leaves base64 as it is, and escapes whatever else is in text.
-func EscapeBase64(text string) string { return escape(text, "+/=") }
+func EscapeBase64(text string) string { return escape(text, keptInBase64) }
 
 // Parse reads a URL, and escapes what xs:anyURI allows and HTTP does not, such as
 // spaces and letters outside ASCII. Left to itself, net/url would pass them
 // through in a query, and undo the other escapes of a path that has them.
 func Parse(text string) (*url.URL, error) {
-	const legal = "-._~:/?[]@!$&'()*+,;=%"
 	parsed, err := url.Parse(text)
 	if err == nil {
-		parsed.RawPath, parsed.RawQuery = escape(parsed.RawPath, legal), escape(parsed.RawQuery, legal)
+		parsed.RawPath, parsed.RawQuery = escape(parsed.RawPath, keptInURL), escape(parsed.RawQuery, keptInURL)
 	}
 	return parsed, err
 }
 
-func escape(text, kept string) string {
+func escape(text string, kept *byteSet) string {
 	const hex = "0123456789ABCDEF"
 	var out []byte
 	done := 0 // out stands for text[:done]
 	for i := range len(text) {
-		c := text[i]
-		isAlphanumeric := 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9'
-		if !isAlphanumeric && strings.IndexByte(kept, c) < 0 {
+		if c := text[i]; !kept[c] {
 			out = append(append(out, text[done:i]...), '%', hex[c>>4], hex[c&15])
 			done = i + 1
 		}
