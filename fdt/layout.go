@@ -180,6 +180,12 @@ func (l *Layout) SymbolLength(sbn, esi int) int {
 		start := (l.blocks.start(sbn) + int64(esi)) * int64(l.symbolSize)
 		return int(min(l.size-start, int64(l.symbolSize)))
 	}
+	return l.lengthOfSpans(sbn, esi)
+}
+
+// lengthOfSpans is apart from SymbolLength so that the usual case, which every packet takes,
+// need not prepare for a loop over a function.
+func (l *Layout) lengthOfSpans(sbn, esi int) int {
 	var length int64
 	for span := range l.Spans(sbn, esi) {
 		length += span.Len()

@@ -77,9 +77,10 @@ func setBody(response *http.Response, body io.Reader, length int64) {
 	if length == 0 {
 		response.Body = http.NoBody
 	}
-	delete(response.Header, "Content-Length")
 	if length >= 0 {
 		response.Header["Content-Length"] = []string{strconv.FormatInt(length, 10)}
+	} else {
+		delete(response.Header, "Content-Length")
 	}
 }
 

@@ -208,7 +208,7 @@ func mayPass(err error) bool {
 // Retry gives repair a new request for each fetch that has none. It is apart from
 // [Fetches.Answered], since a request made in repair's hook would have no back-off.
 func (f *Fetches) Retry(now time.Time) {
-	for {
+	for len(f.pending) > 0 {
 		i := slices.IndexFunc(f.pending, func(fetch Fetch) bool { return fetch.Again })
 		if i < 0 {
 			return
