@@ -70,8 +70,8 @@ func (c *Client) saveTo(at *journal.Node) {
 	saved.Time = time.Time{}
 	at.Put(&saved)
 	at.Member("servers").Put(c.link)
-	c.fragments.SaveTo(at.Member("fragments"))
-	c.reporter.SaveTo(at.Member("reports"))
+	at.Member("fragments").Save(&c.fragments)
+	at.Member("reports").Save(c.reporter)
 	savedBy := make(map[*download.Peers]int64)
 	for service := range c.services.All {
 		service.saveTo(at.Member("services").Item(service.member.Key), savedBy)
@@ -94,7 +94,7 @@ func (s *Service) saveTo(at *journal.Node, savedBy map[*download.Peers]int64) {
 	saved.CatalogOf = savedBy[s.peers]
 	at.Put(&saved)
 	s.inForce.SaveTo(at, "description")
-	s.consumption.SaveTo(at.Member("consumption"))
+	at.Member("consumption").Save(s.consumption)
 	for _, session := range s.sessions {
 		session.saveTo(at.Member("sessions").Item(session.id), records)
 	}
@@ -103,7 +103,7 @@ func (s *Service) saveTo(at *journal.Node, savedBy map[*download.Peers]int64) {
 func (s *Session) saveTo(at *journal.Node, records *journal.Saving[string]) {
 	saved := snapshot.Session{ID: s.id, UnicastOnly: s.unicastOnly, Stats: snapshot.Stats{Requests: s.requests, Failures: s.failures}}
 	s.parts().SaveTo(at, saved, records)
-	s.repair.SaveTo(at.Member("repair"))
+	at.Member("repair").Save(s.repair)
 }
 
 func (s *Session) parts() snapshot.Parts {

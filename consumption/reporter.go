@@ -17,6 +17,8 @@ import (
 // Reporter runs the consumption reporting procedure of one service. It is not
 // safe for concurrent use.
 type Reporter struct {
+	savable
+
 	config Config
 	state  state
 	// exchange only ever carries the first report of the queue.

@@ -98,9 +98,16 @@ type report struct {
 // MarshalJSON saves everything but the [Config], for [Restore].
 func (r *Reporter) MarshalJSON() ([]byte, error) { return json.Marshal(saved{savedVersion, r.state}) }
 
-// SaveTo is how an mbms.Client saves what [Reporter.MarshalJSON] does, so that the
-// passing of time alone causes no write. Other programs have no use for it.
-func (r *Reporter) SaveTo(at *journal.Node) {
+// saver has a Client save what [Reporter.MarshalJSON] does, so that the passing of time alone
+// causes no write.
+type saver struct{}
+
+// savable is embedded, so that saver adds nothing to the API.
+type savable = journal.SavedBy[*Reporter, saver]
+
+func (saver) SaveTo(r *Reporter, at *journal.Node) { r.saveTo(at) }
+
+func (r *Reporter) saveTo(at *journal.Node) {
 	rest := saved{savedVersion, r.state}
 	rest.Latest = time.Time{}
 	at.Put(&rest)

@@ -6,7 +6,7 @@ import (
 	"github.com/go-mbms/mbms/internal/journal"
 )
 
-// changes has what may have changed since the last [Procedure.SaveTo].
+// changes has what may have changed since the last save.
 type changes struct {
 	// files has every file that is not idle, by its place. Only saving needs it, so it is nil
 	// until the first save.

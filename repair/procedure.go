@@ -15,6 +15,8 @@ import (
 // Procedure repairs the files of one download session. It has one request in
 // flight at a time, and is not safe for concurrent use.
 type Procedure struct {
+	savable
+
 	config   Config
 	hooks    *Hooks
 	settings Settings

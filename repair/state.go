@@ -54,11 +54,17 @@ type savedFile struct {
 
 // MarshalJSON saves timers as drawn, the servers chosen and dropped, and each
 // file's ID. The owner saves the files themselves, and the settings.
-func (p *Procedure) MarshalJSON() ([]byte, error) { return journal.Marshal(p.SaveTo) }
+func (p *Procedure) MarshalJSON() ([]byte, error) { return journal.Marshal(p.saveTo) }
 
-// SaveTo is how an mbms.Client saves what [Procedure.MarshalJSON] does, at the cost of
-// what has changed. Other programs have no use for it.
-func (p *Procedure) SaveTo(at *journal.Node) {
+// saver has a Client save what [Procedure.MarshalJSON] does, at the cost of what has changed.
+type saver struct{}
+
+// savable is embedded, so that saver adds nothing to the API.
+type savable = journal.SavedBy[*Procedure, saver]
+
+func (saver) SaveTo(p *Procedure, at *journal.Node) { p.saveTo(at) }
+
+func (p *Procedure) saveTo(at *journal.Node) {
 	saved := savedProcedure{Running: p.running, Held: p.held, LastEnd: p.lastEnd, Servers: p.servers, Broadcast: p.broadcast}
 	x := p.exchange
 	if x != nil { // it is sent again

@@ -8,7 +8,7 @@ import (
 	"github.com/go-mbms/mbms/internal/journal"
 )
 
-// changes has what may have changed since the last [Reporter.SaveTo]: the sessions by
+// changes has what may have changed since the last save: the sessions by
 // their IDs, and the reports by their places.
 type changes struct {
 	sessions, reports journal.Tracker[int64]
@@ -29,9 +29,15 @@ func (r *Reporter) givePlace(q *report) {
 	q.place = r.changes.lastPlace
 }
 
-// SaveTo is how an mbms.Client saves what [Reporter.MarshalJSON] does, at the cost of
-// what has changed. Other programs have no use for it.
-func (r *Reporter) SaveTo(at *journal.Node) {
+// saver has a Client save what [Reporter.MarshalJSON] does, at the cost of what has changed.
+type saver struct{}
+
+// savable is embedded, so that saver adds nothing to the API.
+type savable = journal.SavedBy[*Reporter, saver]
+
+func (saver) SaveTo(r *Reporter, at *journal.Node) { r.saveTo(at) }
+
+func (r *Reporter) saveTo(at *journal.Node) {
 	rest := r.state
 	rest.Sessions, rest.Queue = list[*session]{}, list[*report]{}
 	rest.Latest = time.Time{}

@@ -15,6 +15,8 @@ import (
 // Reporter runs the reception reporting procedure of one device. It and its
 // sessions are not safe for concurrent use.
 type Reporter struct {
+	savable
+
 	config Config
 	state  state
 	index

@@ -26,6 +26,8 @@ const entryCost, seenCost = 256, 64
 //
 // The zero value is empty. Its JSON form has the fragments, and not the Limits.
 type Cache struct {
+	savable
+
 	// Limits.MaxBytes bounds all fragments together. Each counts a few hundred
 	// bytes more than its data. Those that arrived longest ago make room.
 	Limits Limits
@@ -178,9 +180,15 @@ func (c *Cache) URIs(now time.Time) []string {
 // MarshalJSON saves the fragments, with the versions that have been seen.
 func (c Cache) MarshalJSON() ([]byte, error) { return json.Marshal(c.documents) }
 
-// SaveTo is how an mbms.Client saves what [Cache.MarshalJSON] does, at the cost of what
-// has changed. Other programs have no use for it.
-func (c *Cache) SaveTo(at *journal.Node) {
+// saver has a Client save what [Cache.MarshalJSON] does, at the cost of what has changed.
+type saver struct{}
+
+// savable is embedded, so that saver adds nothing to the API.
+type savable = journal.SavedBy[*Cache, saver]
+
+func (saver) SaveTo(c *Cache, at *journal.Node) { c.saveTo(at) }
+
+func (c *Cache) saveTo(at *journal.Node) {
 	rest := c.documents
 	rest.Documents = nil
 	at.Put(&rest)

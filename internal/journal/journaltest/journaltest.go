@@ -86,28 +86,27 @@ func onlyIn(name string, entries, others map[string]string, timeMayLag bool) (fo
 	return found
 }
 
-// Part is a procedure, or another part of a Client, that saves itself.
-type Part interface{ SaveTo(*journal.Node) }
+// CheckPart is [Check] for one procedure. A change that only an audit found is an error too.
+func CheckPart(f *Follower, part journal.Saver) error { return Check(f, partClient{part}) }
 
-// CheckPart is [Check] for a part. A change that only an audit found is an error too.
-func CheckPart(f *Follower, part Part) error { return Check(f, partClient{part}) }
+type partClient struct{ part journal.Saver }
 
-type partClient struct{ Part }
+func (p partClient) saveTo(root *journal.Node) { root.Save(p.part) }
 
-func (p partClient) Save() ([]byte, error) { return journal.Snapshot(p.SaveTo) }
+func (p partClient) Save() ([]byte, error) { return journal.Snapshot(p.saveTo) }
 
 func (p partClient) StartJournal() (partJournal, []byte, error) {
-	writer, snapshot, err := journal.Start(p.SaveTo)
-	return partJournal{p.Part, writer}, snapshot, err
+	writer, snapshot, err := journal.Start(p.saveTo)
+	return partJournal{p, writer}, snapshot, err
 }
 
 type partJournal struct {
-	Part
+	partClient
 	writer *journal.Writer
 }
 
 func (p partJournal) Changes() ([]byte, error) {
-	changes, err := p.writer.Changes(p.SaveTo)
+	changes, err := p.writer.Changes(p.saveTo)
 	if missed := p.writer.Missed(); missed != nil {
 		return nil, fmt.Errorf("a Tracker needs a Touch for %s", missed)
 	}
