@@ -131,7 +131,7 @@ func (s *Service) follow(now time.Time, change description.Change) {
 	procedure, reported := s.inForce.Consumption()
 	s.consumption.Update(now, procedure, reported)
 	s.timetable.Set(s.inForce.Service().Schedule)
-	s.applyCancellations(now)
+	s.follower().ApplyCancellations(now, &s.timetable)
 	for _, session := range s.sessions {
 		session.reconfigure(now)
 	}

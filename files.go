@@ -107,9 +107,9 @@ func (s *Service) Choose(now time.Time, uri string) error {
 	switch {
 	case started:
 	case listing.File != nil:
-		s.fetchIfPassed(now, listing)
+		s.follower().FetchIfPassed(now, listing)
 	case !hasNewest:
-		s.fetcher(now, func(announce.Channel) bool { return true }).downloads.Fetch(now, uri)
+		s.fetcher(now, anyChannel).downloads.Fetch(now, uri)
 	}
 	return nil
 }
@@ -143,7 +143,7 @@ func (s *Service) Forget(now time.Time, uri string) error {
 	if !s.peers.Forget(now, uri) {
 		return fmt.Errorf("a delivered file %q: %w", uri, ErrNotFound)
 	}
-	s.fetchIfPassed(now, s.timetable.Listing(now, uri))
+	s.follower().FetchIfPassed(now, s.timetable.Listing(now, uri))
 	return nil
 }
 

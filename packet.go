@@ -72,7 +72,7 @@ func (s *Session) describe(now time.Time, id uint32, instance *fdt.Instance) err
 	// While the clock is behind, the instance may be of a later occurrence than it seems.
 	if err == nil && s.client.clock.Booted().IsZero() {
 		s.position.Hear(order, instance)
-		s.service.cancelNeedlessFetch(s.position.Last())
+		s.service.follower().Heard(s.position)
 	}
 	return err
 }

@@ -162,6 +162,6 @@ func (c *Client) recallPublished() {
 		if sender := service.senders.ByID(revision.Stamp.Sender); sender != nil {
 			sender.Recall(revision.Stamp.Order, revision.Fingerprint, revision.Expires)
 		}
-		service.fetcher(now, func(announce.Channel) bool { return true }).downloads.Recall(now, download.File(file), revision)
+		service.fetcher(now, anyChannel).downloads.Recall(now, download.File(file), revision)
 	}
 }

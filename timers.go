@@ -94,7 +94,7 @@ func (c timers) Set(now time.Time, step time.Duration) {
 		}
 	}
 	for service := range c.services.All {
-		service.fetchMissed(now, service.timetable.ClockSet(now, step))
+		service.follower().Ended(now, service.timetable.ClockSet(now, step))
 		if step < 0 {
 			for _, session := range service.sessions {
 				session.life.Locate(now)
@@ -140,7 +140,7 @@ func (c timers) Expire(now time.Time) {
 	c.services.TouchAll()
 	for service := range c.services.All {
 		// The schedule goes first, so that reports know of the repairs that it adds.
-		service.fetchMissed(now, service.timetable.Due(now))
+		service.follower().Ended(now, service.timetable.Due(now))
 		for _, session := range service.sessions {
 			session.life.Expire(now)
 			session.downloads.ForgetFailed(now)

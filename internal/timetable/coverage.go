@@ -74,9 +74,9 @@ func (p *Position) Hear(order int64, instance *fdt.Instance) {
 	}
 }
 
-// HeardAll reports whether the device is known to have heard of every file of an
+// heardAll reports whether the device is known to have heard of every file of an
 // occurrence. A later schedule may use an index again, so the times must fit too.
-func (p *Position) HeardAll(o *announce.Occurrence) bool {
+func (p *Position) heardAll(o *announce.Occurrence) bool {
 	c := &p.state.coverage
 	return c.HeardAll == Key(o) && (c.Run.Stop.IsZero() || o.Start.Before(c.Run.Stop))
 }

@@ -28,7 +28,7 @@ func (t *Timetable) Listing(now time.Time, uri string) (best End) {
 			}
 		}
 	}
-	if best.Passed(now) {
+	if best.passed(now) {
 		return t.inOccurrence(best)
 	}
 	return best
@@ -38,16 +38,16 @@ func (e End) outranks(now time.Time, other End) bool {
 	switch {
 	case e.File.Cancelled != other.File.Cancelled:
 		return other.File.Cancelled
-	case e.Passed(now) != other.Passed(now):
-		return other.Passed(now)
-	case e.Passed(now):
+	case e.passed(now) != other.passed(now):
+		return other.passed(now)
+	case e.passed(now):
 		return e.Window.End.After(other.Window.End)
 	}
 	return e.Window.Start.Before(other.Window.Start)
 }
 
-// Passed reports whether a file's window has ended.
-func (e End) Passed(now time.Time) bool { return deadline.Due(e.Window.End, now) }
+// passed reports whether a file's window has ended.
+func (e End) passed(now time.Time) bool { return deadline.Due(e.Window.End, now) }
 
 // Cancelled reports whether a file's window is called off, by itself or with its occurrence.
 func (e End) Cancelled() bool {
@@ -59,8 +59,8 @@ func (e End) Description() fdt.File {
 	return fdt.File{URI: e.File.URI, MD5: e.File.MD5, ContentLength: -1}
 }
 
-// MayBeSentOn reports whether a file's sessionId leaves open that it is sent on a channel.
-func (e End) MayBeSentOn(channel announce.Channel) bool {
+// mayBeSentOn reports whether a file's sessionId leaves open that it is sent on a channel.
+func (e End) mayBeSentOn(channel announce.Channel) bool {
 	id := channel.SessionID()
 	return e.File.SessionID == id || e.File.SessionID == "" || id == ""
 }

@@ -18,7 +18,7 @@ func TestAListingIsThePresentOrNextWindowOrElseTheLast(t *testing.T) {
 		{URI: "b", Cancelled: true},
 	}})
 	for now, want := range map[int]int{0: 1, 1: 1, 2: 5, 6: 7, 8: 7, 12: 7} {
-		if got := table.Listing(hour(now), "a"); got.Window != from(want) || got.Passed(hour(now)) != (now >= 8) {
+		if got := table.Listing(hour(now), "a"); got.Window != from(want) || got.passed(hour(now)) != (now >= 8) {
 			t.Errorf("at %d:00 it is %v, want the window from %d:00", now, got.Window, want)
 		}
 	}

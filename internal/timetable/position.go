@@ -140,9 +140,6 @@ func (p *Position) current() *announce.Occurrence {
 // Occurrence returns the key of the occurrence that this moment belongs to.
 func (p *Position) Occurrence() int64 { return Key(p.current()) }
 
-// Last returns the occurrence that has stopped, if this moment still belongs to it.
-func (p *Position) Last() *announce.Occurrence { return p.state.Last }
-
 // End returns when the window that is under way or comes next ends, or the zero time.
 func (p *Position) End() time.Time { return p.state.Ends }
 

@@ -146,11 +146,11 @@ func TestWhenTheDeviceHasHeardOfEveryFile(t *testing.T) {
 			}
 		}
 		second := announce.Occurrence{HasIndex: true, Index: 1, Start: minute(70), Stop: minute(80)}
-		if got := p.HeardAll(&second); got != c.want {
+		if got := p.heardAll(&second); got != c.want {
 			t.Errorf("%s: got %t", name, got)
 		}
 		second.Start, second.Stop = minute(500), minute(510)
-		if p.HeardAll(&second) {
+		if p.heardAll(&second) {
 			t.Errorf("%s: it counts for a later occurrence with the same index", name)
 		}
 	}

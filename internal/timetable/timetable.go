@@ -5,7 +5,8 @@
 // the time up to which it has done so. It remembers the latest ends, so that a clock which
 // is set back does not bring them round again.
 //
-// A [Position] is one session's place in a Timetable.
+// A [Position] is one session's place in a Timetable. A [Follower] turns the ends into
+// fetches of what the sessions missed.
 package timetable
 
 import (
@@ -130,8 +131,8 @@ func (t *Timetable) Cancels(occurrence int64, file *fdt.File) bool {
 	})
 }
 
-// Cancellations returns the keys of the occurrences, and the files, that are called off.
-func (t *Timetable) Cancellations() (occurrences []int64, files []announce.ScheduledFile) {
+// cancellations returns the keys of the occurrences, and the files, that are called off.
+func (t *Timetable) cancellations() (occurrences []int64, files []announce.ScheduledFile) {
 	if t.schedule == nil {
 		return nil, nil
 	}

@@ -119,7 +119,7 @@ func TestCancellations(t *testing.T) {
 		Overrides: []announce.Override{{Index: 0, Cancelled: true}, {Index: 7, Cancelled: true}, {Index: 7}},
 		Files:     []announce.ScheduledFile{{URI: "a", MD5: md5, Cancelled: true}, {URI: "b"}},
 	})
-	if occurrences, files := table.Cancellations(); !slices.Equal(occurrences, []int64{key(0)}) || len(files) != 1 {
+	if occurrences, files := table.cancellations(); !slices.Equal(occurrences, []int64{key(0)}) || len(files) != 1 {
 		t.Errorf("cancelled are %v and %v", occurrences, files)
 	}
 	for name, c := range map[string]struct {
