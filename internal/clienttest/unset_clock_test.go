@@ -184,6 +184,18 @@ func TestAServiceThatIsAddedAfterAnUnsetBootGetsOnlyItsLatestOccurrence(t *testi
 	}
 }
 
+func TestAServiceAddedOnAnUnsetClockCatchesUpAfterOnlySecondsOff(t *testing.T) {
+	r := newRig(t, mbms.Config{}, nil)
+	r.Run(3 * time.Hour)
+	setClock := r.bootUnset(2 * time.Second)
+	service, _ := r.Client.Add(r.Now, announce.Service{ID: "new", ADPD: statistics(0), Schedule: daily()})
+	service.Join(r.Now, announce.Channel{TSI: 5})
+	r.Run(time.Minute)
+	setClock(false)
+	r.Run(time.Hour)
+	r.wantFDTs("1")
+}
+
 func TestARetryAfterFromBeforeTheBootHasHadTheTimeOff(t *testing.T) {
 	r, later := newRig(t, mbms.Config{}, repairOnly()), closing(undigested("b", 1))
 	r.BMSC.Script(repairURL, mbmstest.Overloaded(time.Hour))
