@@ -92,7 +92,7 @@ func (s Service) ConsumptionReport() *adpd.ConsumptionReport {
 // might be had: the channel's own, or else the service's. A channel with no
 // SDPURI, in a service with no ADPD for all, takes the first delivery method's.
 func (s Service) ADPDFor(ch Channel) (d *adpd.Description, uri string) {
-	d, uri = s.announcedADPDFor(ch)
+	d, uri = s.announcedADPDFor(&ch)
 	return s.withRegistration(d), uri
 }
 
@@ -104,8 +104,9 @@ func (s *Service) withRegistration(d *adpd.Description) *adpd.Description {
 	return cmp.Or(overlaid(d, nil, s.RegistrationADPD), d)
 }
 
-func (s *Service) announcedADPDFor(ch Channel) (d *adpd.Description, uri string) {
-	ch = s.Current(ch)
+// announcedADPDFor may change the channel.
+func (s *Service) announcedADPDFor(ch *Channel) (d *adpd.Description, uri string) {
+	s.update(ch)
 	switch {
 	case ch.ADPDURI != "":
 		if d, known := s.adpdAt(ch.ADPDURI); known {
@@ -146,8 +147,14 @@ func (s *Service) adpdAt(uri string) (d *adpd.Description, known bool) {
 // is matched by SDPURI; one with none, to an SDP that has since arrived for the
 // same FLUTE session. With no match, the result is ch.
 func (s Service) Current(ch Channel) Channel {
+	s.update(&ch)
+	return ch
+}
+
+func (s *Service) update(ch *Channel) {
 	if i := s.channelIndex(ch.SDPURI, ch.ADPDURI); i >= 0 {
-		return s.Channels[i]
+		*ch = s.Channels[i]
+		return
 	}
 	var found document
 	if ch.SDPURI != "" {
@@ -160,9 +167,8 @@ func (s Service) Current(ch Channel) Channel {
 		}
 	}
 	if c := found.latest(); c != nil && c.Channel != nil {
-		return ch.describedBy(c.Channel)
+		*ch = ch.describedBy(c.Channel)
 	}
-	return ch
 }
 
 // channelIndex tells delivery methods that share an SDP apart by their ADPD.
