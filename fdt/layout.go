@@ -173,19 +173,21 @@ func (l *Layout) Spans(sbn, esi int) iter.Seq[Span] {
 
 // SymbolLength returns how many bytes of a valid symbol are not padding.
 func (l *Layout) SymbolLength(sbn, esi int) int {
-	if sbn < l.blocks.parts-1 || esi >= l.blocks.length(sbn) {
+	if sbn < l.blocks.parts-1 {
+		return l.symbolSize
+	}
+	return l.lengthInLastBlock(sbn, esi)
+}
+
+// lengthInLastBlock is apart so that the compiler can inline the test that every packet makes.
+func (l *Layout) lengthInLastBlock(sbn, esi int) int {
+	if esi >= l.blocks.length(sbn) {
 		return l.symbolSize
 	}
 	if l.subBlocks.parts == 1 {
 		start := (l.blocks.start(sbn) + int64(esi)) * int64(l.symbolSize)
 		return int(min(l.size-start, int64(l.symbolSize)))
 	}
-	return l.lengthOfSpans(sbn, esi)
-}
-
-// lengthOfSpans is apart from SymbolLength so that the usual case, which every packet takes,
-// need not prepare for a loop over a function.
-func (l *Layout) lengthOfSpans(sbn, esi int) int {
 	var length int64
 	for span := range l.Spans(sbn, esi) {
 		length += span.Len()

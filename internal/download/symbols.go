@@ -10,13 +10,13 @@ import (
 // takesSymbols is false while a whole copy from a server is replacing the file.
 func (f *file) takesSymbols() bool { return f.stage.in(incomplete) && !f.repair.Replacing() }
 
-// recipient returns the file that an object's symbols count for.
+// recipient returns the file that an object's symbols count for. It is not yet touched.
 func recipient(object *fdt.Object) *file {
 	f := object.Value.(*file)
 	for f.sameAs != nil {
 		f = f.sameAs
 	}
-	return f.touch()
+	return f
 }
 
 // Collecting reports whether the file's transmission goes on, with symbols missing.
@@ -33,7 +33,7 @@ func (s *Set) LayoutFound(now time.Time, object *fdt.Object) { s.learnLayout(now
 
 // Wants reports whether a symbol would be of use.
 func (s *Set) Wants(object *fdt.Object, sbn, esi int) bool {
-	f := recipient(object)
+	f := recipient(object).touch()
 	if !f.takesSymbols() {
 		f.noteUnused(sbn, esi)
 		return false
@@ -45,6 +45,7 @@ func (s *Set) Wants(object *fdt.Object, sbn, esi int) bool {
 // payload, the ID of one that the host holds.
 func (s *Set) Receive(now time.Time, object *fdt.Object, sbn, esi int, payload []byte) error {
 	f := recipient(object)
+	f.set.changes.Touch(f.id) // This is touch, without the cost of a call.
 	if !f.takesSymbols() {
 		f.noteUnused(sbn, esi)
 		return nil
@@ -98,16 +99,15 @@ func (s *Set) addSymbols(now time.Time, f *file, sbn, esi int, payload []byte, i
 func (s *Set) countSymbol(now time.Time, f *file, sbn, esi int, isRepair bool) {
 	f.hasBytes = true
 	layout := f.repair.Symbols.Layout()
-	size := int64(layout.SymbolLength(sbn, esi))
 	if isRepair {
-		s.countBroadcastRepair(now, f, size)
+		s.countBroadcastRepair(now, f, int64(layout.SymbolLength(sbn, esi)))
 		return
 	}
-	f.airBytes += size
 	s.stats.SymbolsReceived++
 	if esi < layout.BlockLength(sbn) {
 		f.sourceSymbols++
 	}
+	f.airBytes += int64(layout.SymbolLength(sbn, esi))
 }
 
 // progressed acts on what the air has added to a file.
