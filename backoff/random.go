@@ -4,7 +4,10 @@ import (
 	cryptorand "crypto/rand"
 	"encoding/binary"
 	"math/rand/v2"
+	"slices"
 	"time"
+
+	"github.com/go-mbms/mbms/internal/distinct"
 )
 
 // Random is the source of every draw. It has one method for each purpose, so
@@ -58,13 +61,9 @@ func Sampled(r Random, percentage float64) bool {
 // A server that a list names twice counts once.
 func Choose(r Random, excluded func(server string) bool, lists ...[]string) (server string, ok bool) {
 	for _, list := range lists {
-		var usable []string
-		seen := make(map[string]bool)
-		for _, server := range list {
-			if !seen[server] && (excluded == nil || !excluded(server)) {
-				usable = append(usable, server)
-			}
-			seen[server] = true
+		usable := distinct.Keep(append(make([]string, 0, 8), list...))
+		if excluded != nil {
+			usable = slices.DeleteFunc(usable, excluded)
 		}
 		if len(usable) > 0 {
 			return usable[r.Server(len(usable))], true

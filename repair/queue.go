@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/go-mbms/mbms/backoff"
+	"github.com/go-mbms/mbms/internal/distinct"
 	"github.com/go-mbms/mbms/internal/journal"
 )
 
@@ -67,7 +68,7 @@ func (q *queue) entries(yield func(*File) bool) {
 
 // queued returns the files that are due, which the caller may change.
 func (p *Procedure) queued() []*File {
-	return p.touchAll(distinct(slices.Collect(p.queue.entries), func(file *File) bool { return file.phase == queued }))
+	return p.touchAll(filter(slices.Collect(p.queue.entries), func(file *File) bool { return file.phase == queued }))
 }
 
 func (p *Procedure) enqueue(file *File) {
@@ -172,7 +173,7 @@ func (p *Procedure) shiftBatch(b *batch, step time.Duration) {
 }
 
 func (b *batch) members() []*File {
-	return distinct(b.files, func(file *File) bool { return file.batch == b })
+	return filter(b.files, func(file *File) bool { return file.batch == b })
 }
 
 // files returns everything that is queued or waiting, which the caller may change.
@@ -184,14 +185,13 @@ func (p *Procedure) files() []*File {
 	return files
 }
 
-// distinct filters a list in which a file that left and came back stands twice.
-func distinct(list []*File, keep func(*File) bool) (files []*File) {
-	seen := make(map[*File]bool)
+// filter returns the files that pass a test, once each. One that left a list and came back
+// stands in it twice.
+func filter(list []*File, keep func(*File) bool) (files []*File) {
 	for _, file := range list {
-		if keep(file) && !seen[file] {
-			seen[file] = true
+		if keep(file) {
 			files = append(files, file)
 		}
 	}
-	return files
+	return distinct.Keep(files)
 }

@@ -3,7 +3,6 @@ package repair
 import (
 	"fmt"
 	"net/http"
-	"net/url"
 	"slices"
 
 	"github.com/go-mbms/mbms/fdt"
@@ -24,12 +23,8 @@ func (p *Procedure) symbolRequest(file *File, whole bool) (dataRequest, error) {
 		query = Query{FileURI: file.Description.URI, MD5: file.Description.MD5}
 	}
 	start := urlquery.Join(file.Attempt.Server, "")
-	parsed, err := url.Parse(start)
-	if err != nil {
-		return dataRequest{}, fmt.Errorf("%w: %w", unicast.ErrURL, err)
-	}
 	text := query.appendTo(make([]byte, 0, 256))
-	room := p.config.MaxRequestSize - len(parsed.RequestURI())
+	room := p.config.MaxRequestSize - urlquery.TargetLength(start)
 	if len(text) > room {
 		return dataRequest{}, p.tooLong()
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/go-mbms/mbms/adpd"
 	"github.com/go-mbms/mbms/internal/deadline"
+	"github.com/go-mbms/mbms/internal/distinct"
 	"github.com/go-mbms/mbms/internal/post"
 	"github.com/go-mbms/mbms/report/qoe"
 )
@@ -190,18 +191,8 @@ func (r *Reporter) notify(now time.Time, about []*report, acceptedBy string, err
 			}
 		}
 		if result.Sessions != nil {
-			result.Services, result.Sessions = distinct(result.Services), distinct(result.Sessions)
+			result.Services, result.Sessions = distinct.Keep(result.Services), distinct.Keep(result.Sessions)
 			r.config.Notify(now, result)
 		}
 	}
-}
-
-// distinct keeps the first of each value, in order.
-func distinct(values []int64) []int64 {
-	seen := make(map[int64]bool)
-	return slices.DeleteFunc(values, func(value int64) bool {
-		repeated := seen[value]
-		seen[value] = true
-		return repeated
-	})
 }

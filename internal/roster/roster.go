@@ -16,9 +16,9 @@ type Roster[S any] struct {
 	// order has the members, oldest first, and nil where one was removed. Between polls,
 	// at most half of it is nil.
 	order []*Member[S]
-	byKey map[int64]S
-	// byID has the members with each ID but the empty one, oldest first.
-	byID map[string][]*Member[S]
+	gaps  int
+	// index is nil until there have been more than fewMembers.
+	index *index[S]
 
 	// stale has, for each kind of time, the members for which it must be worked out again.
 	// The agenda of that kind holds for the others.
@@ -58,14 +58,13 @@ type staleList[S any] struct {
 
 // Add puts a service last, and touches it. One that is listed already keeps its place.
 func (r *Roster[S]) Add(m *Member[S], id string) {
-	if r.byKey == nil {
-		r.byKey = make(map[int64]S)
-		r.byID = make(map[string][]*Member[S])
-	}
 	if !m.listed {
 		m.listed, m.place = true, len(r.order)
 		r.order = append(r.order, m)
-		r.byKey[m.Key] = m.Service
+		r.index.add(m)
+	}
+	if r.index == nil && len(r.order) > fewMembers {
+		r.index = newIndex(r.order)
 	}
 	r.Rename(m, id)
 	r.Touch(m)
@@ -73,39 +72,32 @@ func (r *Roster[S]) Add(m *Member[S], id string) {
 
 // Rename gives a service another ID.
 func (r *Roster[S]) Rename(m *Member[S], id string) {
-	if !m.listed || m.id == id {
-		return
-	}
-	if others := slices.DeleteFunc(r.byID[m.id], func(other *Member[S]) bool { return other == m }); len(others) > 0 {
-		r.byID[m.id] = others
-	} else {
-		delete(r.byID, m.id)
-	}
-	m.id = id
-	if id != "" {
-		i, _ := slices.BinarySearchFunc(r.byID[id], m, byPlace)
-		r.byID[id] = slices.Insert(r.byID[id], i, m)
+	if m.listed && m.id != id {
+		r.index.remove(m)
+		m.id = id
+		r.index.add(m)
 	}
 }
 
 func byPlace[S any](a, b *Member[S]) int { return cmp.Compare(a.place, b.place) }
 
 func (r *Roster[S]) remove(m *Member[S]) {
-	r.Rename(m, "")
+	r.index.remove(m)
 	for kind := range kinds {
 		r.agendas[kind].Remove(&m.times[kind])
 	}
 	r.order[m.place] = nil
-	delete(r.byKey, m.Key)
+	r.gaps++
 	m.listed = false
 }
 
 // closeGaps waits until most of the order is gaps, so that a removal takes constant time on average.
 func (r *Roster[S]) closeGaps() {
-	if len(r.order) <= 2*len(r.byKey) {
+	if 2*r.gaps <= len(r.order) {
 		return
 	}
 	r.order = slices.DeleteFunc(r.order, func(m *Member[S]) bool { return m == nil })
+	r.gaps = 0
 	for i, m := range r.order {
 		m.place = i
 	}
@@ -118,31 +110,6 @@ func (r *Roster[S]) All(yield func(S) bool) {
 			return
 		}
 	}
-}
-
-// WithKey returns the service with a key, or the zero value.
-func (r *Roster[S]) WithKey(key int64) S { return r.byKey[key] }
-
-// FirstWithID returns the oldest service that has an ID and matches, or the zero value.
-func (r *Roster[S]) FirstWithID(id string, matches func(S) bool) (none S) {
-	candidates := r.byID[id]
-	if id == "" {
-		candidates = r.order
-	}
-	for _, m := range candidates {
-		if m != nil && m.id == id && matches(m.Service) {
-			return m.Service
-		}
-	}
-	return none
-}
-
-// LastWithID returns the newest service with an ID, or the zero value.
-func (r *Roster[S]) LastWithID(id string) (last S) {
-	if all := r.byID[id]; len(all) > 0 {
-		last = all[len(all)-1].Service
-	}
-	return last
 }
 
 // Touch says that a service may have changed, or may before the next poll.

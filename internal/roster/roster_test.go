@@ -1,6 +1,8 @@
 package roster
 
 import (
+	"cmp"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -118,5 +120,48 @@ func TestTheOrderOutlastsTheRemovalOfMostServices(t *testing.T) {
 	})
 	if all := slices.Collect(r.All); !slices.Equal(polled, []int{1, 9, 0}) || !slices.Equal(all, []int{1, 5, 0}) {
 		t.Errorf("polled %v, and left %v", polled, all)
+	}
+}
+
+// The twin is a plain list, which grows past fewMembers and shrinks again.
+func TestFindingAgreesWithAPlainList(t *testing.T) {
+	for seed := range uint64(50) {
+		random := rand.New(rand.NewPCG(seed, 1))
+		var r Roster[int]
+		var twin []int
+		members, ids := make([]Member[int], 2+seed%20), make(map[int]string)
+		for i := range members {
+			members[i] = Member[int]{Service: i + 1, Key: int64(i + 1)}
+		}
+		for range 100 {
+			m, id := &members[random.IntN(len(members))], []string{"", "a", "b"}[random.IntN(3)]
+			if random.IntN(4) == 0 {
+				r.TouchAll()
+				r.Poll(epoch, func(s int) (time.Time, bool) { return time.Time{}, s == m.Service })
+				twin = slices.DeleteFunc(twin, func(s int) bool { return s == m.Service })
+			} else {
+				r.Add(m, id)
+				ids[m.Service] = id
+				if !slices.Contains(twin, m.Service) {
+					twin = append(twin, m.Service)
+				}
+			}
+			var first, last, withKey int
+			for _, s := range twin {
+				if ids[s] == id {
+					first = cmp.Or(first, s)
+				}
+				if ids[s] == id && id != "" {
+					last = s
+				}
+				if s == m.Service {
+					withKey = s
+				}
+			}
+			got := []int{r.FirstWithID(id, func(int) bool { return true }), r.LastWithID(id), r.WithKey(m.Key)}
+			if want := []int{first, last, withKey}; !slices.Equal(got, want) || !slices.Equal(slices.Collect(r.All), twin) {
+				t.Fatalf("seed %d: found %v in %v, want %v in %v", seed, got, slices.Collect(r.All), want, twin)
+			}
+		}
 	}
 }

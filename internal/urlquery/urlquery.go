@@ -69,3 +69,18 @@ func Join(uri, query string) string {
 	}
 	return uri + query
 }
+
+// TargetLength returns the length of the request target for an absolute URL with no fragment:
+// its path and query, as they are sent.
+func TargetLength(uri string) int {
+	_, rest, _ := strings.Cut(uri, "://")
+	start := strings.IndexAny(rest, "/?")
+	if start < 0 {
+		return len("/")
+	}
+	length := len(escape(rest[start:], keptInURL))
+	if rest[start] == '?' {
+		length += len("/")
+	}
+	return length
+}

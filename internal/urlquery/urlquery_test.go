@@ -83,3 +83,16 @@ func TestParseEscapesOnlyWhatIsIllegal(t *testing.T) {
 		t.Errorf("a line break was accepted: %q", got)
 	}
 }
+
+func TestTargetLengthIsThatOfTheRequestLine(t *testing.T) {
+	for uri, target := range map[string]string{
+		"http://a.example":              "/",
+		"http://a.example?":             "/?",
+		"https://u:p@[::1]:8/a/b?c=/d&": "/a/b?c=/d&",
+		"http://a.example/x%20y z?é=1":  "/x%20y%20z?%C3%A9=1",
+	} {
+		if got := urlquery.TargetLength(uri); got != len(target) {
+			t.Errorf("%s: got %d, want the %d of %s", uri, got, len(target), target)
+		}
+	}
+}
