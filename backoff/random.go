@@ -61,7 +61,7 @@ func Sampled(r Random, percentage float64) bool {
 // A server that a list names twice counts once.
 func Choose(r Random, excluded func(server string) bool, lists ...[]string) (server string, ok bool) {
 	for _, list := range lists {
-		usable := distinct.Keep(append(make([]string, 0, 8), list...))
+		usable := distinct.Values(append(make([]string, 0, 8), list...))
 		if excluded != nil {
 			usable = slices.DeleteFunc(usable, excluded)
 		}

@@ -17,6 +17,7 @@ import (
 // Reporter runs the consumption reporting procedure of one service. It is not
 // safe for concurrent use.
 type Reporter struct {
+	//lint:ignore U1000 Package journal calls its method, which is unexported.
 	savable
 
 	config Config

@@ -98,7 +98,7 @@ type report struct {
 // MarshalJSON saves everything but the [Config], for [Restore].
 func (r *Reporter) MarshalJSON() ([]byte, error) { return json.Marshal(saved{savedVersion, r.state}) }
 
-// saver has a Client save what [Reporter.MarshalJSON] does, so that the passing of time alone
+// saver lets an mbms.Client save what [Reporter.MarshalJSON] does, so that the passing of time alone
 // causes no write.
 type saver struct{}
 

@@ -15,6 +15,7 @@ import (
 // Procedure repairs the files of one download session. It has one request in
 // flight at a time, and is not safe for concurrent use.
 type Procedure struct {
+	//lint:ignore U1000 Package journal calls its method, which is unexported.
 	savable
 
 	config   Config

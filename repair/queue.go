@@ -193,5 +193,5 @@ func filter(list []*File, keep func(*File) bool) (files []*File) {
 			files = append(files, file)
 		}
 	}
-	return distinct.Keep(files)
+	return distinct.Values(files)
 }

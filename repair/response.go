@@ -37,7 +37,7 @@ type (
 
 	// bodyEnd is the last content of every body.
 	bodyEnd struct {
-		rest     []Data // the last symbols of a container, which would not fill a piece
+		rest     []Data // the last symbols of a container, too few for a piece of their own
 		size     int64  // how many bytes were read
 		brokeOff bool   // the connection failed
 	}

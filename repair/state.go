@@ -56,7 +56,7 @@ type savedFile struct {
 // file's ID. The owner saves the files themselves, and the settings.
 func (p *Procedure) MarshalJSON() ([]byte, error) { return journal.Marshal(p.saveTo) }
 
-// saver has a Client save what [Procedure.MarshalJSON] does, at the cost of what has changed.
+// saver lets an mbms.Client save what [Procedure.MarshalJSON] does, at the cost of what has changed.
 type saver struct{}
 
 // savable is embedded, so that saver adds nothing to the API.

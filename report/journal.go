@@ -29,7 +29,7 @@ func (r *Reporter) givePlace(q *report) {
 	q.place = r.changes.lastPlace
 }
 
-// saver has a Client save what [Reporter.MarshalJSON] does, at the cost of what has changed.
+// saver lets an mbms.Client save what [Reporter.MarshalJSON] does, at the cost of what has changed.
 type saver struct{}
 
 // savable is embedded, so that saver adds nothing to the API.

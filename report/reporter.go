@@ -16,6 +16,7 @@ import (
 // Reporter runs the reception reporting procedure of one device. It and its
 // sessions are not safe for concurrent use.
 type Reporter struct {
+	//lint:ignore U1000 Package journal calls its method, which is unexported.
 	savable
 
 	config Config
@@ -191,7 +192,7 @@ func (r *Reporter) notify(now time.Time, about []*report, acceptedBy string, err
 			}
 		}
 		if result.Sessions != nil {
-			result.Services, result.Sessions = distinct.Keep(result.Services), distinct.Keep(result.Sessions)
+			result.Services, result.Sessions = distinct.Values(result.Services), distinct.Values(result.Sessions)
 			r.config.Notify(now, result)
 		}
 	}

@@ -26,6 +26,7 @@ const entryCost, seenCost = 256, 64
 //
 // The zero value is empty. Its JSON form has the fragments, and not the Limits.
 type Cache struct {
+	//lint:ignore U1000 Package journal calls its method, which is unexported.
 	savable
 
 	// Limits.MaxBytes bounds all fragments together. Each counts a few hundred
@@ -180,7 +181,7 @@ func (c *Cache) URIs(now time.Time) []string {
 // MarshalJSON saves the fragments, with the versions that have been seen.
 func (c Cache) MarshalJSON() ([]byte, error) { return json.Marshal(c.documents) }
 
-// saver has a Client save what [Cache.MarshalJSON] does, at the cost of what has changed.
+// saver lets an mbms.Client save what [Cache.MarshalJSON] does, at the cost of what has changed.
 type saver struct{}
 
 // savable is embedded, so that saver adds nothing to the API.

@@ -104,7 +104,7 @@ func (s *Service) withRegistration(d *adpd.Description) *adpd.Description {
 	return cmp.Or(overlaid(d, nil, s.RegistrationADPD), d)
 }
 
-// announcedADPDFor may change the channel.
+// announcedADPDFor also overwrites the channel with its current version.
 func (s *Service) announcedADPDFor(ch *Channel) (d *adpd.Description, uri string) {
 	s.update(ch)
 	switch {

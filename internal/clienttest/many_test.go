@@ -3,8 +3,10 @@ package clienttest
 import (
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"testing"
 	"time"
+	"weak"
 
 	"github.com/google/go-cmp/cmp"
 
@@ -137,4 +139,27 @@ func TestAServiceThatIsClosedAndAddedAgainLeavesNothingBehind(t *testing.T) {
 	if grown := liveHeap() - before; grown > 100_000 || len(client.Services()) != 1 {
 		t.Errorf("1,000 services that are gone hold %d bytes", grown)
 	}
+}
+
+func TestServicesThatHaveFinishedAreLetGo(t *testing.T) {
+	device := mbmstest.NewDevice(mbms.Config{})
+	var services []weak.Pointer[mbms.Service]
+	for i := range 20 {
+		service, _ := device.Client.Add(device.Now, announce.Service{ID: fmt.Sprint(i)})
+		services = append(services, weak.Make(service))
+	}
+	services[0].Value().Join(device.Now, announce.Channel{TSI: 1, Stop: device.Now.Add(time.Hour)})
+	device.Run(0)
+	for _, service := range services {
+		service.Value().Close(device.Now)
+		device.Run(0)
+	}
+	device.Events = nil
+	runtime.GC()
+	for i, service := range services {
+		if service.Value() != nil {
+			t.Errorf("service %d is still in memory", i)
+		}
+	}
+	runtime.KeepAlive(device)
 }

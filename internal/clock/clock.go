@@ -36,8 +36,8 @@ const (
 type Timers interface {
 	// Set says that the clock was set by a step, and now reads a time.
 	Set(now time.Time, step time.Duration)
-	// Moved is called for a move that passes a deadline or covers time off, before any
-	// deadline acts.
+	// Moved is called before any deadline of the move acts. It is left out if there is none,
+	// and neither WasOff nor Booted is set.
 	Moved(Move)
 	// Deadline returns the earliest deadline, or the zero time. If housekeeping is false,
 	// it leaves out those that can wait for the next call, and so need not wake the host.
@@ -236,10 +236,7 @@ func (c *Clock) Unsettled() bool { return c.nextStale }
 // wake, which may be zero.
 func (c *Clock) Polled(wake time.Time, timers Timers) time.Time {
 	c.due, c.dueStale = timers.Deadline(true), false
-	c.next = wake
-	if !c.due.IsZero() && !deadline.Due(wake, c.due) { // No deadline that wakes the host is before due.
-		c.next = deadline.Earliest(wake, timers.Deadline(false))
-	}
+	c.next = deadline.Earliest(wake, timers.Deadline(false))
 	if c.nextStale || deadline.Due(c.next, c.now) {
 		c.next = c.now
 	}

@@ -10,7 +10,7 @@ import (
 
 // Base64 spells a digest as reports and schedules do. Other text stays as it is.
 func Base64(text string) string {
-	// These endings leave the last letter's spare bits clear, so nothing would change.
+	// If the last letter is A, Q, g or w, its spare bits are clear, so nothing would change.
 	if len(text) == 24 && text[22:] == "==" && strings.IndexByte("AQgw", text[21]) >= 0 {
 		return text
 	}

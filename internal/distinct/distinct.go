@@ -6,8 +6,8 @@ import "slices"
 // few is how many values are found sooner by a search than by a map. Most lists have no more.
 const few = 8
 
-// Keep returns the first of each value. Like [slices.Compact], it reuses the list's memory.
-func Keep[T comparable](list []T) []T {
+// Values returns the first of each value. Like [slices.Compact], it reuses the list's memory.
+func Values[T comparable](list []T) []T {
 	kept := list[:0]
 	if len(list) <= few {
 		for _, value := range list {

@@ -88,7 +88,7 @@ type Senders interface {
 	Evidence(sender, order int64) (fingerprint uint32, expires time.Time)
 }
 
-// Owner answers for the Client that a [Set] belongs to.
+// Owner is the service that a [Set] belongs to.
 type Owner interface {
 	// Wants is the host's general wish, for the files that it has not chosen or cancelled.
 	Wants(fdt.File) bool

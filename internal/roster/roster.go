@@ -44,7 +44,7 @@ type Member[S any] struct {
 	// place is its index in the roster's order, while it is listed.
 	place  int
 	listed bool
-	// stale says that it is in the roster's list of that name.
+	// stale says, for each kind of time, that it is in the roster's stale list.
 	stale [kinds]bool
 	// times has its entry in each agenda. One with the zero time is left out.
 	times [kinds]deadline.Entry[struct{}]

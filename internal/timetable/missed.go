@@ -53,8 +53,8 @@ type Fetches interface {
 	DropCancelled()
 }
 
-// Follower has a service fetch what it missed of its schedule (9.3.9), and give up what
-// that calls off. It has no state of its own.
+// Follower makes a service fetch what it missed of its schedule (9.3.9), and give up what
+// the schedule cancels. It has no state of its own.
 type Follower struct{ Service Service }
 
 // Ended acts on the ends that a [Timetable] has given out.
@@ -103,10 +103,10 @@ func (f Follower) occurrenceEnded(now time.Time, end End) {
 	}
 }
 
-// Heard follows [Position.Hear]. An FDT instance that arrives just after an occurrence's stop
-// may complete the list of its files, and its FDT then need not be fetched.
-func (f Follower) Heard(at *Position) {
-	o := at.state.Last
+// Heard is to be called after [Position.Hear]. An FDT instance that arrives just after an
+// occurrence's stop may complete the list of its files, and its FDT then need not be fetched.
+func (f Follower) Heard(position *Position) {
+	o := position.state.Last
 	if o == nil || !f.heardAllOf(o) {
 		return
 	}

@@ -35,8 +35,8 @@ type Config struct {
 	MaxPeriods int `json:"maxPeriods,omitempty"`
 }
 
-// Media is one media of a streaming session. A download session has one, with
-// only the SessionID.
+// Media is one media of a streaming session. A download session needs none, and
+// may have one with only the SessionID.
 type Media struct {
 	// SessionID is the sessionId attribute of the report (9.4.6).
 	SessionID string `json:"sessionId,omitempty"`
