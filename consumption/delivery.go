@@ -18,6 +18,9 @@ import (
 // more to do. While the link is down, reports are generated and wait.
 func (r *Reporter) Poll(now time.Time) (next time.Time) {
 	r.advance(now)
+	if r.Idle() {
+		return time.Time{}
+	}
 	r.send(now)
 	next = r.state.Interval.Next()
 	if r.canSend() {

@@ -234,6 +234,9 @@ func (r *Reporter) expireInterval(now time.Time) {
 	if now.After(r.state.Latest) {
 		r.state.Latest = now
 	}
+	if !r.state.Interval.Running() {
+		return
+	}
 	firstTick := r.state.Interval.Next()
 	if at, expired := r.state.Interval.Tick(now); expired {
 		if at.After(firstTick) {

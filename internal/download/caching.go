@@ -26,10 +26,12 @@ type backlog struct {
 	bytes  int64
 }
 
+func (l *Limits) haveCache() bool { return l.SkipExpired || l.CacheSize > 0 }
+
 // trackBacklog follows a change of a file's stage or description.
 func (s *Set) trackBacklog(f *file) {
 	b, limits, directive := &s.backlog, &s.config.Limits, f.object.File.Cache
-	if !limits.SkipExpired && limits.CacheSize <= 0 {
+	if !limits.haveCache() {
 		return
 	}
 	b.expiries.Remove(f)
@@ -78,6 +80,9 @@ func (s *Set) NextExpiry() time.Time { return s.backlog.expiries.Next() }
 // TrimBacklog gives up the waiting files that have expired. While they hold more than
 // the cache could, it also gives up the oldest, unless repair is free to fetch it.
 func (s *Set) TrimBacklog(now time.Time) {
+	if !s.config.Limits.haveCache() {
+		return
+	}
 	b, size := &s.backlog, s.config.Limits.CacheSize
 	for deadline.Due(b.expiries.Next(), now) {
 		f, _, _ := b.expiries.Pop(now)

@@ -1,7 +1,6 @@
 package timetable
 
 import (
-	"cmp"
 	"time"
 
 	"github.com/go-mbms/mbms/adpd/announce"
@@ -150,10 +149,13 @@ func (p *Position) GraceEnds() time.Time { return p.state.GraceEnds }
 // between two windows count only on request, since they are seldom worth waking the host for.
 func (p *Position) Deadline(withGrace bool) time.Time {
 	at := deadline.Earliest(p.state.Begins, p.state.Ends)
-	if withGrace {
-		return deadline.Earliest(at, cmp.Or(p.state.GraceEnds, p.midway()))
+	switch {
+	case !withGrace:
+		return at
+	case p.JustStopped():
+		return deadline.Earliest(at, p.state.GraceEnds)
 	}
-	return at
+	return deadline.Earliest(at, p.midway())
 }
 
 // Outlived reports whether an update of the SDP or the schedule has ended a reporting
