@@ -108,6 +108,13 @@ func TestANameThatLeavesNoRoom(t *testing.T) {
 	d.expect("a " + fits + " 200")
 }
 
+func TestAServersOwnQueryCountsAsItIsSent(t *testing.T) {
+	d := newDevice(t, a+"?x=1 2").with(func(c *repair.Config) { c.MaxRequestSize = 256 })
+	fits := strings.Repeat("n", 256-len("/repair?x=1%202&fileURI="))
+	d.repaired(d.miss(few, clip(fits, noMD5)))
+	d.failed(d.miss(few, clip(fits+"n", noMD5)), unicast.ErrLimit)
+}
+
 // 9.3.7.1, 9.3.7.2
 func TestShortAnswersInAnyOrderAreFollowedUp(t *testing.T) {
 	d := newDevice(t, a, b)

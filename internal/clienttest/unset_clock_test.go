@@ -168,32 +168,24 @@ func TestAnInstanceHeardOnAnUnsetClockSparesNoFetch(t *testing.T) {
 }
 
 func TestAServiceThatIsAddedAfterAnUnsetBootGetsOnlyItsLatestOccurrence(t *testing.T) {
-	for _, seen := range []bool{false, true} {
+	for _, c := range []struct {
+		off    time.Duration
+		seen   bool
+		latest string
+	}{{4 * day, false, "5"}, {4 * day, true, "5"}, {2 * time.Second, false, "1"}} {
 		r := newRig(t, mbms.Config{}, nil)
 		r.Run(3 * time.Hour) // The last good time is after the first occurrence.
-		setClock := r.bootUnset(4 * day)
+		setClock := r.bootUnset(c.off)
 		service, _ := r.Client.Add(r.Now, announce.Service{ID: "new", ADPD: statistics(0), Schedule: daily()})
 		service.Join(r.Now, announce.Channel{TSI: 5})
 		r.Run(time.Minute)
-		setClock(seen)
+		setClock(c.seen)
 		r.Run(time.Hour)
-		r.wantFDTs("5")
+		r.wantFDTs(c.latest)
 		if reports := r.BMSC.Reports(); len(reports) > 0 {
 			t.Errorf("%d reports are of occurrences before the service was added", len(reports))
 		}
 	}
-}
-
-func TestAServiceAddedOnAnUnsetClockCatchesUpAfterOnlySecondsOff(t *testing.T) {
-	r := newRig(t, mbms.Config{}, nil)
-	r.Run(3 * time.Hour)
-	setClock := r.bootUnset(2 * time.Second)
-	service, _ := r.Client.Add(r.Now, announce.Service{ID: "new", ADPD: statistics(0), Schedule: daily()})
-	service.Join(r.Now, announce.Channel{TSI: 5})
-	r.Run(time.Minute)
-	setClock(false)
-	r.Run(time.Hour)
-	r.wantFDTs("1")
 }
 
 func TestARetryAfterFromBeforeTheBootHasHadTheTimeOff(t *testing.T) {
