@@ -150,9 +150,7 @@ func (c *Client) sent(now time.Time, request *unicast.Request) {
 }
 
 func (s *Service) poll(now time.Time) (next time.Time) {
-	if s.registration.Pending() {
-		next = s.registration.Poll(now, s.ID(), s.inForce.Service().UnicastURIs)
-	}
+	next = s.registration.Poll(now, s.ID(), s.inForce.Service().UnicastURIs)
 	next = deadline.Earliest(next, s.consumption.Poll(now))
 	// This goes by index, since a hook may add a session.
 	for i := 0; i < len(s.sessions); i++ {

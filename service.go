@@ -141,7 +141,7 @@ func (s *Service) close(now time.Time) {
 	for _, session := range s.sessions {
 		session.downloads.Close()
 		if session.Joined() {
-			session.life.Leave(now, leftByDevice)
+			session.life.Leave(now, leftByDevice) // This also tells the downloads.
 		} else {
 			session.downloads.Left(now)
 		}

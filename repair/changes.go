@@ -44,7 +44,7 @@ func (p *Procedure) move(file *File, next phase, b *batch) {
 	p.touch(file)
 }
 
-// indexFiles comes before a save.
+// indexFiles builds changes.files for the first save. From then on, move keeps it true.
 func (p *Procedure) indexFiles() {
 	if p.changes.files != nil {
 		return

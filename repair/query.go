@@ -52,11 +52,10 @@ type Range struct{ First, Last int }
 func (q Query) String() string { return string(q.appendTo(nil)) }
 
 func (q Query) appendTo(text []byte) []byte {
-	switch {
-	case q.FileURI != "":
-	case q.Set.Group != "":
-		return fmt.Appendf(text, "serviceId=%s&fdtGroupId=%s", urlquery.Escape(q.ServiceID), urlquery.Escape(q.Set.Group))
-	default:
+	if q.FileURI == "" {
+		if q.Set.Group != "" {
+			return fmt.Appendf(text, "serviceId=%s&fdtGroupId=%s", urlquery.Escape(q.ServiceID), urlquery.Escape(q.Set.Group))
+		}
 		return fmt.Appendf(text, "serviceId=%s&fdtInstanceId=%d", urlquery.Escape(q.ServiceID), q.Set.Instance)
 	}
 	text = append(append(text, "fileURI="...), urlquery.Escape(q.FileURI)...)

@@ -68,7 +68,7 @@ func (q *queue) entries(yield func(*File) bool) {
 
 // queued returns the files that are due, which the caller may change.
 func (p *Procedure) queued() []*File {
-	return p.touchAll(filter(slices.Collect(p.queue.entries), func(file *File) bool { return file.phase == queued }))
+	return p.touchAll(distinctFiles(slices.Collect(p.queue.entries), func(file *File) bool { return file.phase == queued }))
 }
 
 func (p *Procedure) enqueue(file *File) {
@@ -173,7 +173,7 @@ func (p *Procedure) shiftBatch(b *batch, step time.Duration) {
 }
 
 func (b *batch) members() []*File {
-	return filter(b.files, func(file *File) bool { return file.batch == b })
+	return distinctFiles(b.files, func(file *File) bool { return file.batch == b })
 }
 
 // files returns everything that is queued or waiting, which the caller may change.
@@ -185,9 +185,9 @@ func (p *Procedure) files() []*File {
 	return files
 }
 
-// filter returns the files that pass a test, once each. One that left a list and came back
+// distinctFiles returns the files that pass a test, once each. One that left a list and came back
 // stands in it twice.
-func filter(list []*File, keep func(*File) bool) (files []*File) {
+func distinctFiles(list []*File, keep func(*File) bool) (files []*File) {
 	for _, file := range list {
 		if keep(file) {
 			files = append(files, file)

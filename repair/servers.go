@@ -93,11 +93,12 @@ func (p *Procedure) endSession(now time.Time) {
 		return
 	}
 	for key, status := range statuses {
-		status.Dropped = false
-		statuses[key] = status
 		if status.Until.IsZero() || p.config.Link.Overloaded(now, urlOf(key)) == nil {
 			delete(statuses, key)
+			continue
 		}
+		status.Dropped = false
+		statuses[key] = status
 	}
 }
 

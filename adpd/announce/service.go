@@ -106,7 +106,7 @@ func (s *Service) withRegistration(d *adpd.Description) *adpd.Description {
 
 // announcedADPDFor also overwrites the channel with its current version.
 func (s *Service) announcedADPDFor(ch *Channel) (d *adpd.Description, uri string) {
-	s.update(ch)
+	s.makeCurrent(ch)
 	switch {
 	case ch.ADPDURI != "":
 		if d, known := s.adpdAt(ch.ADPDURI); known {
@@ -147,11 +147,12 @@ func (s *Service) adpdAt(uri string) (d *adpd.Description, known bool) {
 // is matched by SDPURI; one with none, to an SDP that has since arrived for the
 // same FLUTE session. With no match, the result is ch.
 func (s Service) Current(ch Channel) Channel {
-	s.update(&ch)
+	s.makeCurrent(&ch)
 	return ch
 }
 
-func (s *Service) update(ch *Channel) {
+// makeCurrent is [Service.Current] in place, which spares copies of a large struct.
+func (s *Service) makeCurrent(ch *Channel) {
 	if i := s.channelIndex(ch.SDPURI, ch.ADPDURI); i >= 0 {
 		*ch = s.Channels[i]
 		return

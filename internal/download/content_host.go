@@ -12,13 +12,11 @@ import (
 // verifies them, a complete file waits for [Set.Verdict]. If it joins TOIs, it can add
 // the symbols of several objects to one file.
 func WithHost(verifies, joinsTOIs bool) *Storage {
-	return &Storage{hostVerifies: verifies, hostJoinsTOIs: joinsTOIs, newContent: newHostContent}
+	return &Storage{hostVerifies: verifies, hostJoinsTOIs: joinsTOIs, newContent: func(f *file) content { return hostContent{f} }}
 }
 
 // hostContent tells the host what to keep and what to drop.
 type hostContent struct{ file *file }
-
-func newHostContent(f *file) content { return hostContent{f} }
 
 func (c hostContent) host() Listener { return c.file.set.config.Listener }
 

@@ -99,15 +99,16 @@ func (s *Set) addSymbols(now time.Time, f *file, sbn, esi int, payload []byte, i
 func (s *Set) countSymbol(now time.Time, f *file, sbn, esi int, isRepair bool) {
 	f.hasBytes = true
 	layout := f.repair.Symbols.Layout()
+	size := int64(layout.SymbolLength(sbn, esi))
 	if isRepair {
-		s.countBroadcastRepair(now, f, int64(layout.SymbolLength(sbn, esi)))
+		s.countBroadcastRepair(now, f, size)
 		return
 	}
+	f.airBytes += size
 	s.stats.SymbolsReceived++
 	if esi < layout.BlockLength(sbn) {
 		f.sourceSymbols++
 	}
-	f.airBytes += int64(layout.SymbolLength(sbn, esi))
 }
 
 // progressed acts on what the air has added to a file.

@@ -207,7 +207,8 @@ func (l *Ledger) PeriodFor(now time.Time, occurrence int64) int64 {
 // ended, the player goes on from there.
 func (l *Ledger) openReport(now time.Time, p *period, previous int64) {
 	p.report = l.config.Reporter.OpenAfter(now, l.params(now, p), previous)
-	p.ID, p.hasTerms = p.report.ID(), true
+	p.ID = p.report.ID()
+	p.hasTerms = true
 	if l.config.Window.Cancelled(p.Occurrence) {
 		l.config.Reporter.CancelOccurrence(now, l.config.Service, p.Occurrence)
 	}

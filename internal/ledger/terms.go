@@ -33,7 +33,8 @@ func (l *Ledger) SetTerms(terms Terms) {
 func (l *Ledger) ApplyTerms(now time.Time, stopMoved bool) {
 	for _, p := range l.periods {
 		if stopMoved && p != l.running && p.Occurrence == 0 && !p.AckOnly {
-			p.End, p.hasTerms = l.config.Channel.Stop, false
+			p.End = l.config.Channel.Stop
+			p.hasTerms = false
 		}
 		if !p.hasTerms {
 			l.update(now, p)

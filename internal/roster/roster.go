@@ -16,7 +16,8 @@ type Roster[S any] struct {
 	// order has the members, oldest first, and nil where one was removed. Between polls,
 	// at most half of it is nil.
 	order []*Member[S]
-	gaps  int
+	// gaps counts the nils in order.
+	gaps int
 	// index is nil until there have been more than fewMembers.
 	index *index[S]
 
